@@ -1,0 +1,110 @@
+"""The bundles of arrays that kernels pass to one another."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Array = NDArray[Any]
+# (0, 1) or (0, 1, 2). A tuple's length is part of its type, so kernels are compiled for a known d.
+Axes = tuple[int, ...]
+
+NONE = -1  # No detection, label, track or id.
+ACTIVE, DORMANT, GONE = 0, 1, 2  # Meta-states: detectable; there but hidden; no longer there.
+STATES = 3
+LINKS = 4  # Detections of one scan that the window keeps in play for one track.
+
+
+class Model(NamedTuple):
+    """What is assumed about the objects, in SI units."""
+
+    axes: Axes
+    accel_density: float
+    speed_variance: float  # Per axis, at birth.
+    death_rate: float
+    hide_rate: float
+    wake_rate: float
+    log_confusion: float  # Log likelihood ratio of a detection with another class than its track's.
+    max_variance: float  # A track whose position is this uncertain says nothing any more.
+    low: tuple[float, float, float]  # Corners of the region; infinite where it is open.
+    high: tuple[float, float, float]
+
+
+class Scans(NamedTuple):
+    """The scans of the window, in time order."""
+
+    time: Floats  # (K,)
+    offset: Ints  # (K + 1,) Scan k holds detections offset[k] to offset[k + 1].
+    detection_probability: Floats  # (K,) Inside the field of view.
+    clutter_rate: Floats  # (K,)
+    pose: Floats  # (K, 3, 4) Sensor to tracking frame.
+    field: Floats  # (K, 3, 2) Limits of range, azimuth and elevation.
+    noise: Floats  # (K,) Largest variance of a detection along any axis.
+
+
+class Detections(NamedTuple):
+    """The detections of the window. Those of each scan are ordered as `gating.arrange` says."""
+
+    position: Floats  # (M, d)
+    covariance: Floats  # (M, d, d)
+    log_clutter: Floats  # (M,) Log clutter intensity, less the evidence of the detector's score.
+    birth_odds: Floats  # (M,) Odds of a first sighting against clutter.
+    label: Ints  # (M,)
+    strip_top: Floats  # (M,) The spatial index.
+
+
+class Links(NamedTuple):
+    """The expected assignment matrices E[A], sparse, for every track and scan."""
+
+    detection: Ints  # (N, K, LINKS) Index within the scan; used entries come first, then NONE.
+    weight: Floats  # (N, K, LINKS)
+    detectability: Floats  # (N, K) Detection probability of the track while active.
+
+
+class Priors(NamedTuple):
+    """What is known of each track just before the first scan that is still open for it."""
+
+    start: Ints  # (N,) That scan.
+    root: Ints  # (N,) The detection of that scan that began the track, or NONE if it began earlier.
+    mean: Floats  # (N, n)
+    covariance: Floats  # (N, n, n)
+    meta: Floats  # (N, STATES) What is missing from 1 is the chance that it never was an object.
+    label: Ints  # (N,)
+
+
+class Branches(NamedTuple):
+    """Association hypotheses: each is one track's choice of a detection, or none, in each scan."""
+
+    offset: Ints  # (N + 1,) Track i holds branches offset[i] to offset[i + 1].
+    null: Floats  # (N,) Probability that the track never was an object.
+    mean: Floats  # (B, n)
+    covariance: Floats  # (B, n, n)
+    meta: Floats  # (B, STATES) Joint probability of the branch and the meta-state.
+    path: Ints  # (B, K) Index within each scan, or NONE.
+    opening: Floats  # (B, STATES) `meta` as it stood after the track's first open scan.
+    share: Floats  # (B,) The factor in `meta` that stands for other tracks' claims on the path.
+
+
+class Pairs(NamedTuple):
+    """One scan's association problem: a sparse matrix of weights with a row per track.
+
+    A joint assignment weighs the product of `weight` over its pairs and of `miss` over the tracks
+    left without a detection. A detection left without a track weighs 1.
+    """
+
+    offset: Ints  # (N + 1,) Track i holds pairs offset[i] to offset[i + 1].
+    detection: Ints  # (E,)
+    weight: Floats  # (E,)
+    miss: Floats  # (N,) Positive.
+    detections: int
+
+
+class Marginals(NamedTuple):
+    """The solution of a `Pairs` problem."""
+
+    pair: Floats  # (E,)
+    miss: Floats  # (N,)
+    free: Floats  # (detections,) Probability that no track takes the detection.

@@ -1,0 +1,154 @@
+"""What rides along with a track without steering it: height, heading, size, class, scores, and when it was seen.
+
+A detection's attributes and a track's are each one row of floats, NaN where unknown.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import LINKS, NONE, Floats, Ints, Links, Scans
+from .jit import inner, kernel
+
+# Columns of both rows.
+EVIDENCE, Z, Z_VARIANCE, YAW, SIZE = range(5)
+MEASURED = 7
+# Further columns of a track's row.
+YAW_VARIANCE, YAW_CROSS, TURN_RATE, TURN_VARIANCE, FORWARD, SIZE_WEIGHT, TIME, FIRST_SEEN, LAST_SEEN = range(7, 16)
+CLASS_SLOTS = 4  # A track counts votes for this many classes, the leader first.
+ALL_VOTES, LABELS, VOTES = 16, 17, 17 + CLASS_SLOTS
+COLUMNS = VOTES + CLASS_SLOTS
+LASTING = np.r_[
+    EVIDENCE, SIZE : SIZE + 3, ALL_VOTES:COLUMNS
+]  # What does not change, so that later scans tell of it too.
+
+TURN_RATE_VARIANCE = 0.25  # rad^2/s^2, before any is measured.
+UNKNOWN_ANGLE = math.pi**2 / 3  # Variance of a uniform angle.
+CLASS_MEMORY = 50  # Detections.
+DOUBT = 0.25  # Votes for "some other class", so that one detection does not make a class certain.
+
+
+class ShapeModel(NamedTuple):
+    """How attributes drift and how well they are measured."""
+
+    height_density: float  # m^2/s
+    turn_density: float  # rad^2/s^3
+    heading_variance: float  # rad^2
+    memory: float  # s, of size and of which end is the front.
+    score_memory: float  # Detections.
+
+
+def blank(count: int, time: float) -> Floats:
+    """Return rows for tracks that begin at `time`."""
+    rows = np.zeros((count, COLUMNS))
+    rows[:, Z:MEASURED] = np.nan
+    rows[:, TIME : LAST_SEEN + 1] = time
+    rows[:, LABELS:VOTES] = NONE
+    return rows
+
+
+@inner
+def _drift(shape: ShapeModel, time: float, row: Floats) -> None:
+    dt = time - row[TIME]
+    row[TIME] = time
+    row[Z_VARIANCE] += shape.height_density * dt
+    # The turn rate relaxes to zero, so that an unseen box does not spin for ever.
+    relax = -math.expm1(-dt * shape.turn_density / (2 * TURN_RATE_VARIANCE))
+    span = relax * 2 * TURN_RATE_VARIANCE / shape.turn_density
+    noise = TURN_RATE_VARIANCE * relax * (2 - relax)
+    row[YAW] += span * row[TURN_RATE]
+    row[TURN_RATE] *= 1 - relax
+    row[YAW_VARIANCE] += span * (2 * row[YAW_CROSS] + span * row[TURN_VARIANCE]) + noise * dt * dt / 3
+    row[YAW_CROSS] = (1 - relax) * (row[YAW_CROSS] + span * row[TURN_VARIANCE]) + noise * span / 2
+    row[TURN_VARIANCE] = (1 - relax) ** 2 * row[TURN_VARIANCE] + noise
+    keep = math.exp(-dt / shape.memory)
+    row[FORWARD] *= keep
+    row[SIZE_WEIGHT] *= keep
+
+
+@inner
+def _update_heading(shape: ShapeModel, weight: float, yaw: float, row: Floats) -> None:
+    """A Kalman update of the box's axis, which is known modulo pi, and a vote on which end is the front."""
+    if math.isnan(row[YAW]):
+        row[YAW], row[YAW_VARIANCE], row[FORWARD] = yaw, min(shape.heading_variance / weight, UNKNOWN_ANGLE), weight
+        row[TURN_RATE], row[YAW_CROSS], row[TURN_VARIANCE] = 0.0, 0.0, TURN_RATE_VARIANCE
+        return
+    row[FORWARD] += weight if math.cos(yaw - row[YAW]) >= 0.0 else -weight
+    error = (yaw - row[YAW] + math.pi / 2) % math.pi - math.pi / 2
+    # Beyond three sigma the noise grows with the error: detectors now and then turn a box sideways.
+    total = max(row[YAW_VARIANCE] + shape.heading_variance / weight, error * error / 9)
+    gain, turn_gain = row[YAW_VARIANCE] / total, row[YAW_CROSS] / total
+    row[YAW] += gain * error
+    row[TURN_RATE] += turn_gain * error
+    row[TURN_VARIANCE] -= turn_gain * row[YAW_CROSS]
+    row[YAW_CROSS] *= 1 - gain
+    row[YAW_VARIANCE] *= 1 - gain
+    if row[FORWARD] < 0.0:
+        row[YAW], row[FORWARD] = row[YAW] + math.pi, -row[FORWARD]
+
+
+@inner
+def _vote(weight: float, label: int, row: Floats) -> None:
+    keep = 1.0 - weight / CLASS_MEMORY
+    row[ALL_VOTES] = keep * row[ALL_VOTES] + weight
+    slot = CLASS_SLOTS - 1
+    for c in range(CLASS_SLOTS):
+        row[VOTES + c] *= keep
+        if row[LABELS + c] == label:
+            slot = c
+    votes = weight + (row[VOTES + slot] if row[LABELS + slot] == label else 0.0)
+    while slot and row[VOTES + slot - 1] < votes:
+        row[LABELS + slot], row[VOTES + slot] = row[LABELS + slot - 1], row[VOTES + slot - 1]
+        slot -= 1
+    row[LABELS + slot], row[VOTES + slot] = label, votes
+
+
+@inner
+def _update(shape: ShapeModel, weight: float, measured: Floats, label: int, row: Floats) -> None:
+    if measured[EVIDENCE] != 0.0:
+        row[EVIDENCE] += weight * (measured[EVIDENCE] - row[EVIDENCE] / shape.score_memory)
+    if not math.isnan(measured[Z]):
+        noise = measured[Z_VARIANCE] / weight
+        if math.isnan(row[Z]):
+            row[Z], row[Z_VARIANCE] = measured[Z], noise
+        else:
+            gain = row[Z_VARIANCE] / (row[Z_VARIANCE] + noise)
+            row[Z], row[Z_VARIANCE] = row[Z] + gain * (measured[Z] - row[Z]), gain * noise
+    if not math.isnan(measured[YAW]):
+        _update_heading(shape, weight, measured[YAW], row)
+    if not math.isnan(measured[SIZE]):
+        row[SIZE_WEIGHT] += weight
+        for a in range(SIZE, SIZE + 3):
+            before = measured[a] if math.isnan(row[a]) else row[a]
+            row[a] = before + weight / row[SIZE_WEIGHT] * (measured[a] - before)
+    if label != NONE:
+        _vote(weight, label, row)
+
+
+@kernel
+def follow(
+    shape: ShapeModel,
+    scans: Scans,
+    measured: Floats,
+    label: Ints,
+    links: Links,
+    tracks: Ints,
+    until: int,
+    rows: Floats,
+) -> None:
+    """Filter `rows`, one for each of `tracks`, through the scans before `until`, weighing by E[A]."""
+    for r in range(len(tracks)):
+        i, row = tracks[r], rows[r]
+        for k in range(until):
+            detected = 0.0
+            for c in range(LINKS):
+                weight = links.weight[i, k, c]
+                if links.detection[i, k, c] != NONE and weight > 0.01:
+                    j = scans.offset[k] + links.detection[i, k, c]
+                    _drift(shape, max(scans.time[k], row[TIME]), row)
+                    _update(shape, weight, measured[j], label[j], row)
+                    detected += weight
+            if detected >= 0.5:
+                row[LAST_SEEN] = scans.time[k]
+        _drift(shape, max(scans.time[until - 1], row[TIME]), row)

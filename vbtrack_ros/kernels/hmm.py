@@ -1,0 +1,116 @@
+"""The Markov chain of a track's meta-state: active, dormant or gone (eq. 5)."""
+
+import math
+
+import numpy as np
+
+from .arrays import ACTIVE, DORMANT, GONE, STATES, Floats, Model
+from .jit import inner, kernel, scratch
+
+# The "very small" detection probability of a track that is not active, relative to an active one.
+# At zero, E[log P_D] would bar any track with the least chance of being gone from all detections.
+FAINT = 1e-4
+
+
+@inner
+def _fill_transition(model: Model, dt: float, matrix: Floats) -> None:
+    """Write exp(rates dt), which is exact for any time step."""
+    turnover = model.hide_rate + model.wake_rate
+    death, mixed = -math.expm1(-model.death_rate * dt), -math.expm1(-turnover * dt) / turnover
+    for state, other, rate in ((ACTIVE, DORMANT, model.hide_rate), (DORMANT, ACTIVE, model.wake_rate)):
+        matrix[state, other] = (1.0 - death) * rate * mixed
+        matrix[state, state] = (1.0 - death) * (1.0 - rate * mixed)
+        matrix[state, GONE], matrix[GONE, state] = death, 0.0
+    matrix[GONE, GONE] = 1.0
+
+
+@kernel
+def transitions(model: Model, time: Floats) -> Floats:
+    """Return (K, STATES, STATES): entry k leads from scan k - 1 to scan k."""
+    matrices = np.empty((len(time), STATES, STATES))
+    for k in range(len(time)):
+        _fill_transition(model, time[k] - time[max(k - 1, 0)], matrices[k])
+    return matrices
+
+
+@inner
+def mass(meta: Floats) -> float:
+    """The sum over meta-states."""
+    return meta[ACTIVE] + meta[DORMANT] + meta[GONE]
+
+
+@inner
+def transit(matrix: Floats, meta: Floats, to_meta: Floats) -> None:
+    """Carry probabilities one step forward; the two vectors may be the same."""
+    active, dormant, gone = meta[ACTIVE], meta[DORMANT], meta[GONE]
+    for s in range(STATES):
+        to_meta[s] = active * matrix[ACTIVE, s] + dormant * matrix[DORMANT, s] + gone * matrix[GONE, s]
+
+
+@inner
+def carry(model: Model, dt: Floats, meta: Floats) -> None:
+    """Carry each row of `meta` forward by its own time step, in place."""
+    matrix = scratch((STATES, STATES))
+    for i in range(len(dt)):
+        _fill_transition(model, dt[i], matrix)
+        transit(matrix, meta[i], meta[i])
+
+
+@inner
+def _likelihood(detected: float, probability: float) -> float:
+    if detected <= 0.0:
+        return 1.0 - probability
+    return math.exp(detected * math.log(probability) + (1.0 - detected) * math.log1p(-probability))
+
+
+@inner
+def emit(detected: float, detectability: float, emission: Floats) -> None:
+    """Write exp(l) of eq. 18 for E[d] = detected: P_D(s)^E[d] (1 - P_D(s))^(1 - E[d])."""
+    emission[ACTIVE] = _likelihood(detected, detectability)
+    emission[DORMANT] = emission[GONE] = _likelihood(detected, FAINT * detectability)
+
+
+@inner
+def expected_log_odds(active: float, detectability: float) -> float:
+    """E[logit P_D(s)], the track's part of E[chi] in eq. 9 and 20."""
+    faint = FAINT * detectability
+    return active * math.log(detectability / (1.0 - detectability)) + (1.0 - active) * math.log(faint / (1.0 - faint))
+
+
+@inner
+def weigh(emission: Floats, meta: Floats) -> float:
+    """Multiply by an emission and normalise; return the normaliser."""
+    total = 0.0
+    for s in range(STATES):
+        meta[s] *= emission[s]
+        total += meta[s]
+    for s in range(STATES):
+        meta[s] /= total
+    return total
+
+
+@inner
+def forward_backward(prior: Floats, matrices: Floats, emission: Floats, posterior: Floats) -> float:
+    """Write the marginals (steps, STATES) of eq. 19 and return its log normaliser.
+
+    `prior` holds at the first step, so `matrices[0]` is not used.
+    """
+    steps = len(emission)
+    log_normaliser = 0.0
+    for s in range(STATES):
+        posterior[0, s] = prior[s]
+    for k in range(steps):
+        if k:
+            transit(matrices[k], posterior[k - 1], posterior[k])
+        log_normaliser += math.log(weigh(emission[k], posterior[k]))
+    ratio = scratch((STATES,))
+    for k in range(steps - 2, -1, -1):
+        transit(matrices[k + 1], posterior[k], ratio)
+        for s in range(STATES):
+            ratio[s] = posterior[k + 1, s] / ratio[s] if ratio[s] > 1e-300 else 0.0
+        for s in range(STATES):
+            ahead = 0.0
+            for t in range(STATES):
+                ahead += matrices[k + 1, s, t] * ratio[t]
+            posterior[k, s] *= ahead
+    return log_normaliser

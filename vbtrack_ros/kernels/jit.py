@@ -1,0 +1,80 @@
+"""How kernels are compiled and where the result is kept."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+SCRATCH_SIZE = 36
+
+# variable(0) hides a constant from numba, which would otherwise compile its callee once more for that value.
+variable = cast(Callable[[int], int], np.int64)
+
+
+@cache
+def cache_folder() -> Path:
+    """Return a writable folder for compiled kernels, named after all their sources.
+
+    numba only notices a change in a kernel's own file, not in the kernels that it calls, so after
+    an upgrade its usual cache could serve old code.
+    """
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - Path raises with no home.
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "vbtrack_ros", digest)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="vbtrack_ros-"))
+    return folder
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    try:
+        compiler = numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+        return cast(Function, compiler(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, _nrt=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that allocates nothing, so that its array views cost no reference counts."""
+    return _compile(function, _nrt=False)
+
+
+def _scratch(typing_context: Any, shape: Any) -> Any:
+    array_type = types.Array(types.float64, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = cgutils.alloca_once(builder, context.get_data_type(types.float64), size=SCRATCH_SIZE)
+        sizes = cgutils.unpack_tuple(builder, arguments[0])
+        item = context.get_constant(types.intp, 8)
+        strides = [item] if len(sizes) == 1 else [builder.mul(sizes[1], item), item]
+        array = context.make_array(array_type)(context, builder)
+        context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=item, meminfo=None)
+        return array._getvalue()
+
+    return array_type(types.containers.UniTuple(types.intp, len(shape))), generate
+
+
+# scratch((rows, columns)) or scratch((length,)): an uninitialised float array on the stack, of at
+# most SCRATCH_SIZE entries. It must not outlive the kernel that made it.
+scratch: Callable[[tuple[int, ...]], Any] = intrinsic(_scratch)

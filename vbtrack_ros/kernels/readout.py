@@ -1,0 +1,187 @@
+"""From branches to what the window and the user need: links, existence and mixture moments."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import gaussian
+from .arrays import ACTIVE, DORMANT, LINKS, NONE, Branches, Detections, Floats, Ints, Links, Model, Priors, Scans
+from .hmm import mass
+from .jit import inner, kernel
+from .trajectory import infer, make_trajectory
+from .visibility import in_region
+
+# Belief propagation across scans counts shared evidence more than once, and pruning drops the
+# outlying branches, so the mixture is a little too narrow. Its spread is therefore taken with the
+# branches' probabilities raised to this power; the mean is not touched.
+TEMPER = 0.8
+
+
+class Summary(NamedTuple):
+    """Each track's standing after the newest scan."""
+
+    real: Floats  # (N,) Probability that it is or was an object.
+    existence: Floats  # (N,) Probability that it is one now.
+    best: Ints  # (N,) Its most probable branch.
+
+
+class Estimates(NamedTuple):
+    """Some tracks' existence and state at one scan."""
+
+    existence: Floats
+    mean: Floats
+    covariance: Floats
+
+
+@inner
+def _presence(model: Model, meta: Floats, mean: Floats, covariance: Floats) -> float:
+    return (meta[ACTIVE] + meta[DORMANT]) * in_region(model, mean, covariance)
+
+
+@kernel
+def summarise(model: Model, branches: Branches) -> Summary:
+    """Sum over each track's branches."""
+    tracks = len(branches.null)
+    out = Summary(np.zeros(tracks), np.zeros(tracks), np.empty(tracks, np.int64))
+    for i in range(tracks):
+        out.best[i] = branches.offset[i]
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            out.real[i] += mass(branches.meta[b])
+            out.existence[i] += _presence(model, branches.meta[b], branches.mean[b], branches.covariance[b])
+            if mass(branches.meta[b]) > mass(branches.meta[out.best[i]]):
+                out.best[i] = b
+    return out
+
+
+@inner
+def relink(branches: Branches, real: Floats, start: Ints, links: Links) -> None:
+    """Replace each track's links from `start` on by the marginals of its branches, given that it is real."""
+    for i in range(len(start)):
+        for k in range(start[i], links.detection.shape[1]):
+            detection, weight = links.detection[i, k], links.weight[i, k]
+            for c in range(LINKS):
+                detection[c], weight[c] = NONE, 0.0
+            for b in range(branches.offset[i], branches.offset[i + 1]):
+                j, part = branches.path[b, k], mass(branches.meta[b]) / (real[i] + 1e-300)
+                if j == NONE:
+                    continue
+                slot = 0
+                for c in range(LINKS):
+                    if detection[c] == j or detection[c] == NONE:
+                        slot = c
+                        break
+                    if weight[c] < weight[slot]:
+                        slot = c
+                if detection[slot] == j:
+                    weight[slot] += part
+                elif part >= weight[slot]:
+                    detection[slot], weight[slot] = j, part
+
+
+@kernel
+def unclaimed(scans: Scans, links: Links, until: Ints) -> Floats:
+    """Return the probability that each detection is held by no track i in a scan before `until[i]`."""
+    free = np.ones(scans.offset[-1])
+    for i in range(len(until)):
+        for k in range(until[i]):
+            for c in range(LINKS):
+                if links.detection[i, k, c] != NONE:
+                    j = scans.offset[k] + links.detection[i, k, c]
+                    free[j] = max(free[j] - links.weight[i, k, c], 1e-9)
+    return free
+
+
+@kernel
+def make_estimates(model: Model, count: int) -> Estimates:
+    """Return estimates to which nothing has been added yet."""
+    n = 2 * len(model.axes)
+    return Estimates(np.zeros(count), np.zeros((count, n)), np.zeros((count, n, n)))
+
+
+@inner
+def add(model: Model, existence: float, mean: Floats, covariance: Floats, out: Estimates, row: int) -> None:
+    """Add one more alternative to an estimate."""
+    if out.existence[row] == 0.0:
+        gaussian.copy(model.axes, mean, covariance, out.mean[row], out.covariance[row])
+    else:
+        part = existence / (existence + out.existence[row])
+        gaussian.blend(model.axes, part, mean, covariance, out.mean[row], out.covariance[row])
+    out.existence[row] += existence
+
+
+@inner
+def _widen(out: Estimates, wide: Estimates) -> None:
+    """Give each estimate the second moment, about its own mean, of the tempered mixture."""
+    for row in range(len(out.existence)):
+        mean, other = out.mean[row], wide.mean[row]
+        for a in range(len(mean)):
+            for b in range(len(mean)):
+                out.covariance[row, a, b] = wide.covariance[row, a, b] + (other[a] - mean[a]) * (other[b] - mean[b])
+
+
+@kernel
+def newest(model: Model, branches: Branches, tracks: Ints) -> Estimates:
+    """Return the moments of each track's mixture, which include the spread over associations."""
+    out, wide = make_estimates(model, len(tracks)), make_estimates(model, len(tracks))
+    for row in range(len(tracks)):
+        for b in range(branches.offset[tracks[row]], branches.offset[tracks[row] + 1]):
+            mean, covariance = branches.mean[b], branches.covariance[b]
+            existence = _presence(model, branches.meta[b], mean, covariance)
+            add(model, existence, mean, covariance, out, row)
+            add(model, existence**TEMPER, mean, covariance, wide, row)
+    _widen(out, wide)
+    return out
+
+
+@kernel
+def smoothed(
+    model: Model,
+    scans: Scans,
+    detections: Detections,
+    priors: Priors,
+    links: Links,
+    opened: Ints,
+    branches: Branches,
+    tracks: Ints,
+    k: int,
+) -> Estimates:
+    """Like `newest` for an earlier scan k: each branch is smoothed, behind the links from before it opened."""
+    out, wide = make_estimates(model, len(tracks)), make_estimates(model, len(tracks))
+    track = make_trajectory(model, scans.time)
+    trial = Links(links.detection.copy(), links.weight.copy(), links.detectability)
+    for row in range(len(tracks)):
+        i = tracks[row]
+        if priors.start[i] > k:
+            continue
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            for scan in range(opened[i], len(scans.time)):
+                for c in range(LINKS):
+                    trial.detection[i, scan, c] = NONE
+                trial.detection[i, scan, 0], trial.weight[i, scan, 0] = branches.path[b, scan], 1.0
+            infer(model, scans, detections, priors, trial, i, track)
+            existence = mass(branches.meta[b]) * _presence(model, track.meta[k], track.mean[k], track.covariance[k])
+            add(model, existence, track.mean[k], track.covariance[k], out, row)
+            add(model, existence**TEMPER, track.mean[k], track.covariance[k], wide, row)
+    _widen(out, wide)
+    return out
+
+
+@inner
+def merge_namesakes(model: Model, ids: Ints, order: Ints, estimates: Estimates) -> None:
+    """Leave one estimate for each id: the strongest, with those that agree with it added in.
+
+    `order` sorts by id and then by falling existence. The others are left with no existence.
+    """
+    leader = NONE
+    for row in order:
+        if leader == NONE or ids[row] != ids[leader]:
+            leader = row
+            continue
+        mean, covariance = estimates.mean[row], estimates.covariance[row]
+        if estimates.existence[row] > 0.0:
+            gap, _ = gaussian.innovation(
+                model.axes, estimates.mean[leader], estimates.covariance[leader], mean, covariance
+            )
+            if gap < 9.0:
+                add(model, estimates.existence[row], mean, covariance, estimates, leader)
+        estimates.existence[row] = 0.0

@@ -1,0 +1,88 @@
+"""One track through the window, given its links: the Kalman smoother and the meta-state chain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import gaussian, hmm
+from .arrays import LINKS, NONE, STATES, Axes, Detections, Floats, Ints, Links, Model, Priors, Scans
+from .jit import inner, kernel, scratch
+
+
+class Trajectory(NamedTuple):
+    """Room for one track's posterior at every scan."""
+
+    mean: Floats  # (K, n)
+    covariance: Floats  # (K, n, n)
+    meta: Floats  # (K, STATES)
+    emission: Floats  # (K, STATES)
+    transitions: Floats  # (K, STATES, STATES)
+
+
+@kernel
+def make_trajectory(model: Model, time: Floats) -> Trajectory:
+    """Allocate a `Trajectory` for scans at these times."""
+    count, n = len(time), 2 * len(model.axes)
+    mean, covariance = np.empty((count, n)), np.empty((count, n, n))
+    meta, emission = np.empty((count, STATES)), np.empty((count, STATES))
+    return Trajectory(mean, covariance, meta, emission, hmm.transitions(model, time))
+
+
+@inner
+def _absorb(
+    axes: Axes, detections: Detections, first: int, linked: Ints, weight: Floats, mean: Floats, covariance: Floats
+) -> tuple[float, float]:
+    """Update with one scan's pseudo-measurement (eq. 16); return E[d] and the log normaliser."""
+    if linked[0] == NONE:
+        return 0.0, 0.0
+    information = scratch((len(axes) + 1, len(axes)))
+    gaussian.clear(information)
+    detected = log_normaliser = 0.0
+    for c in range(LINKS):
+        if linked[c] != NONE:
+            z, noise = detections.position[first + linked[c]], detections.covariance[first + linked[c]]
+            log_normaliser += gaussian.gather(axes, weight[c], z, noise, mean, information)
+            detected += weight[c]
+    return min(detected, 1.0), log_normaliser + gaussian.update(axes, information, mean, covariance)
+
+
+@inner
+def infer(
+    model: Model, scans: Scans, detections: Detections, priors: Priors, links: Links, i: int, out: Trajectory
+) -> float:
+    """Write q(x) (eq. 16) and q(s) (eq. 19) of track i from its start on; return both log normalisers' sum."""
+    start, count = priors.start[i], len(scans.time)
+    total = 0.0
+    gaussian.copy(model.axes, priors.mean[i], priors.covariance[i], out.mean[start], out.covariance[start])
+    for k in range(start, count):
+        mean, covariance = out.mean[k], out.covariance[k]
+        if k > start:
+            gaussian.copy(model.axes, out.mean[k - 1], out.covariance[k - 1], mean, covariance)
+            gaussian.predict(model, scans.time[k] - scans.time[k - 1], mean, covariance)
+        detected, log_normaliser = _absorb(
+            model.axes, detections, scans.offset[k], links.detection[i, k], links.weight[i, k], mean, covariance
+        )
+        hmm.emit(detected, links.detectability[i, k], out.emission[k])
+        total += log_normaliser
+    for k in range(count - 2, start - 1, -1):
+        dt = scans.time[k + 1] - scans.time[k]
+        gaussian.smooth(model, dt, out.mean[k], out.covariance[k], out.mean[k + 1], out.covariance[k + 1])
+    return total + hmm.forward_backward(priors.meta[i], out.transitions[start:], out.emission[start:], out.meta[start:])
+
+
+@kernel
+def advance(model: Model, scans: Scans, detections: Detections, links: Links, priors: Priors, until: Ints) -> None:
+    """Move each prior on to scan `until[i]`, in place, by filtering with the links of the scans passed."""
+    matrices = hmm.transitions(model, scans.time)
+    emission = scratch((STATES,))
+    for i in range(len(until)):
+        mean, covariance, meta = priors.mean[i], priors.covariance[i], priors.meta[i]
+        for k in range(priors.start[i], until[i]):
+            detected, _ = _absorb(
+                model.axes, detections, scans.offset[k], links.detection[i, k], links.weight[i, k], mean, covariance
+            )
+            hmm.emit(detected, links.detectability[i, k], emission)
+            hmm.weigh(emission, meta)
+            gaussian.predict(model, scans.time[k + 1] - scans.time[k], mean, covariance)
+            hmm.transit(matrices[k + 1], meta, meta)
+            priors.start[i], priors.root[i] = k + 1, NONE

@@ -1,0 +1,79 @@
+"""Where objects can be and be seen: the region, fields of view, and what is still undiscovered."""
+
+import math
+
+import numpy as np
+
+from .arrays import Floats, Model, Scans
+from .jit import inner, kernel, scratch
+
+UNWATCHED = 1.0  # s. Before the window, objects are taken to have been arriving unseen for this long.
+
+
+@inner
+def _within(margin: float, variance: float) -> float:
+    """Probability of lying inside a straight border, for a Gaussian `margin` inside it. Hard beyond 4 sigma."""
+    if margin * margin >= 16.0 * variance:
+        return 1.0 if margin >= 0.0 else 0.0
+    return math.erfc(-margin / math.sqrt(2.0 * variance)) / 2
+
+
+@inner
+def in_region(model: Model, mean: Floats, covariance: Floats) -> float:
+    """Probability that a Gaussian position lies in the region."""
+    probability = 1.0
+    for a in range(len(model.axes)):
+        probability *= _within(min(mean[a] - model.low[a], model.high[a] - mean[a]), covariance[a, a])
+    return probability
+
+
+@inner
+def in_field(model: Model, pose: Floats, field: Floats, mean: Floats, covariance: Floats) -> float:
+    """Probability that a Gaussian position lies in a field of view, judged by the nearest border."""
+    d = len(model.axes)
+    half_azimuth, half_elevation = (field[1, 1] - field[1, 0]) / 2, (field[2, 1] - field[2, 0]) / 2
+    if field[0, 0] == 0.0 and field[0, 1] == np.inf and half_azimuth >= math.pi and half_elevation >= math.pi / 2:
+        return 1.0
+    x = y = z = variance = 0.0
+    for a in range(d):
+        offset = mean[a] - pose[a, 3]
+        x, y, z = x + pose[a, 0] * offset, y + pose[a, 1] * offset, z + pose[a, 2] * offset
+        variance += covariance[a, a] / d
+    level, distance = math.sqrt(x * x + y * y), math.sqrt(x * x + y * y + z * z)
+    margin = field[0, 1] - distance
+    if field[0, 0] > 0.0:
+        margin = min(margin, distance - field[0, 0])
+    if half_azimuth < math.pi:
+        off_axis = (math.atan2(y, x) - field[1, 0] - half_azimuth + math.pi) % (2 * math.pi) - math.pi
+        margin = min(margin, level * (half_azimuth - abs(off_axis)))
+    if d == 3 and half_elevation < math.pi / 2:
+        margin = min(margin, distance * (half_elevation - abs(math.atan2(z, level) - field[2, 0] - half_elevation)))
+    return _within(margin, variance)
+
+
+@inner
+def detectability(model: Model, scans: Scans, k: int, mean: Floats, covariance: Floats) -> float:
+    """The detection probability in scan k of an active object; zero outside the field and the region."""
+    seen = in_field(model, scans.pose[k], scans.field[k], mean, covariance)
+    return scans.detection_probability[k] * seen * in_region(model, mean, covariance)
+
+
+@kernel
+def first_sightings(model: Model, scans: Scans, k: int, position: Floats) -> Floats:
+    """Return, at each position, the intensity of objects first detected in scan k, per unit birth intensity.
+
+    Undiscovered objects are a Poisson process that births feed and that deaths and each scan thin:
+    u <- (u (1 - P_D)) exp(-dt / T) + T (1 - exp(-dt / T)). The result is u P_D, in seconds.
+    """
+    d = len(model.axes)
+    exact = scratch((d, d))
+    for a in range(d):
+        exact[a, a] = 0.0
+    hidden = np.full(len(position), min(UNWATCHED, 1.0 / model.death_rate))
+    found = np.zeros(len(position))
+    for scan in range(k + 1):
+        death = -math.expm1(-model.death_rate * (scans.time[scan] - scans.time[max(scan - 1, 0)]))
+        for j in range(len(position)):
+            hidden[j] = (hidden[j] - found[j]) * (1.0 - death) + death / model.death_rate
+            found[j] = hidden[j] * detectability(model, scans, scan, position[j], exact)
+    return found

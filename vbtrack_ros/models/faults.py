@@ -1,0 +1,47 @@
+"""The ways in which input goes wrong, and a count of each."""
+
+from collections import Counter
+from enum import Enum
+
+
+class Fault(Enum):
+    """What happened, and what to do about it."""
+
+    BAD_DETECTION = "detections dropped for a NaN, infinite or absurd position; check the detector"
+    BAD_COVARIANCE = "covariances replaced by position_std, being huge or not positive definite; check the detector"
+    BAD_SCORE = "scores ignored, being outside 0 to 1; scale the detector's scores"
+    TOO_MANY_DETECTIONS = "detections shed from scans over the limit; filter or cluster them first"
+    TOO_MANY_CLASSES = "class names ignored, being too many or too long; send classes, not instance names"
+    TOO_MANY_TRACKS = "weakest tracks shed at the limit; raise clutter_rate or lower birth.rate"
+    TOO_LATE = "scans dropped as too late; raise max_lateness or check the sensor's clock"
+    UNREADABLE = "messages dropped as unreadable; check the publisher's message type"
+    NO_STAMP = "scans had no stamp and were given their receive time; stamp them in the driver"
+    REPEATED_STAMP = "scans dropped for repeating a stamp; check for a second publisher or a stuck clock"
+    WILD_STAMP = "scans dropped for a stamp far from all others; check the sensor's clock and use_sim_time"
+    NO_FRAME = "scans had no frame id and were taken to be in the tracking frame; set it in the driver"
+    BEARING_ONLY = "detections skipped for having a bearing but no range; give x and y, or range and azimuth"
+    NO_TRANSFORM = "scans dropped for lack of a transform to the tracking frame; check /tf, /tf_static and frame"
+    BAD_TRANSFORM = "transforms ignored as not finite, not a rotation or over the frame limit; check their publisher"
+    RESTART = "restarts, as time ran backwards or leapt ahead; expected when a bag loops"
+
+
+class Faults:
+    """How often each fault has struck each source."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[tuple[str, Fault]] = Counter()
+        self._details: dict[tuple[str, Fault], str] = {}
+
+    def note(self, source: str, fault: Fault, count: int = 1, detail: str = "") -> None:
+        """Count a fault, unless `count` is zero. The latest `detail` is kept."""
+        if count:
+            self.counts[source, fault] += int(count)
+            self._details[source, fault] = f" ({' '.join(detail.split())[:200]})" if detail else ""
+
+    def describe(self, source: str, fault: Fault) -> str:
+        """Return one line for the user."""
+        return f"{source or 'sensor'}: {self.counts[source, fault]} {fault.value}{self._details[source, fault]}"
+
+    def lines(self) -> list[str]:
+        """Describe every fault so far."""
+        return [self.describe(*key) for key in self.counts]

@@ -1,0 +1,52 @@
+"""Scenes drawn from the model that the settings describe."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.arrays import Floats, Ints
+from .scan import Scan
+from .settings import Settings
+
+
+class Truth(NamedTuple):
+    """The objects at one time."""
+
+    time: float
+    id: Ints  # (n,)
+    position: Floats  # (n, d)
+    velocity: Floats  # (n, d)
+
+
+def simulate(settings: Settings, period: float, seed: int, objects: int = 0) -> Iterator[tuple[Truth, list[Scan]]]:
+    """Yield the truth and a scan from each sensor, every `period` seconds without end.
+
+    The settings need a region on every tracked axis. All sensors see all of it. `objects` are there from the start.
+    """
+    random, d = np.random.default_rng(seed), settings.dimensions
+    low, high = np.reshape(settings.region, (-1, 2))[:d].T
+    noise = np.linalg.cholesky(
+        settings.motion.accel_density * np.array([[period**3 / 3, period**2 / 2], [period**2 / 2, period]])
+    )
+    ids, position, velocity, born = np.empty(0, np.int64), np.empty((0, d)), np.empty((0, d)), 0
+    step = 0
+    while True:
+        kick = random.normal(size=(len(ids), d, 2)) @ noise.T
+        position, velocity = position + period * velocity + kick[..., 0], velocity + kick[..., 1]
+        stays = random.random(len(ids)) < math.exp(-period / settings.mean_lifetime)
+        stays &= ((low < position) & (position < high)).all(axis=1)
+        new = int(random.poisson(settings.birth.rate * period)) + (0 if step else objects)
+        ids = np.concatenate((ids[stays], born + np.arange(new)))
+        position = np.concatenate((position[stays], random.uniform(low, high, (new, d))))
+        velocity = np.concatenate((velocity[stays], random.normal(0, settings.birth.speed_std, (new, d))))
+        born += new
+        scans = []
+        for name, sensor in settings.sensors.items():
+            seen = position[random.random(len(ids)) < sensor.detection_probability]
+            clutter = random.uniform(low, high, (random.poisson(sensor.clutter_rate), d))
+            points = np.concatenate((seen + random.normal(0, sensor.position_std, seen.shape), clutter))
+            scans.append(Scan(step * period, random.permutation(points), name))
+        yield Truth(step * period, ids, position, velocity), scans
+        step += 1

@@ -1,0 +1,45 @@
+"""What comes out of a tracker."""
+
+from dataclasses import dataclass
+
+from ..kernels.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """The n tracks at one time, in the tracking frame and in order of id.
+
+    Attributes:
+        time: Seconds, on the scans' clock.
+        id: (n,) Never reused for another object.
+        existence: (n,) Probability that a real object is there.
+        position: (n, 3) m.
+        velocity: (n, 3) m/s.
+        covariance: (n, 6, 6) over x, y, z, vx, vy, vz.
+        heading: (n,) rad. The box's if detections have one, else the direction of travel.
+        heading_variance: (n,) rad².
+        turn_rate: (n,) rad/s, of the box; 0 without one.
+        size: (n, 3) Length, width and height in m; 0 where unknown.
+        class_name: n strings; empty where unknown.
+        class_probability: (n,) 0 where unknown.
+        first_seen: (n,) Time of the first detection.
+        last_seen: (n,) Time of the latest detection.
+    """
+
+    time: float
+    id: Ints
+    existence: Floats
+    position: Floats
+    velocity: Floats
+    covariance: Floats
+    heading: Floats
+    heading_variance: Floats
+    turn_rate: Floats
+    size: Floats
+    class_name: list[str]
+    class_probability: Floats
+    first_seen: Floats
+    last_seen: Floats
+
+    def __len__(self) -> int:
+        return len(self.id)
