@@ -1,0 +1,1 @@
+"""The association methods, and the bookkeeping that they share."""

@@ -1,0 +1,118 @@
+"""What every association method shares: the window, births and ends, ids, attributes and reports."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..kernels import attributes, hypotheses, readout
+from ..kernels.arrays import NONE, Floats, Ints
+from ..kernels.readout import Estimates
+from ..models.faults import Fault, Faults
+from ..models.intake import Observation
+from ..models.settings import Settings
+from ..models.tracks import Tracks
+from ..models.world import object_model, shape_model
+from .identity import assign_ids
+from .report import report
+from .table import NOTABLE, Table
+from .window import Window
+
+MAX_SCANS = 1000  # In the window, whatever lag and lateness ask for.
+MAX_TRACKS = 20_000  # Carried from one scan to the next, candidates included.
+
+
+class Method(ABC):
+    """An association method: it leaves every track's `branches` and links up to date after each scan."""
+
+    def __init__(self, settings: Settings, least_scans: int, ids: Iterator[int], faults: Faults) -> None:
+        self.settings, self.model = settings, object_model(settings)
+        self.window, self.table = Window(self.model), Table(self.model)
+        self.branches = hypotheses.make_branches(self.model, 0, 0, 0)
+        self.summary = readout.summarise(self.model, self.branches)
+        self._shape, self._least_scans, self._ids, self._faults = shape_model(settings), least_scans, ids, faults
+
+    @abstractmethod
+    def _associate(self, k: int) -> None:
+        """Take in the new scan k, which need not be the newest, and set `branches` and `summary`."""
+
+    @abstractmethod
+    def _forget(self, dropped: int, tracks: Ints) -> None:
+        """Move the priors of these tracks past the first `dropped` scans, which are about to leave."""
+
+    @abstractmethod
+    def _look_back(self, tracks: Ints, k: int) -> Estimates:
+        """Estimate these tracks at a scan before the newest."""
+
+    def lower_bound(self) -> float:
+        """Return the variational bound over the window, or NaN for a method that has none."""
+        return np.nan
+
+    def accepts(self, time: float) -> bool:
+        """Tell whether a scan at this time can still be put in its place."""
+        times = self.window.scans.time
+        if len(times) >= MAX_SCANS and time < times[1]:
+            return False
+        return not len(times) or bool(time >= times[-1] - self.settings.max_lateness)
+
+    def update(self, observation: Observation) -> None:
+        """Take in a scan that `accepts` allows."""
+        window, table = self.window, self.table
+        dropped = self._expired()
+        keep = self._shed(table.survivors(self.summary, dropped))
+        if dropped:
+            leaving = keep[table.priors.start[keep] < dropped]
+            table.records.attributes[leaving] = shapes = self._attributes(leaving, dropped)
+            table.priors.label[leaving] = shapes[:, attributes.LABELS]
+            self._forget(dropped, leaving)
+        k = window.slide(dropped, observation)
+        table.slide(keep, dropped, window, k, window.detections.birth_odds[window.rows(k)].nonzero()[0])
+        self._associate(k)
+        self._name()
+
+    def tracks(self, k: int, class_names: list[str]) -> Tracks:
+        """Report the tracks at scan k, given all scans so far."""
+        rows = (self.table.records.id != NONE).nonzero()[0]
+        newest = k == len(self.window) - 1
+        estimates = readout.newest(self.model, self.branches, rows) if newest else self._look_back(rows, k)
+        ids = self.table.records.id[rows]
+        order = np.lexsort((-estimates.existence, ids))
+        readout.merge_namesakes(self.model, ids, order, estimates)
+        order = order[estimates.existence[order] >= self.settings.output.min_existence]
+        shapes = self._attributes(rows[order], k + 1)
+        if not newest:
+            shapes[:, attributes.LASTING] = self._attributes(rows[order], len(self.window))[:, attributes.LASTING]
+        if share := self.settings.ghosts.share:
+            ghost_odds = share / (1 - share) * np.exp(-shapes[:, attributes.EVIDENCE].clip(min=-100.0))
+            estimates.existence[order] /= 1 + ghost_odds
+            real = estimates.existence[order] >= self.settings.output.min_existence
+            order, shapes = order[real], shapes[real]
+        return report(float(self.window.scans.time[k]), ids, estimates, order, shapes, class_names)
+
+    def _expired(self) -> int:
+        """Return how many of the oldest scans neither the method, the lag nor a late scan can need."""
+        time = self.window.scans.time
+        if not len(time):
+            return 0
+        horizon = time[-1] - max(self.settings.output.lag, self.settings.max_lateness)
+        old = min(len(time) + 1 - self._least_scans, int(time.searchsorted(horizon, "right")) - 1)
+        return max(0, old, len(time) + 1 - MAX_SCANS)
+
+    def _shed(self, keep: Ints) -> Ints:
+        if len(keep) <= MAX_TRACKS:
+            return keep
+        self._faults.note("tracker", Fault.TOO_MANY_TRACKS, len(keep) - MAX_TRACKS)
+        return np.sort(keep[np.argsort(-self.summary.existence[keep], kind="stable")[:MAX_TRACKS]])
+
+    def _attributes(self, tracks: Ints, until: int) -> Floats:
+        window, rows = self.window, self.table.records.attributes[tracks]
+        label = window.detections.label
+        attributes.follow(self._shape, window.scans, window.attributes, label, self.table.links, tracks, until, rows)
+        return rows
+
+    def _name(self) -> None:
+        summary, window = self.summary, self.window
+        tracks = (summary.real >= min(NOTABLE, self.settings.output.min_existence)).nonzero()[0]
+        path = self.branches.path[summary.best[tracks]]
+        held = np.where(path == NONE, NONE, path + window.scans.offset[:-1])
+        assign_ids(self.table.records, tracks, summary.existence[tracks], held, window.owner, self._ids)

@@ -1,0 +1,86 @@
+"""The tracks, one row each, from the faintest candidate to the surest."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernels import attributes
+from ..kernels.arrays import ACTIVE, LINKS, NONE, STATES, Flags, Floats, Ints, Links, Model, Priors
+from ..kernels.readout import Summary
+from .window import Window
+
+VAGUE = 1e4  # A new track's position prior is this much wider than its detection's noise.
+# A track is given up when its existence is both negligible and well below what its first detection
+# gave it. The second test lets tracks start in clutter so dense that every start is negligible.
+NEGLIGIBLE = 1e-3
+SETBACK = 0.2
+PATIENCE = 0.01  # A track that has been firm has an id to lose, so it is kept down to this part of the floor.
+NOTABLE = 0.05  # A track this likely to be or have been an object gets an id.
+
+
+class Records(NamedTuple):
+    """What is kept about each track besides its state."""
+
+    id: Ints  # (N,) NONE until it is worth publishing.
+    firm: Flags  # (N,) It has been more likely than not to exist.
+    member: Flags  # (N,) It is sure enough to take part in the variational updates.
+    floor: Floats  # (N,) The existence below which it is given up.
+    attributes: Floats  # (N, COLUMNS) As of the window's start.
+
+
+def _join(old: Any, keep: Ints, new: Any) -> Any:
+    return old._make([np.concatenate((a.take(keep, 0), b)) for a, b in zip(old, new, strict=True)])
+
+
+class Table:
+    """Every track's prior at the window's start, its links through the window, and its records."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.priors, self.records = self._newborn(Window(model), 0, np.empty(0, np.int64), np.empty(0, np.int64), 0.0)
+        self.links = self._unlinked(0, 0)
+
+    def __len__(self) -> int:
+        return len(self.records.id)
+
+    def survivors(self, summary: Summary, dropped: int) -> Ints:
+        """Return the tracks that may still exist, or whose past is still in the window after `dropped` scans."""
+        records = self.records
+        keep = summary.existence >= records.floor * np.where(records.firm, PATIENCE, 1.0)
+        ended = ((summary.real >= NOTABLE) & ~keep).nonzero()[0]
+        keep[ended] = self.links.weight[ended, dropped:].sum((1, 2)) > 0.5
+        return keep.nonzero()[0]
+
+    def slide(self, keep: Ints, dropped: int, window: Window, k: int, roots: Ints) -> None:
+        """Follow the window's slide: keep some tracks, and begin one at each of the new scan k's `roots`."""
+        start = self.priors.start
+        start -= dropped
+        start += start >= k
+        priors, records = self._newborn(window, k, roots, window.scans.offset[k] + roots, window.scans.time[k])
+        self.priors, self.records = _join(self.priors, keep, priors), _join(self.records, keep, records)
+        links = self._unlinked(len(self), len(window))
+        for old, new in zip(self.links, links, strict=True):
+            kept = old.take(keep, 0)
+            new[: len(keep), :k] = kept[:, dropped : dropped + k]
+            new[: len(keep), k + 1 :] = kept[:, dropped + k :]
+        self.links = links
+
+    @staticmethod
+    def _unlinked(tracks: int, scans: int) -> Links:
+        return Links(np.full((tracks, scans, LINKS), NONE), np.zeros((tracks, scans, LINKS)), np.zeros((tracks, scans)))
+
+    def _newborn(self, window: Window, k: int, roots: Ints, rows: Ints, time: float) -> tuple[Priors, Records]:
+        count, d, detections = len(roots), len(self._model.axes), window.detections
+        mean, covariance, meta = np.zeros((count, 2 * d)), np.zeros((count, 2 * d, 2 * d)), np.zeros((count, STATES))
+        mean[:, :d] = detections.position[rows]
+        covariance[:, :d, :d] = VAGUE * detections.covariance[rows]
+        for a in range(d, 2 * d):
+            covariance[:, a, a] = self._model.speed_variance
+        meta[:, ACTIVE] = 1.0
+        floor = np.minimum(NEGLIGIBLE, SETBACK * detections.birth_odds[rows])
+        return (
+            Priors(np.full(count, k), roots, mean, covariance, meta, detections.label[rows]),
+            Records(
+                np.full(count, NONE), np.zeros(count, bool), np.zeros(count, bool), floor, attributes.blank(count, time)
+            ),
+        )

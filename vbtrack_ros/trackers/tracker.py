@@ -1,0 +1,72 @@
+"""The tracker as programs use it."""
+
+import itertools
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernels import attributes, readout
+from ..models.faults import Fault, Faults
+from ..models.intake import Intake
+from ..models.scan import Scan
+from ..models.settings import Settings
+from ..models.tracks import Tracks
+from ..models.world import longest_gap
+from .base import Method
+from .report import report
+from .variational import Variational
+
+METHODS = {"vb": Variational}
+SAME_TIME = 1e-6  # s. Seconds since 1970 have no more digits than this as a float.
+
+
+class Tracker:
+    """Turns scans into tracks."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self._settings = settings or Settings()
+        self._faults = Faults()
+        self._intake = Intake(self._settings, self._faults)
+        self._ids = itertools.count(1)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all scans and tracks. Later tracks get ids that were not used before."""
+        self._method: Method = METHODS[self._settings.tracker](self._settings, self._ids, self._faults)
+
+    def update(self, scan: Scan) -> bool:
+        """Take in a scan at its own time; return False if it was over `max_lateness` behind the newest."""
+        observation = self._intake.prepare(scan)
+        times = self._method.window.scans.time
+        if len(times) and scan.time - times[-1] > longest_gap(self._settings):
+            self.reset()
+        if not self._method.accepts(scan.time):
+            self._faults.note(self._intake.sensor_name(scan.sensor), Fault.TOO_LATE)
+            return False
+        self._method.update(observation)
+        return True
+
+    def tracks(self, time: float | None = None) -> Tracks:
+        """Return the tracks at the time of a recent scan, given all scans so far.
+
+        By default that is the latest scan that is at least `output.lag` old; until there is one,
+        the result is empty. Any scan that is less old than that can be asked for by its `time`.
+        """
+        times = self._method.window.scans.time
+        wanted = time if time is not None else (times[-1] if len(times) else 0.0) - self._settings.output.lag
+        k = int(times.searchsorted(wanted + SAME_TIME)) - 1
+        if time is not None and not (k >= 0 and abs(time - times[k]) <= SAME_TIME):
+            raise InputError(f"there is no recent scan at time {time}")
+        if k < 0:
+            none = np.empty(0, np.int64)
+            nothing = readout.make_estimates(self._method.model, 0)
+            return report(float(wanted), none, nothing, none, attributes.blank(0, 0.0), [])
+        return self._method.tracks(k, self._intake.class_names)
+
+    def lower_bound(self) -> float:
+        """Return the variational lower bound on the log evidence of the scans in the window."""
+        return self._method.lower_bound()
+
+    def warnings(self) -> list[str]:
+        """Return a line for each kind of bad input so far, with its sensor, count and remedy."""
+        return self._faults.lines()
