@@ -1,0 +1,35 @@
+"""Multi-object tracking for ROS 2. The names in `__all__` are the Python interface; all else is internal."""
+
+from importlib import import_module
+from pkgutil import extend_path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError
+    from .formats.settings_file import load_settings
+    from .models.scan import Scan
+    from .models.settings import Settings
+    from .models.tracks import Tracks
+    from .trackers.tracker import Tracker
+
+__all__ = ["InputError", "Scan", "Settings", "Tracker", "Tracks", "load_settings"]
+__version__ = "0.1.0"
+
+# A checkout has no `msg` package, so it would hide the one that colcon built.
+__path__ = extend_path(__path__, __name__)
+
+_HOMES = {
+    "InputError": ".errors",
+    "Scan": ".models.scan",
+    "Settings": ".models.settings",
+    "Tracker": ".trackers.tracker",
+    "Tracks": ".models.tracks",
+    "load_settings": ".formats.settings_file",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that programs that only want `vbtrack_ros.msg` need no numba."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)

@@ -1,0 +1,7 @@
+"""Runs `vbtrack`."""
+
+import sys
+
+from .cli.main import main
+
+sys.exit(main())

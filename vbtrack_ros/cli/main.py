@@ -1,0 +1,82 @@
+"""Parses the command line, and turns errors into one line and an exit code."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .. import __version__
+from ..errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", metavar="FILE|PRESET", help="a ROS parameter file, or a preset such as driving")
+    parser.add_argument(
+        "-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help="a setting; wins over --config"
+    )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="vbtrack", description="Turns detections into tracks.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"vbtrack {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    text = "run the ROS 2 node; ROS arguments follow --ros-args"
+    _add_settings(commands.add_parser("node", help=text, description=text, allow_abbrev=False))
+
+    text = "track the detections in a bag or CSV file; needs no ROS"
+    replay = commands.add_parser("replay", help=text, description=text, allow_abbrev=False)
+    replay.add_argument("input", type=Path, help="a bag (.mcap, .db3, either's folder, or ROS 1 .bag) or a CSV file")
+    replay.add_argument(
+        "-o", "--output", type=Path, required=True, help="a .csv, .mcap or .db3 file, or a bag folder (no suffix)"
+    )
+    _add_settings(replay)
+    replay.add_argument("--markers", action="store_true", help="add RViz and Foxglove markers to an output bag")
+    replay.add_argument("--force", action="store_true", help="replace the output if it exists")
+    return parser
+
+
+def _run(arguments: argparse.Namespace, ros_arguments: list[str]) -> None:
+    # Imported here, so that --help and usage errors need not wait for numba.
+    from ..formats.settings_file import load_settings, parse_override
+
+    overrides = dict(map(parse_override, arguments.param))
+    if arguments.command == "replay":
+        from .replay import replay
+
+        settings = load_settings(arguments.config, overrides)
+        replay(arguments.input, arguments.output, settings, markers=arguments.markers, force=arguments.force)
+        return
+    try:
+        from ..node.run import run
+    except ImportError as error:
+        raise InputError(f"the node needs a sourced ROS 2 workspace with vbtrack_ros built in it: {error}") from None
+    run(arguments.config, overrides, ros_arguments)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--ros-args") if words[:1] == ["node"] and "--ros-args" in words else len(words)
+    arguments = _parser().parse_args(words[:split])
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _run(arguments, words[split:])
+    except InputError as error:
+        print(f"vbtrack: error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        if arguments.command == "node":
+            return 0
+        print("vbtrack: interrupted; no output was written", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0

@@ -1,0 +1,122 @@
+"""Detections and transforms from an MCAP, sqlite3 or ROS 1 bag."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rosbags import rosbag1, rosbag2
+from rosbags.interfaces import Connection, MessageDefinitionFormat
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from ..errors import InputError
+from ..models.settings import Settings
+from ..pipeline.pipeline import Pipeline
+from ..pipeline.sources import full_type, name_after, topic_of
+from .decode import DECODERS, TRANSFORM_TYPES, Deserialise, deliver
+from .layouts import typestore
+
+SUFFIXES = (".mcap", ".db3", ".bag")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # A damaged file fails in rosbags, sqlite or a decompressor, each in its own way.
+        raise InputError(
+            f"cannot read the bag {path}: {' '.join(str(error).split()) or type(error).__name__}"
+        ) from None
+
+
+def _absolute(topic: str) -> str:
+    return "/" + topic.lstrip("/")
+
+
+def _find(wanted: str, topics: dict[str, str]) -> str | None:
+    """Return the bag's topic of that name. A relative name also matches within one namespace."""
+    if _absolute(wanted) in topics:
+        return _absolute(wanted)
+    matches = [topic for topic in topics if topic.endswith("/" + wanted)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def choose_topics(settings: Settings, topics: dict[str, str], say: Callable[[str], None]) -> dict[str, str]:
+    """Return each sensor's topic, given the type of every topic in a bag."""
+    usable = [topic for topic, message_type in topics.items() if message_type in DECODERS]
+    chosen, absent = {}, []
+    for name, sensor in settings.sensors.items():
+        topic = _find(topic_of(settings, name), topics)
+        if topic is None and not sensor.topic and len(settings.sensors) == len(usable) == 1:
+            topic = usable[0]
+        if topic is None:
+            absent.append(f"{name}: the bag has no topic {topic_of(settings, name)}")
+        elif topic not in usable or full_type(sensor.type) not in ("", topics[topic]):
+            expected = full_type(sensor.type) if topic in usable else " or ".join(DECODERS)
+            raise InputError(f"{name}: {topic} has the type {topics[topic]}, not {expected}")
+        else:
+            chosen[name] = topic
+    for topic in () if settings.sensor_names else usable:
+        if topic not in chosen.values():
+            chosen[name_after(topic, {*chosen, *settings.sensors})] = topic
+    if not chosen:
+        if usable:
+            raise InputError(f"{absent[0]}; its detection topics are {', '.join(usable)}")
+        raise InputError(f"the bag has no topic of type {' or '.join(DECODERS)}; it has {', '.join(topics) or 'none'}")
+    for name, topic in chosen.items():
+        say(f"reading sensor {name} from {topic} ({topics[topic]})")
+    for line in absent:
+        say(f"warning: {line}")
+    return chosen
+
+
+def _deserialiser(connection: Connection, ros1: bool) -> Deserialise:
+    """Read by the bag's own definition where it has one, since layouts have changed over the years."""
+    if connection.msgdef.format != MessageDefinitionFormat.MSG or not connection.msgdef.data.strip():
+        return typestore().deserialize_cdr
+    store = get_typestore(Stores.EMPTY)
+    store.register(get_types_from_msg(connection.msgdef.data, connection.msgtype))
+    return store.deserialize_ros1 if ros1 else store.deserialize_cdr
+
+
+class BagScans:
+    """A bag's messages in the order received. Its length counts those that are used."""
+
+    unit = "messages"
+
+    def __init__(self, path: Path, settings: Settings, say: Callable[[str], None]) -> None:
+        if path.name == "metadata.yaml":
+            path = path.parent
+        self._path, self._ros1 = path, path.suffix == ".bag" and not path.is_dir()
+        with self._open() as reader:
+            topics = {_absolute(c.topic): c.msgtype for c in reader.connections}
+            counts = [(_absolute(c.topic), c.msgcount) for c in reader.connections]
+        self._sources: dict[str, list[str]] = {}
+        for name, topic in choose_topics(settings, topics, say).items():
+            self._sources.setdefault(topic, []).append(name)
+        for name in ("tf", "tf_static"):
+            if found := _find(name, {topic: kind for topic, kind in topics.items() if kind in TRANSFORM_TYPES}):
+                self._sources[found] = ["/" + name]
+        self._length = sum(count for topic, count in counts if topic in self._sources)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def play(self, pipeline: Pipeline) -> Iterator[None]:
+        """Feed the pipeline, yielding after each message."""
+        for connection, deserialise, received, data in self._messages():
+            for source in self._sources[_absolute(connection.topic)]:
+                deliver(pipeline, source, connection.msgtype, deserialise, data, received)
+            yield
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        with _reading(self._path), (rosbag1 if self._ros1 else rosbag2).Reader(self._path) as reader:
+            yield reader
+
+    def _messages(self) -> Iterator[tuple[Connection, Deserialise, int, bytes]]:
+        with self._open() as reader:
+            wanted = [c for c in reader.connections if _absolute(c.topic) in self._sources]
+            readers = {c.id: _deserialiser(c, self._ros1) for c in wanted}
+            for connection, received, data in reader.messages(wanted):
+                yield connection, readers[connection.id], received, data

@@ -1,0 +1,122 @@
+"""Detections from a CSV file."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from transforms3d.euler import euler2mat
+
+from ..errors import InputError
+from ..kernels.arrays import Flags, Floats
+from ..kernels.placement import MAX_COORDINATE
+from ..models.faults import Fault, Faults
+from ..models.scan import Scan
+from ..models.settings import Settings
+from ..pipeline.items import Arrival
+from ..pipeline.pipeline import Pipeline
+from ..pipeline.schema import MAX_SENSORS
+from .table import MISSING, Table
+
+POSE = ("sensor_x", "sensor_y", "sensor_z", "sensor_yaw")
+
+
+class CsvScans:
+    """A file's rows, grouped into scans and put in time order. Its length counts distinct times."""
+
+    unit = "scans"
+
+    def __init__(self, path: Path, settings: Settings, say: Callable[[str], None]) -> None:
+        self._table = table = Table(path, "time")
+        if not ("x" in table and "y" in table) and "azimuth" not in table:
+            raise InputError(f"{path}: the header needs the columns x and y, or range and azimuth")
+        stamps = table.stamps("time")
+        self._read_positions()
+        self._score, self._heading = self._columns("score"), self._columns("yaw")
+        self._size, self._pose = self._columns("length", "width", "height"), self._columns(*POSE)
+        self._covariance = self._columns("var_x", "cov_xy", "cov_xy", "var_y")
+        self._classes = table.texts("class") if "class" in table else None
+        self._scans: defaultdict[int, defaultdict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for row, (stamp, sensor) in enumerate(zip(stamps, self._sensors(settings, say), strict=True)):
+            if not settings.sensor_names or sensor in settings.sensor_names:
+                self._scans[stamp][sensor].append(row)
+
+    def __len__(self) -> int:
+        return len(self._scans)
+
+    def play(self, pipeline: Pipeline) -> Iterator[None]:
+        """Feed the pipeline, yielding after each time."""
+        for stamp in sorted(self._scans):
+            scans = [self._scan(sensor, rows, pipeline.faults) for sensor, rows in self._scans[stamp].items()]
+            pipeline.add_placed([Arrival(scan, stamp, stamp, "") for scan in scans if scan])
+            yield
+
+    def _columns(self, *names: str) -> Floats | None:
+        if not any(name in self._table for name in names):
+            return None
+        return np.column_stack([self._table.numbers(name) for name in names])
+
+    def _read_positions(self) -> None:
+        table = self._table
+        x, y, z, distance, azimuth, elevation = map(table.numbers, ("x", "y", "z", "range", "azimuth", "elevation"))
+        has_xy, has_range, has_azimuth = (
+            self._filled("x") | self._filled("y"),
+            self._filled("range"),
+            self._filled("azimuth"),
+        )
+        z, elevation = np.where(self._filled("z"), z, 0.0), np.where(self._filled("elevation"), elevation, 0.0)
+        with np.errstate(invalid="ignore"):
+            direction = np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)
+            polar = np.where(distance >= 0, distance, np.nan)[:, None] * np.column_stack(direction)
+        self._position = np.where(has_xy[:, None], np.column_stack((x, y, z)), polar)
+        self._measured = has_xy | has_range
+        self._bearing = has_azimuth & ~self._measured
+
+    def _filled(self, name: str) -> Flags:
+        return np.array([cell.lower() not in MISSING for cell in self._table.texts(name)], bool)
+
+    def _sensors(self, settings: Settings, say: Callable[[str], None]) -> list[str]:
+        default = next(iter(settings.sensors), "sensor")
+        sensors = [name or default for name in self._table.texts("sensor")]
+        found = list(dict.fromkeys(sensors))
+        used = [name for name in found if not settings.sensor_names or name in settings.sensor_names]
+        if len(used) > MAX_SENSORS:
+            raise InputError(f"{self._table.path} names more than {MAX_SENSORS} sensors")
+        if not used:
+            cause = (
+                f"only has {', '.join(found[:8])}, none of sensor_names" if found else "has no rows below its header"
+            )
+            raise InputError(f"{self._table.path} {cause}")
+        for name in used:
+            say(f"reading sensor {name}" + ("" if name in settings.sensors else " with default settings"))
+        for name in settings.sensor_names:
+            if name not in used:
+                say(f"warning: {name}: no rows in the file")
+        return sensors
+
+    def _scan(self, sensor: str, all_rows: list[int], faults: Faults) -> Scan | None:
+        rows = np.array(all_rows)
+        bearings = int(self._bearing[rows].sum())
+        faults.note(sensor, Fault.BEARING_ONLY, bearings)
+        pose = None
+        if self._pose is not None:
+            given = self._pose[rows]
+            *place, yaw = values = np.nan_to_num(given[np.isnan(given).sum(axis=1).argmin()], nan=0.0)
+            if not abs(values).max() <= MAX_COORDINATE:
+                raise self._table.error(all_rows[0], "the sensor's pose is infinite or absurd")
+            pose = np.eye(4)
+            pose[:3, :3], pose[:3, 3] = euler2mat(0.0, 0.0, yaw), place
+        rows = rows[self._measured[rows]]
+        if bearings and not len(rows):
+            return None  # It saw something, so it is no evidence of absence.
+        return Scan(
+            time=0.0,
+            position=self._position[rows],
+            sensor=sensor,
+            covariance=None if self._covariance is None else np.nan_to_num(self._covariance[rows]).reshape(-1, 2, 2),
+            score=None if self._score is None else self._score[rows, 0],
+            heading=None if self._heading is None else self._heading[rows, 0],
+            size=None if self._size is None else self._size[rows],
+            class_name=None if self._classes is None else [self._classes[row] for row in rows],
+            sensor_pose=pose,
+        )

@@ -1,0 +1,98 @@
+"""Settings from ROS parameter files, presets and the command line."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from ..errors import InputError
+from ..models.settings import Settings
+from ..pipeline import schema
+from .text import read_text
+
+NODE_NAME = "tracker"
+SECTION = "ros__parameters"
+MAX_DEPTH = 16
+MAX_VALUES = 100_000
+
+
+def presets() -> dict[str, Path]:
+    """Return the shipped parameter files by name."""
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "config" if (package / "config").is_dir() else package.parent / "config"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def _parse(text: str, source: str) -> Any:
+    try:
+        return YAML(typ="safe", pure=True).load(text)
+    except (YAMLError, ValueError, TypeError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = " ".join(str(getattr(error, "problem", None) or error).split())
+        if "'\\t'" in cause:
+            cause = "a tab, where YAML needs spaces"
+        raise InputError(f"{source}{f', line {mark.line + 1}' if mark else ''}: {cause}") from None
+
+
+def _leaves(tree: Mapping[Any, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if len(path) > MAX_DEPTH:
+        raise InputError(f"settings are nested more than {MAX_DEPTH} deep")
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, (*path, str(key)))
+        else:
+            yield (*path, str(key)), value
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    """Return the values meant for the tracker: those for all nodes, and its own or the only other node's."""
+    tree = _parse(read_text(path), str(path))
+    if not isinstance(tree, Mapping):
+        raise InputError(f"{path} holds no settings; it should start with '/**:' and '{SECTION}:'")
+    nodes: dict[str, dict[str, Any]] = {}
+    for count, (keys, value) in enumerate(_leaves(tree)):
+        if count > MAX_VALUES:
+            raise InputError(f"{path} holds more than {MAX_VALUES} values")
+        if SECTION in keys[:-1]:
+            at = keys.index(SECTION)
+            node = re.sub(r".*/", "", keys[at - 1]) if at else "*"
+            nodes.setdefault(node.strip("*"), {})[".".join(keys[at + 1 :])] = value
+        elif keys[-1] != SECTION:
+            nodes.setdefault("", {})[".".join(keys)] = value
+    common = nodes.pop("", {})
+    if NODE_NAME not in nodes and len(nodes) > 1:
+        raise InputError(f"{path} has settings for {', '.join(nodes)}; put the tracker's under '{NODE_NAME}:'")
+    return common | nodes.get(NODE_NAME, next(iter(nodes.values()), {}))
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Split the `name:=value` of a command line."""
+    name, mark, value = text.partition(":=")
+    if not mark:
+        raise InputError(f"-p {text}: write it as name:=value")
+    return name.strip(), _parse(value, f"-p {text}") if value.strip() else ""
+
+
+def load_settings(config: str | os.PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """Return checked settings.
+
+    Args:
+        config: A ROS parameter file, or the name of a preset. None: the defaults.
+        overrides: Values that win over the file's, by dotted name or nested.
+
+    Raises:
+        InputError: The file cannot be read, or a setting is unknown or out of range.
+    """
+    values = {}
+    if config is not None:
+        path = Path(config)
+        if not path.is_file() and str(config) in presets():
+            path = presets()[str(config)]
+        if not path.exists():
+            raise InputError(f"{config} is neither a file nor a preset; the presets are: {', '.join(presets())}")
+        values = _read_file(path)
+    return schema.build(values | {".".join(keys): value for keys, value in _leaves(overrides or {})})

@@ -1,0 +1,127 @@
+"""Reads a CSV file into named columns, as people and spreadsheets write them."""
+
+import csv
+import io
+import math
+import re
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernels.arrays import Floats
+from .text import read_text
+
+DELIMITERS = ",;\t|"
+HEADER_WITHIN = 20  # Lines. A title or notes may stand above the header.
+MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+
+
+def _name(cell: str) -> str:
+    return re.sub(r"[\s-]+", "_", cell.strip().lstrip("#").strip().strip("\"'").lower())
+
+
+def _find_header(path: Path, lines: list[str], key: str) -> tuple[int, str]:
+    for number, line in enumerate(lines):
+        for delimiter in DELIMITERS:
+            names = [_name(cell) for cell in line.split(delimiter)]
+            if key in names and len(names) > 1:
+                return number, delimiter
+    raise InputError(f"{path}, line 1: no header that has a '{key}' column and others, split by commas or semicolons")
+
+
+class Table:
+    """The rows below the header, which is the first line that names the column `key`."""
+
+    def __init__(self, path: Path, key: str) -> None:
+        self.path = path
+        text = read_text(path)
+        *head, _ = (text + "\n").split("\n", HEADER_WITHIN)
+        skipped, self._delimiter = _find_header(path, head, key)
+        body = io.StringIO(text[sum(len(line) + 1 for line in head[:skipped]) :])
+        reader = csv.reader(body, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        self._rows: list[list[str]] = []
+        self._lines: list[int] = []
+        try:
+            header = next(reader)
+            self._names = [_name(cell) for cell in header]
+            width = len(header)
+            for row in reader:
+                if not "".join(row).strip() or row[0].startswith("#") or row == header:
+                    continue
+                if len(row) != width:
+                    if "".join(row[width:]).strip():
+                        raise csv.Error(f"{len(row)} values for {width} columns; is a comma used within numbers?")
+                    row = (row + [""] * width)[:width]
+                self._rows.append(row)
+                self._lines.append(skipped + reader.line_num)
+        except csv.Error as error:
+            raise InputError(f"{path}, line {skipped + reader.line_num}: {error}") from None
+        for name in self._names:
+            if name and self._names.count(name) > 1:
+                raise InputError(f"{path}, line {skipped + 1}: the column '{name}' stands twice")
+        self._decimal_mark = ""
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._names
+
+    def error(self, row: int, cause: str) -> InputError:
+        """Return an error that names a row's line in the file."""
+        return InputError(f"{self.path}, line {self._lines[row]}: {cause}")
+
+    def texts(self, name: str) -> list[str]:
+        """Return a column, which is all empty if the file lacks it."""
+        if name not in self:
+            return [""] * len(self)
+        index = self._names.index(name)
+        return [row[index].strip() for row in self._rows]
+
+    def _numerals(self, name: str) -> list[str]:
+        """Return a column with decimal points. Commas count as such only where they cannot be anything else."""
+        cells = self.texts(name)
+        joined = "".join(cells)
+        for mark in ".,":
+            if mark in joined:
+                self._decimal_mark = self._decimal_mark or mark
+                if mark != self._decimal_mark:
+                    row = next(row for row, cell in enumerate(cells) if mark in cell)
+                    cause = "numbers hold both points and commas; write them without thousands separators"
+                    raise self.error(row, f"{name} is {cells[row]!r}, but {cause}")
+        if "," not in joined:
+            return cells
+        if self._delimiter == "," and all(
+            re.fullmatch(r"[+-]?\d{1,3}(,\d{3})*", cell) for cell in cells if "," in cell
+        ):
+            row = next(row for row, cell in enumerate(cells) if "," in cell)
+            raise self.error(row, f"{name} is {cells[row]!r}, which could mean thousands or decimals; use a point")
+        return [cell.replace(",", ".") for cell in cells]
+
+    def numbers(self, name: str) -> Floats:
+        """Return a column with NaN for empty cells."""
+        values = np.full(len(self), math.nan)
+        if name in self:
+            for row, cell in enumerate(self._numerals(name)):
+                try:
+                    values[row] = float(cell)
+                except ValueError:
+                    if cell.lower() not in MISSING:
+                        raise self.error(row, f"{name} is {cell!r}, which is not a number") from None
+        return values
+
+    def stamps(self, name: str) -> list[int]:
+        """Return a column of seconds as exact nanoseconds."""
+        cells, known = self._numerals(name), {}
+        for row, cell in enumerate(cells):
+            if cell not in known:
+                try:
+                    seconds = Decimal(cell)
+                    if not abs(seconds) < 2**33:
+                        raise InvalidOperation
+                    known[cell] = round(seconds.scaleb(9))
+                except ArithmeticError:
+                    raise self.error(row, f"{name} is {cell!r}, which is not a time in seconds") from None
+        return [known[cell] for cell in cells]

@@ -1,0 +1,29 @@
+"""What travels along the pipeline. Stamps are whole nanoseconds, so that they come out as they went in."""
+
+from typing import NamedTuple
+
+from ..models.scan import Scan
+from ..models.tracks import Tracks
+from .transforms import SECOND
+
+
+class Arrival(NamedTuple):
+    """A scan as it came in. The pipeline sets the scan's own `time` and, given a frame, its `sensor_pose`."""
+
+    scan: Scan
+    stamp: int
+    received: int
+    frame: str
+
+
+class Output(NamedTuple):
+    """Tracks to publish. Their times count seconds from the stamp `origin`."""
+
+    tracks: Tracks
+    stamp: int
+    origin: int
+    frame: str
+
+    def stamp_of(self, time: float) -> int:
+        """Return the stamp of one of the tracks' times."""
+        return self.origin + round(time * SECOND)

@@ -1,0 +1,38 @@
+"""Learns which sensors share stamps, so that an output waits for them and for no others."""
+
+from collections import deque
+from collections.abc import Iterable
+
+HISTORY = 32
+
+
+class Rhythm:
+    """The recent stamps of each sensor."""
+
+    def __init__(self, sensors: Iterable[str]) -> None:
+        self._stamps: dict[str, deque[int]] = {name: deque(maxlen=HISTORY) for name in sensors}
+
+    def repeats(self, sensor: str, stamp: int) -> bool:
+        """Tell whether a sensor has just sent this stamp already."""
+        return stamp in self._stamps.get(sensor, ())
+
+    def record(self, sensor: str, stamp: int) -> None:
+        """Note a scan."""
+        self._stamps.setdefault(sensor, deque(maxlen=HISTORY)).append(stamp)
+
+    def more_to_come(self, stamp: int) -> bool:
+        """Tell whether a sensor that has not sent this stamp is expected to."""
+        sent = [list(stamps) for stamps in self._stamps.values() if stamp in stamps]
+        others = [list(stamps) for stamps in self._stamps.values() if stamp not in stamps]
+        return any(_keeps_step(other, leader, stamp) for other in others for leader in sent)
+
+
+def _keeps_step(other: list[int], leader: list[int], stamp: int) -> bool:
+    if not other:
+        return len(leader) == 1  # Every sensor gets the first stamp to show itself.
+    if other[-1] not in leader:
+        return False
+    if other[-2:] == leader[-3:-1]:
+        return True
+    period = other[-1] - other[-2] if len(other) > 1 else stamp - other[-1]
+    return abs(stamp - other[-1] - period) < period / 8

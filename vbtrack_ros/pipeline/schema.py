@@ -1,0 +1,102 @@
+"""Flat dotted names on one side, checked `Settings` on the other."""
+
+import dataclasses
+import difflib
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..models.settings import Rule, Sensor, Settings
+
+MAX_SENSORS = 64
+SENSOR_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+# ROS declares these on every node, so they may stand in any parameter file.
+ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+def _walk(group: Any, prefix: str) -> Iterator[tuple[str, Rule, Any]]:
+    for field in dataclasses.fields(group):
+        value = getattr(group, field.name)
+        if "rule" in field.metadata:
+            yield prefix + field.name, field.metadata["rule"], value
+        elif dataclasses.is_dataclass(value):
+            yield from _walk(value, f"{prefix}{field.name}.")
+
+
+def entries(settings: Settings) -> Iterator[tuple[str, Rule, Any]]:
+    """Yield the dotted name, rule and value of every setting."""
+    yield from _walk(settings, "")
+    for name, sensor in settings.sensors.items():
+        yield from _walk(sensor, f"sensors.{name}.")
+
+
+def _nearest(word: str, known: Iterable[str]) -> str:
+    return difflib.get_close_matches(word, list(known), 1, 0.0)[0]
+
+
+def _check_entry(name: str, rule: Rule, value: Any) -> Any:
+    if rule.kind is str:
+        if not isinstance(value, str):
+            raise InputError(f"{name} must be text, not {value!r}")
+        if rule.choices and value not in rule.choices:
+            choices = ", ".join(rule.choices)
+            raise InputError(f"{name} cannot be {value!r}; the nearest of {choices} is {_nearest(value, rule.choices)}")
+        return value
+    try:
+        # YAML 1.1 reads 1e-3 as text, while ROS reads it as a number.
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if math.isnan(number) or (rule.kind is int and number % 1):
+        raise InputError(f"{name} must be a {'whole ' if rule.kind is int else ''}number, not {value!r}")
+    if not rule.low <= number <= rule.high:
+        raise InputError(f"{name} must be from {rule.low:g} to {rule.high:g} {rule.unit}".strip() + f", not {value}")
+    return rule.kind(number)
+
+
+def _check(name: str, rule: Rule, value: Any) -> Any:
+    if not rule.is_list:
+        return _check_entry(name, rule, value)
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list in square brackets, not {value!r}")
+    values = tuple(_check_entry(name, rule, entry) for entry in value)
+    if values and rule.lengths:
+        if len(values) not in rule.lengths:
+            raise InputError(f"{name} must have {' or '.join(map(str, rule.lengths))} numbers, not {len(values)}")
+        if any(high - low < 1e-6 for low, high in zip(values[::2], values[1::2], strict=True)):
+            raise InputError(f"{name} must give each minimum before a greater maximum, not {list(values)}")
+    return values
+
+
+def _fill(group: Any, prefix: str, values: dict[str, Any]) -> Any:
+    """Return a copy of a group with its settings taken out of `values`."""
+    changes = {}
+    for field in dataclasses.fields(group):
+        name, default = prefix + field.name, getattr(group, field.name)
+        if "rule" in field.metadata and name in values:
+            changes[field.name] = _check(name, field.metadata["rule"], values.pop(name))
+        elif dataclasses.is_dataclass(default):
+            changes[field.name] = _fill(default, name + ".", values)
+    return dataclasses.replace(group, **changes)
+
+
+def build(given: Mapping[str, Any]) -> Settings:
+    """Check values given by dotted name, and fill in the rest with defaults."""
+    values = {name: value for name, value in given.items() if name.split(".")[0] not in ROS_OWN}
+    settings: Settings = _fill(Settings(), "", values)
+    mentioned = {name: name.split(".")[1] for name in values if name.startswith("sensors.") and name.count(".") > 1}
+    names = settings.sensor_names or tuple(dict.fromkeys(mentioned.values()))
+    if len(names) > MAX_SENSORS or len(set(names)) < len(names):
+        raise InputError(f"sensor_names must hold at most {MAX_SENSORS} names, each once")
+    for name in names:
+        if not SENSOR_NAME.fullmatch(name):
+            raise InputError(f"the sensor name {name!r} must be letters, digits and underscores, and no digit first")
+    settings = dataclasses.replace(settings, sensors={n: _fill(Sensor(), f"sensors.{n}.", values) for n in names})
+    for name in values:
+        if name not in mentioned or mentioned[name] in names:
+            example = dataclasses.replace(settings, sensors=settings.sensors or {"NAME": Sensor()})
+            nearest = _nearest(name, (known for known, _, _ in entries(example)))
+            raise InputError(f"unknown setting {name}; the nearest is {nearest}")
+    return settings
