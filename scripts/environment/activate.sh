@@ -1,0 +1,122 @@
+# Sourced by the scripts: builds the development environment if it is missing or outdated, and enters it.
+# A sourced ROS is used as it is. Without one, ROS comes from wheels. Progress goes to standard error.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
+recipe=$root/scripts/environment
+# Outside the checkout, since CMake refuses to export include paths that lie in the source tree.
+checkout=$(basename "$root" | tr -cd '[:alnum:]_')-$(sha256sum <<<"$root" | cut -c1-8)
+home=${VBTRACK_ENV:-${XDG_CACHE_HOME:-$HOME/.cache}/vbtrack_ros/environments/$checkout}/${ROS_DISTRO:-wheels}
+
+say() { echo "[set-up] $*" >&2; }
+die() { say "error: $*"; exit 1; }
+digest() { { echo "$root"; cat "$@"; } | sha256sum; }
+is_current() { [[ -f $1 && $(<"$1") == "$2" ]]; }
+
+# Runs a slow command with its output in a log, showing a dot every other second.
+step() {
+    local text=$1 job
+    shift
+    printf '[set-up] %s ' "$text" >&2
+    "$@" >"$home/set-up.log" 2>&1 </dev/null &
+    job=$!
+    trap 'kill $job 2>/dev/null; exit 130' INT TERM
+    while kill -0 $job 2>/dev/null; do printf . >&2; sleep 2; done
+    wait $job || { echo >&2; tail -n 30 "$home/set-up.log" >&2; die "that failed; see $home/set-up.log"; }
+    echo " done" >&2
+}
+
+choose_python() {
+    local candidates=(python3.11 python3.12 python3.13 python3) candidate
+    [[ -z ${ROS_DISTRO:-} ]] || candidates=(python3)
+    for candidate in ${VBTRACK_PYTHON:-"${candidates[@]}"}; do
+        if "$candidate" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 10))' 2>/dev/null; then
+            echo "$candidate"
+            return
+        fi
+    done
+    die "Python 3.10 or later with venv is needed (apt install python3-venv python3-dev)"
+}
+
+install_packages() {
+    local python options=() extra=()
+    python=$(choose_python)
+    rm -rf "$home/python" "$home/workspace" "$home"/*.stamp
+    if [[ -n ${ROS_DISTRO:-} ]]; then
+        # The distribution's message packages were built against its numpy, so that one stays.
+        options=(--system-site-packages)
+        extra=("numpy==$("$python" -c 'import numpy; print(numpy.__version__)')" "coverage>=7.6.1")
+    else
+        [[ $(uname -sm) == "Linux x86_64" ]] || die "ROS wheels exist for Linux x86-64 only; source a ROS 2 first"
+        extra=(-r "$recipe/ros.txt")
+        "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' && extra+=(-c "$recipe/pins.txt")
+    fi
+    step "1/4 Creating a Python environment in $home" "$python" -m venv "${options[@]}" "$home/python"
+    "$home/python/bin/python" "$recipe/prepare.py" requirements >"$home/product.txt"
+    step "2/4 Installing packages (a minute or two)" \
+        "$home/python/bin/python" -m pip install -r "$home/product.txt" -r "$recipe/tools.txt" "${extra[@]}"
+    [[ -n ${ROS_DISTRO:-} ]] || "$home/python/bin/python" "$recipe/prepare.py" relocate
+}
+
+build() {
+    colcon --log-base "$home/workspace/log" build --base-paths "$1" --build-base "$home/workspace/build" \
+        --install-base "$home/workspace/install" --merge-install \
+        --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$home/python/bin/python"
+}
+
+build_interfaces() {
+    rm -rf "$home/workspace"
+    mkdir -p "$home/workspace/generated"
+    python "$recipe/prepare.py" interfaces "$home/workspace/generated"
+    step "3/4 Building the message packages that are not installed" build "$home/workspace/generated"
+}
+
+build_package() {
+    step "4/4 Building vbtrack_ros" build "$root"
+    # Only the generated messages stay: all other modules are to come from the checkout.
+    local installed
+    installed=$(dirname "$(find "$home/workspace/install" -type d -path '*-packages/vbtrack_ros/msg')")
+    find "$installed" -mindepth 1 -maxdepth 1 ! -name msg ! -name '*.so' ! -name __init__.py -exec rm -r {} +
+}
+
+# Runs $3 unless the stamp $1 says that it has run for the inputs $2.
+refresh() {
+    is_current "$home/$1.stamp" "$2" && return
+    for tool in cmake make c++; do
+        command -v $tool >/dev/null || die "$tool is needed (apt install cmake make g++ python3-dev)"
+    done
+    rm -f "$home/$1.stamp" "$home/package.stamp"
+    ("$3")
+    echo "$2" >"$home/$1.stamp"
+}
+
+mkdir -p "$home/source"
+exec 9>"$home/lock"
+flock 9
+unset _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+[[ -x $home/python/bin/python ]] || rm -f "$home/packages.stamp"
+refresh packages "$(digest "$root/setup.py" "$recipe"/*.txt)" install_packages
+
+# The checkout itself stays off the path, where its launch/ and test/ would import as packages.
+ln -sfn "$root/vbtrack_ros" "$home/source/vbtrack_ros"
+export VIRTUAL_ENV=$home/python PATH=$home/python/bin:$PATH PYTHONPATH=$home/source${PYTHONPATH:+:$PYTHONPATH}
+if [[ -z ${ROS_DISTRO:-} ]]; then
+    export AMENT_PREFIX_PATH=$home/python${AMENT_PREFIX_PATH:+:$AMENT_PREFIX_PATH}
+    export CMAKE_PREFIX_PATH=$home/python${CMAKE_PREFIX_PATH:+:$CMAKE_PREFIX_PATH}
+fi
+
+refresh interfaces "$(digest "$root/vbtrack_ros/formats/layouts.py" "$recipe/prepare.py")" build_interfaces
+refresh package "$(digest "$root"/{CMakeLists.txt,package.xml,msg/*,launch/*.py,config/*,scripts/entry/*})" build_package
+exec 9>&-
+
+set +u
+source "$home/workspace/install/local_setup.bash"
+set -u
+export PYTHONPATH=$home/source:$PYTHONPATH
+
+# Keeps DDS on this machine, in a domain that another run is unlikely to share.
+isolate_network() {
+    export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$((1 + $$ % 100))
+    unset ROS_STATIC_PEERS ROS_DISCOVERY_SERVER
+    [[ ${ROS_DISTRO:-} != humble ]] || export ROS_LOCALHOST_ONLY=1
+}

@@ -1,0 +1,43 @@
+"""A run seen from above. Needs matplotlib."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..kernels.arrays import Floats
+from ..models.drawing import colour, ellipse
+from ..models.simulation import Truth
+from .score import Estimate
+
+
+def _paths(frames: Sequence[Truth] | Sequence[Estimate]) -> dict[int, Floats]:
+    points = defaultdict(list)
+    for frame in frames:
+        for name, position in zip(frame.id.tolist(), frame.position, strict=True):
+            points[name].append(position[:2])
+    return {name: np.array(path) for name, path in points.items()}
+
+
+def draw(path: Path, title: str, detections: Floats, truths: Sequence[Truth], estimates: Sequence[Estimate]) -> None:
+    """Save a picture of all detections, the true paths, and the tracks with their last ellipses."""
+    figure = Figure(figsize=(10, 7.4), dpi=110, layout="constrained")
+    axes = figure.add_subplot(aspect="equal", xlabel="x (m)", ylabel="y (m)", title=title)
+    axes.scatter(detections[:, 0], detections[:, 1], s=5, color="0.6", linewidths=0)
+    for line in _paths(truths).values():
+        axes.plot(*line.T, color="black", linewidth=0.9, zorder=3)
+    for name, line in _paths(estimates).items():
+        axes.plot(*line.T, color=colour(name), linewidth=3, alpha=0.85)
+        axes.annotate(str(name), line[-1], xytext=(7, 5), textcoords="offset points", fontsize=9)
+    for name, position, covariance in zip(*estimates[-1], strict=True):
+        axes.fill(*(position + ellipse(covariance)).T, color=colour(name), alpha=0.4)
+    keys = [
+        Line2D([], [], color="0.6", marker=".", linestyle="", label="detections, clutter included"),
+        Line2D([], [], color="black", linewidth=0.9, label="truth"),
+        Line2D([], [], color=colour(1), linewidth=3, label="tracks, with id and final 95 % ellipse"),
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(path)

@@ -1,0 +1,42 @@
+"""Settings as ROS parameters."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.node import Node
+
+from ..formats.settings_file import load_settings
+from ..models.settings import Rule, Settings
+from ..pipeline.schema import entries
+
+
+def _descriptor(rule: Rule) -> ParameterDescriptor:
+    text = f"{rule.help} [{rule.unit}]" if rule.unit else rule.help
+    descriptor = ParameterDescriptor(description=text, read_only=True, dynamic_typing=rule.is_list)
+    descriptor.additional_constraints = ", ".join(rule.choices)
+    if math.isfinite(rule.low) and not rule.is_list:
+        if rule.kind is int:
+            descriptor.integer_range = [IntegerRange(from_value=int(rule.low), to_value=int(rule.high))]
+        else:
+            descriptor.floating_point_range = [
+                FloatingPointRange(from_value=float(rule.low), to_value=float(rule.high))
+            ]
+    return descriptor
+
+
+def declare_settings(node: Node, config: str | None, overrides: Mapping[str, Any]) -> Settings:
+    """Check the parameters that a node was started with, and declare every setting with its final value.
+
+    The node must have declared its overrides automatically: rclpy has no other way to show unknown names.
+    """
+    given = {name: parameter.value for name, parameter in node.get_parameters_by_prefix("").items()}
+    # ROS has no type for an empty list, so `name: []` arrives without a value.
+    given = {name: [] if value is None else value for name, value in given.items()}
+    settings = load_settings(config, {**overrides, **given})
+    for name, rule, value in entries(settings):
+        if node.has_parameter(name):
+            node.undeclare_parameter(name)
+        node.declare_parameter(name, (list(value) or None) if rule.is_list else value, _descriptor(rule), True)
+    return settings
