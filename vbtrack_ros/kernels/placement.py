@@ -26,6 +26,14 @@ class Raw(NamedTuple):
     size: Floats  # (m, 3)
 
 
+class ScoreModel(NamedTuple):
+    """A score s at range r is evidence of weight (logit s - neutral + falloff r) for an object, against clutter."""
+
+    weight: float
+    neutral: float
+    falloff: float
+
+
 class Placed(NamedTuple):
     """A scan in the tracking frame."""
 
@@ -61,8 +69,8 @@ def _choose_covariance(given: Floats, variance: float, out: Floats) -> bool:
 
 
 @kernel
-def place(axes: Axes, raw: Raw, pose: Floats, variance: float, score_weight: float, neutral_score: float) -> Placed:
-    """Transform a scan by the (3, 4) `pose`. A score s counts for score_weight (logit s - logit neutral_score)."""
+def place(axes: Axes, raw: Raw, pose: Floats, variance: float, scores: ScoreModel) -> Placed:
+    """Transform a scan by the (3, 4) `pose`. `variance` stands in for a missing covariance."""
     count, d = len(raw.position), len(axes)
     out = Placed(
         np.ones(count, np.bool_),
@@ -96,7 +104,8 @@ def place(axes: Axes, raw: Raw, pose: Floats, variance: float, score_weight: flo
         score, evidence = raw.score[j], 0.0
         if 0.0 < score <= 1.0:
             logit = max(-MAX_LOGIT, min(math.log(score) - math.log1p(-score), MAX_LOGIT))
-            evidence = score_weight * (logit - math.log(neutral_score / (1.0 - neutral_score)))
+            distance = math.sqrt(raw.position[j, 0] ** 2 + raw.position[j, 1] ** 2 + raw.position[j, 2] ** 2)
+            evidence = scores.weight * (logit - scores.neutral + scores.falloff * distance)
         out.attributes[j, attributes.EVIDENCE] = max(-MAX_EVIDENCE, min(evidence, MAX_EVIDENCE))
         if math.isfinite(raw.heading[j]):
             x, y = math.cos(raw.heading[j]), math.sin(raw.heading[j])

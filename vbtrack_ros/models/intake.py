@@ -104,7 +104,7 @@ class Intake:
             self._sensors[name] = sensor_model(self._settings, name)
         sensor, raw, pose = self._sensors[name], _raw(scan), _pose(scan)
         given = sensor.settings
-        placed = place(self._axes, raw, pose, given.position_std**2, given.score_weight, given.neutral_score)
+        placed = place(self._axes, raw, pose, given.position_std**2, sensor.scores)
 
         keep = placed.usable.nonzero()[0]
         self._faults.note(name, Fault.BAD_DETECTION, len(placed.usable) - len(keep))

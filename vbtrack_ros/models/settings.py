@@ -122,6 +122,9 @@ class Sensor:
         1.0, "", 0.0, 100.0, "Trust in the detector's score: log evidence per unit of its logit. 0 ignores scores."
     )
     neutral_score: float = _number(0.5, "", 1e-6, 1 - 1e-6, "The score that speaks neither for nor against an object.")
+    score_falloff: float = _number(
+        0.0, "1/m", 0.0, 10.0, "How fast the neutral score's logit falls with range, as far objects score lower."
+    )
 
 
 @dataclass(frozen=True)

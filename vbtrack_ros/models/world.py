@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels.arrays import Floats, Model
 from ..kernels.attributes import ShapeModel
+from ..kernels.placement import ScoreModel
 from .settings import Sensor, Settings
 
 NOMINAL_RANGE = 50.0  # m. Spreads clutter and births when neither a range limit nor a region is set.
@@ -22,6 +23,7 @@ class SensorModel(NamedTuple):
     detection_probability: float
     clutter_rate: float
     field: Floats  # (3, 2) Limits of range, azimuth and elevation.
+    scores: ScoreModel
     log_clutter: float  # Per m² or m³.
     birth_intensity: float  # Per second and m² or m³.
 
@@ -95,11 +97,13 @@ def sensor_model(settings: Settings, name: str) -> SensorModel:
         sensor.elevation_limits or (-math.pi / 2, math.pi / 2),
     )
     clutter_rate = max(sensor.clutter_rate, MIN_CLUTTER_RATE)
+    neutral = math.log(sensor.neutral_score / (1 - sensor.neutral_score))
     return SensorModel(
         settings=sensor,
         detection_probability=min(sensor.detection_probability, MAX_DETECTION_PROBABILITY),
         clutter_rate=clutter_rate,
         field=np.array(field),
+        scores=ScoreModel(sensor.score_weight, neutral, sensor.score_falloff),
         log_clutter=math.log(clutter_rate / size),
         birth_intensity=settings.birth.rate / (_region_size(settings) if settings.region else size),
     )

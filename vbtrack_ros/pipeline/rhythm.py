@@ -34,5 +34,7 @@ def _keeps_step(other: list[int], leader: list[int], stamp: int) -> bool:
         return False
     if other[-2:] == leader[-3:-1]:
         return True
-    period = other[-1] - other[-2] if len(other) > 1 else stamp - other[-1]
+    if len(other) == 1:
+        return other == leader[-2:-1]
+    period = other[-1] - other[-2]
     return abs(stamp - other[-1] - period) < period / 8

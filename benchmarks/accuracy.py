@@ -1,0 +1,58 @@
+"""The default tracker's accuracy on the simulated scenes and the KITTI drives."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from common import SCENES, conclude, parser, replay, score_scene, scorer, table
+
+AB3DMOT_CAR_HOTA = 71.4
+
+
+def scenes(folder: Path, scratch: Path) -> Iterator[str]:
+    """Print the scenes' table and yield the floors missed."""
+    rows, switches = [], 0
+    for scene in SCENES:
+        now = score_scene(folder, scene, scratch / "scene.csv")
+        late = score_scene(folder, scene, scratch / "scene.csv", f"output.lag:={10 * scene.period}")
+        ratio, late_ratio = now["gospa"] / scene.gospa, late["gospa"] / scene.gospa
+        switches += now["switches"] - scene.switches
+        figures = ratio, now["cover95"], now["exist_gap"], late_ratio, late["cover95"]
+        rows.append([scene.name, f"{now['switches']} ({scene.switches})", *(f"{figure:.3f}" for figure in figures)])
+        floors = {
+            "GOSPA": ratio <= 1.02,
+            "GOSPA with lag": late_ratio <= 0.70,
+            "cover95": 0.93 <= now["cover95"] <= 0.97,
+            "exist_gap": now["exist_gap"] <= 0.08,
+        }
+        yield from (f"{name} on {scene.name}" for name, holds in floors.items() if not holds)
+    if switches > 0:
+        yield "identity switches"
+    header = (
+        "Scene",
+        "Switches (JIPDA's)",
+        "GOSPA / JIPDA's",
+        "cover95",
+        "exist_gap",
+        "GOSPA / JIPDA's, lag",
+        "cover95, lag",
+    )
+    print(table(header, rows))
+
+
+def kitti(folder: Path, scratch: Path) -> Iterator[str]:
+    """Print the drives' table and yield the floors missed."""
+    for drive in sorted((folder / "data/kitti").glob("*/drive.mcap")):
+        replay(drive, scratch / f"{drive.parent.name}.csv", "driving", "sensor_names:=[lidar]")
+    scores = scorer(folder, "score_boxes.py", "kitti", folder / "data/kitti", scratch)
+    print(table(("KITTI class", "HOTA", "MOTA", "IDF1", "Switches"), ([k, *v.values()] for k, v in scores.items())))
+    if scores["car"]["hota"] <= AB3DMOT_CAR_HOTA:
+        yield "car HOTA"
+
+
+if __name__ == "__main__":
+    command = parser(__doc__)
+    command.add_argument("--check", action="store_true", help="exit with 1 if a figure is below its floor")
+    arguments = command.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        conclude([*scenes(arguments.folder, Path(name)), *kitti(arguments.folder, Path(name))], arguments.check)

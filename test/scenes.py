@@ -1,0 +1,53 @@
+"""Settings and scenes that many tests use."""
+
+import itertools
+
+import numpy as np
+
+from vbtrack_ros import Scan, Tracker, load_settings
+from vbtrack_ros.models.simulation import simulate
+
+YARD = {
+    "region": [-10, 10, -10, 10],
+    "motion.accel_density": 0.3,
+    "birth.rate": 0.5,
+    "birth.speed_std": 1.0,
+    "mean_lifetime": 15,
+    "sensors.a.position_std": 0.15,
+    "sensors.a.detection_probability": 0.8,
+    "sensors.a.clutter_rate": 5,
+}
+
+
+def settings_for(base=None, **changes):
+    """Keyword arguments spell a dot as two underscores."""
+    return load_settings(None, {**(base or {}), **{name.replace("__", "."): value for name, value in changes.items()}})
+
+
+def scene(settings, steps, seed=1, objects=5):
+    """Return the truths and the scans."""
+    truths, scans = zip(*itertools.islice(simulate(settings, 0.1, seed, objects), steps), strict=True)
+    return truths, list(itertools.chain(*scans))
+
+
+def run(settings, scans):
+    """Return the tracks after each scan."""
+    tracker, outputs = Tracker(settings), []
+    for scan in scans:
+        tracker.update(scan)
+        outputs.append(tracker.tracks())
+    return outputs
+
+
+def walker(steps, start=0, speed=1.0, y=0.0, **more):
+    """Scans of one object that moves along x, measured exactly."""
+    return [Scan(k / 10, [[speed * k / 10, y]], **more) for k in range(start, start + steps)]
+
+
+def nothing(steps, start=0, **more):
+    return [Scan(k / 10, [], **more) for k in range(start, start + steps)]
+
+
+def pose(x=0.0, y=0.0, yaw=0.0):
+    c, s = np.cos(yaw), np.sin(yaw)
+    return np.array([[c, -s, 0, x], [s, c, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])

@@ -1,0 +1,122 @@
+"""Messages to arrays and back, against rclpy where it is installed."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from messages import BOXES, POSES, START, box, boxes, pose_at, poses, result
+from rosbags.typesys import get_types_from_msg
+from scenes import run, settings_for, walker
+
+from vbtrack_ros.formats.decode import DECODERS, deliver
+from vbtrack_ros.formats.encode import TRACKS_TYPE, encode_tracks, serialise
+from vbtrack_ros.formats.layouts import typestore
+from vbtrack_ros.formats.markers import encode_markers
+from vbtrack_ros.models.faults import Fault
+from vbtrack_ros.pipeline.items import Output
+from vbtrack_ros.pipeline.pipeline import Pipeline
+
+# Real drivers' types have these hashes. Ours are pinned so that no release changes them by accident.
+HASHES = {
+    "tf2_msgs/msg/TFMessage": "e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087",
+    BOXES: "793f5eab9595ac1c0da07873cc859db42eae51f0ee76056db8562515d830e018",
+    TRACKS_TYPE: "a2ceec30954c06f44759950241f1f5dd0ab66f723996e180be00dd05865d2bd3",
+}
+
+
+@pytest.fixture(scope="module")
+def output():
+    scans = walker(
+        20, heading=[0.4], size=[[4, 2, 1.5]], class_name=["Straßenbahn"], covariance=[[[0.2, 0.1], [0.1, 0.1]]]
+    )
+    return Output(run(settings_for(), scans)[-1], START + 1_900_000_000, START, "odom")
+
+
+@pytest.mark.parametrize("name", HASHES)
+def test_layouts_and_built_packages_have_the_known_hashes(name):
+    assert typestore().hash_rihs01(name) == "RIHS01_" + HASHES[name]
+    index = pytest.importorskip("ament_index_python")
+    package, _, message = name.split("/")
+    description = Path(index.get_package_share_directory(package), "msg", message + ".json")
+    if description.exists():
+        assert HASHES[name] in description.read_text()
+
+
+@pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("msg/*.msg")), ids=lambda path: path.stem)
+def test_the_table_of_layouts_matches_the_message_files(path):
+    name = f"vbtrack_ros/msg/{path.stem}"
+    assert get_types_from_msg(path.read_text(), name)[name] == typestore().fielddefs[name]
+
+
+def test_rclpy_reads_our_tracks(output):
+    serialization = pytest.importorskip("rclpy.serialization")
+    from vbtrack_ros.msg import TrackArray
+
+    message, tracks = serialization.deserialize_message(encode_tracks(output), TrackArray), output.tracks
+    (track,) = message.tracks
+    assert (message.header.stamp.sec, message.header.stamp.nanosec) == (1_700_000_002, 23_456_789)
+    assert (message.header.frame_id, track.id, track.class_name) == ("odom", tracks.id[0], "Straßenbahn")
+    for name in ("existence", "heading", "heading_variance", "turn_rate", "class_probability"):
+        assert getattr(track, name) == getattr(tracks, name)[0]
+    for name in ("position", "velocity", "size"):
+        assert [getattr(getattr(track, name), axis) for axis in "xyz"] == getattr(tracks, name)[0].tolist()
+    assert track.covariance.tolist() == tracks.covariance.ravel().tolist()
+    assert (track.first_seen.nanosec, track.last_seen) == (123_456_789, message.header.stamp)
+
+
+def test_rclpy_reads_our_markers(output):
+    serialization = pytest.importorskip("rclpy.serialization")
+    from visualization_msgs.msg import Marker, MarkerArray
+
+    clear, cube, arrow, ring, label = serialization.deserialize_message(encode_markers(output), MarkerArray).markers
+    assert clear.action == Marker.DELETEALL
+    assert [m.type for m in (cube, arrow, ring, label)] == [
+        Marker.CUBE,
+        Marker.ARROW,
+        Marker.LINE_STRIP,
+        Marker.TEXT_VIEW_FACING,
+    ]
+    assert (cube.scale.x, cube.pose.orientation.z) == pytest.approx((4, np.sin(0.2)))
+    assert arrow.points[1].x == output.tracks.velocity[0, 0]
+    points, precision = np.array([[p.x, p.y] for p in ring.points]), np.linalg.inv(output.tracks.covariance[0, :2, :2])
+    np.testing.assert_allclose(np.sum(points @ precision * points, axis=1), 5.991)
+    assert label.text == f"{output.tracks.id[0]}\nStraßenbahn\n100%"
+
+
+def test_boxes_take_their_best_result_and_do_without_one():
+    noise = np.diag([0.1, 0.2, 0.3, 9, 9, 9])
+    ranked = [result("x", np.nan), result("van", 0.2), result("car", 0.7, covariance=noise)]
+    pose_only = box(pose_at(0.0, 0.0), [result("cup", 0.5, pose_at(7.0, 8.0))], size=(0.0, 0.0, 0.0))
+    scan = DECODERS[BOXES](
+        boxes(0, "", [box(pose_at(1.0, 2.0, -3.0), ranked), box(pose_at(3.0, 4.0), []), pose_only]), "a"
+    )
+    assert (scan.position.tolist(), scan.class_name) == ([[1, 2, 0], [3, 4, 0], [7, 8, 0]], ["car", "", "cup"])
+    np.testing.assert_allclose(scan.score, [0.7, np.nan, 0.5])
+    np.testing.assert_allclose(scan.heading, [-3, 0, np.nan])
+    np.testing.assert_allclose(scan.covariance[0], noise[:3, :3])
+
+
+def test_the_flat_results_of_older_vision_msgs_are_read():
+    old = SimpleNamespace(id=3, score=0.8, pose=result("", 0.0).pose)
+    scan = DECODERS[BOXES](boxes(0, "", [box(pose_at(1.0, 2.0), [old])]), "a")
+    assert (scan.class_name, scan.score.tolist()) == (["3"], [0.8])
+
+
+def test_poses_have_a_heading_only_if_some_are_turned():
+    assert DECODERS[POSES](poses(0, "", [(1, 2), (3, 4)]), "a").heading is None
+    assert DECODERS[POSES](poses(0, "", [(1, 2), (3, 4, 1)]), "a").heading == pytest.approx([0, 1])
+
+
+@given(st.lists(st.tuples(st.integers(0, 599), st.integers(0, 255)), max_size=8), st.integers(0, 900))
+def test_damaged_bytes_are_tracked_or_counted(damage, length):
+    data = bytearray(serialise(boxes(START, "odom", [box(pose_at(1.0, 2.0), [result("car", 0.9)])] * 2)))
+    for at, value in damage:
+        data[at] = value
+    pipeline = Pipeline(settings_for(frame="odom"), encode_tracks, print)
+    deliver(pipeline, "a", BOXES, typestore().deserialize_cdr, bytes(data[: 2 * length]), START)
+    pipeline.finish()
+    counts = pipeline.faults.counts
+    assert pipeline.scans + counts["a", Fault.UNREADABLE] + counts["a", Fault.NO_TRANSFORM] == 1

@@ -1,0 +1,129 @@
+"""A real node in its own process, fed over DDS."""
+
+import itertools
+import os
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+from messages import START, TICK, drive, poses, write_ros2
+from replaying import replay
+from rosbags.rosbag2 import Reader
+
+rclpy = pytest.importorskip("rclpy", reason="the node needs ROS")
+
+from live import Peer  # noqa: E402
+from rcl_interfaces.srv import DescribeParameters, GetParameters  # noqa: E402
+from rclpy.serialization import deserialize_message  # noqa: E402
+from vbtrack_ros.msg import TrackArray  # noqa: E402
+from visualization_msgs.msg import MarkerArray  # noqa: E402
+
+NODE = [sys.executable, "-m", "vbtrack_ros", "node"]
+POINTS = [("a/detections", 0, poses(START + k * TICK, "odom", [(k / 10, 2)])) for k in range(15)]
+numbers = itertools.count()
+
+
+@pytest.fixture
+def peer():
+    rclpy.init()
+    made = Peer(f"/test_{os.getpid()}_{next(numbers)}")
+    yield made
+    made.node.destroy_node()
+    rclpy.shutdown()
+
+
+@contextmanager
+def tracker(peer, *ros_arguments, stop=signal.SIGINT):
+    """Yield a list that holds the node's log afterwards."""
+    command = [*NODE, "--ros-args", "-r", f"__ns:={peer.node.get_namespace()}", *map(str, ros_arguments)]
+    log = []
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield log
+        finally:
+            process.send_signal(stop)
+            log.append(process.communicate(timeout=30)[1])
+            print(log[0])
+    assert process.returncode == 0
+    assert "Traceback" not in log[0]
+
+
+@pytest.mark.parametrize("lag", [0, 0.5])
+def test_the_node_publishes_what_replay_gives(peer, tmp_path, lag):
+    parameters = f"sensor_names: [lidar], sensors.lidar.topic: /lidar/detections, mean_lifetime: 9, output.lag: {lag}"
+    (tmp_path / "p.yaml").write_text(f"/**:\n  ros__parameters: {{{parameters}}}\n")
+    messages, count = drive(), 30 - round(10 * lag)
+    with tracker(peer, "--params-file", tmp_path / "p.yaml"):
+        peer.connect(messages)
+        peer.play(messages)
+        peer.wait(lambda: len(peer.tracks) == count)
+    bag = write_ros2(tmp_path / "in", messages)
+    assert replay(bag, tmp_path / "out", flags=["--config", str(tmp_path / "p.yaml")]) == 0
+    with Reader(tmp_path / "out") as reader:
+        replayed = [deserialize_message(bytes(data), TrackArray) for _, _, data in reader.messages()]
+    assert len(replayed[-1].tracks) == 2
+    assert peer.tracks[:count] == replayed[:count]
+
+
+def test_a_best_effort_publisher_is_found_with_no_settings_and_markers_are_drawn(peer):
+    markers = []
+    peer.node.create_subscription(MarkerArray, "markers", markers.append, 10)
+    with tracker(peer, stop=signal.SIGTERM):
+        peer.connect(POINTS, best_effort=True)
+        peer.play(POINTS)
+        peer.wait(lambda: len(peer.tracks) >= 10 and markers and len(markers[-1].markers) == 5)
+    assert peer.tracks[-1].tracks[0].position.y == pytest.approx(2)
+
+
+def test_topics_are_remapped_and_faults_are_logged(peer):
+    lost = [("elsewhere", 0, poses(START, "nowhere", [(1, 1)]))]
+    with tracker(peer, "-p", "sensor_names:=[a]", "-p", "frame:=odom", "-r", "a/detections:=elsewhere") as log:
+        peer.connect(lost)
+        peer.play(lost)
+        peer.pause(1.5)
+    assert "a: 1 scans dropped for lack of a transform" in log[0]
+
+
+def test_parameters_show_their_values_and_ranges(peer):
+    def call(kind, service):
+        client = peer.node.create_client(kind, service)
+        peer.wait(client.service_is_ready, 300)
+        peer.pause(0.5)
+        future = client.call_async(kind.Request(names=["birth.rate", "sensors.a.clutter_rate"]))
+        peer.wait(future.done)
+        return future.result()
+
+    with tracker(peer, "-p", "birth.rate:=3", "-p", "sensor_names:=[a]"):
+        assert [value.double_value for value in call(GetParameters, "tracker/get_parameters").values] == [3, 2]
+        descriptor = call(DescribeParameters, "tracker/describe_parameters").descriptors[0]
+    assert descriptor.floating_point_range[0].to_value == 1e6
+    assert descriptor.description.endswith("[1/s]")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["-p", "birth.rat:=1.0"], "the nearest is birth.rate"),
+        (["-p", "output.lag:=-1"], "output.lag must be from 0"),
+        (["-p", "sensors.a.topic:=no spaces"], "not a valid topic name"),
+        (["-p", "sensors.a.type:=std_msgs/String"], "sensors.a.type is std_msgs/msg/String"),
+        (["--params-file", "missing.yaml"], "missing.yaml"),
+    ],
+)
+def test_bad_settings_stop_the_node_with_one_line(arguments, cause):
+    done = subprocess.run([*NODE, "--ros-args", *arguments], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1
+    assert cause in done.stderr.splitlines()[-1]
+    assert "Traceback" not in done.stderr
+
+
+def test_the_demo_scores_its_tracks_and_draws_them(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "vbtrack_ros.cli.demo"], cwd=tmp_path, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == 0, done.stderr
+    words = next(line for line in done.stdout.splitlines() if "GOSPA" in line).split()
+    assert float(words[1]) < float(words[-2]) / 4
+    assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
