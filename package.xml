@@ -24,8 +24,9 @@
   <exec_depend>vision_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- numba and rosbags come from pip, as docs/install.md shows: distributions have none that is recent enough. -->
+  <!-- numba comes from pip, as docs/install.md shows: Ubuntu's is too old or missing. -->
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-ruamel.yaml</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>

@@ -51,6 +51,8 @@ def test_files_as_people_save_them(track, saved):
         ("time,x,x,y\n1,2,3,4\n", "'x' stands twice"),
         ("time,x,y\n1,2,3\n2,two,3\n", "line 3: x is 'two'"),
         ("time,x,y\n1,2,3\n,2,3\n", "line 3: time is ''"),
+        ("time,x,y\n1,2,3\n#VALUE!,2,3\n", "line 3: time is '#VALUE!'"),
+        ("time,sensor,x,y\n1,a,2,3\n2,A,2,3\n", "line 3: the sensor 'A' looks like a misspelt 'a'"),
         ("time,x,y\n12:30:01,2,3\n", "line 2: time is '12:30:01'"),
         ("time,x,y\n1,2,5,3,5\n", "line 2: 5 values for 3 columns"),
         ('time,x,y\n1,"1,200",3\n', "thousands or decimals"),

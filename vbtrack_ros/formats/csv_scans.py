@@ -1,5 +1,6 @@
 """Detections from a CSV file."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,6 +20,10 @@ from ..pipeline.schema import MAX_SENSORS
 from .table import MISSING, Table
 
 POSE = ("sensor_x", "sensor_y", "sensor_z", "sensor_yaw")
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 class CsvScans:
@@ -79,6 +84,10 @@ class CsvScans:
         default = next(iter(settings.sensors), "sensor")
         sensors = [name or default for name in self._table.texts("sensor")]
         found = list(dict.fromkeys(sensors))
+        spellings = {_plain(name): name for name in settings.sensors}
+        for name in found:
+            if (other := spellings.setdefault(_plain(name), name)) != name and name not in settings.sensors:
+                raise self._table.error(sensors.index(name), f"the sensor {name!r} looks like a misspelt {other!r}")
         used = [name for name in found if not settings.sensor_names or name in settings.sensor_names]
         if len(used) > MAX_SENSORS:
             raise InputError(f"{self._table.path} names more than {MAX_SENSORS} sensors")
@@ -89,6 +98,8 @@ class CsvScans:
             raise InputError(f"{self._table.path} {cause}")
         for name in used:
             say(f"reading sensor {name}" + ("" if name in settings.sensors else " with default settings"))
+        if unused := [name for name in found if name not in used]:
+            say(f"leaving out {', '.join(unused[:8])}, which sensor_names does not list")
         for name in settings.sensor_names:
             if name not in used:
                 say(f"warning: {name}: no rows in the file")

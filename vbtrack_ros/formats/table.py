@@ -22,6 +22,11 @@ def _name(cell: str) -> str:
     return re.sub(r"[\s-]+", "_", cell.strip().lstrip("#").strip().strip("\"'").lower())
 
 
+def _is_comment(row: list[str]) -> bool:
+    """A line that starts with # is one, unless that is a spreadsheet's error such as #VALUE! or ####."""
+    return row[0].startswith("#") and (len(row) == 1 or not re.fullmatch(r"#+|#[A-Z/0]+[!?]?", row[0]))
+
+
 def _find_header(path: Path, lines: list[str], key: str) -> tuple[int, str]:
     for number, line in enumerate(lines):
         for delimiter in DELIMITERS:
@@ -48,7 +53,7 @@ class Table:
             self._names = [_name(cell) for cell in header]
             width = len(header)
             for row in reader:
-                if not "".join(row).strip() or row[0].startswith("#") or row == header:
+                if not "".join(row).strip() or _is_comment(row) or row == header:
                     continue
                 if len(row) != width:
                     if "".join(row[width:]).strip():

@@ -1,6 +1,7 @@
 """Reads text files however an editor or spreadsheet saved them."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from ..errors import InputError
@@ -37,4 +38,4 @@ def read_text(path: Path) -> str:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"{path}, line {line}: this is not {encoding.upper()} text; save it as UTF-8") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\u00a0", " ").replace("\u2212", "-")
+    return unicodedata.normalize("NFC", text).replace("\0", "").replace("\u00a0", " ").replace("\u2212", "-")

@@ -33,7 +33,7 @@ def entries(settings: Settings) -> Iterator[tuple[str, Rule, Any]]:
 
 
 def _nearest(word: str, known: Iterable[str]) -> str:
-    return difflib.get_close_matches(word, list(known), 1, 0.0)[0]
+    return difflib.get_close_matches(word.lower(), list(known), 1, 0.0)[0]
 
 
 def _check_entry(name: str, rule: Rule, value: Any) -> Any:
