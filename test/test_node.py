@@ -50,10 +50,10 @@ def tracker(peer, *ros_arguments, stop=signal.SIGINT):
     assert "Traceback" not in log[0]
 
 
-@pytest.mark.parametrize("lag", [0, 0.5])
-def test_the_node_publishes_what_replay_gives(peer, tmp_path, lag):
+@pytest.mark.parametrize(("method", "lag"), [("vb", 0), ("vb", 0.5), ("jpda_multiframe", 0)])
+def test_the_node_publishes_what_replay_gives(peer, tmp_path, method, lag):
     parameters = f"sensor_names: [lidar], sensors.lidar.topic: /lidar/detections, mean_lifetime: 9, output.lag: {lag}"
-    (tmp_path / "p.yaml").write_text(f"/**:\n  ros__parameters: {{{parameters}}}\n")
+    (tmp_path / "p.yaml").write_text(f"/**:\n  ros__parameters: {{tracker: {method}, {parameters}}}\n")
     messages, count = drive(), 30 - round(10 * lag)
     with tracker(peer, "--params-file", tmp_path / "p.yaml"):
         peer.connect(messages)

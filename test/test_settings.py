@@ -65,6 +65,7 @@ def test_defaults_and_presets_load():
         ("sensor_names:=lidar", "must be a list"),
         ("sensor_names:=[a, a]", "each once"),
         ("sensor_names:=[a.b]", "letters, digits and underscores"),
+        ("counting.max_misses:=3", "needs another tracker than vb"),
         ("frame=odom", "write it as name:=value"),
     ],
 )

@@ -11,12 +11,12 @@ from scenes import YARD, nothing, pose, run, scene, settings_for, walker
 
 from vbtrack_ros import InputError, Scan, Tracker
 from vbtrack_ros.evaluation.score import Estimate, score
-from vbtrack_ros.trackers.tracker import METHODS
+from vbtrack_ros.models.settings import TRACKERS
 
 CLEAN = {"sensors.a.position_std": 0.1, "sensors.a.clutter_rate": 0.5, "motion.accel_density": 0.1}
 
 
-@pytest.fixture(params=list(METHODS), scope="module")
+@pytest.fixture(params=TRACKERS, scope="module")
 def make(request):
     return lambda base=CLEAN, **changes: settings_for(base, tracker=request.param, **changes)
 
@@ -45,8 +45,11 @@ def test_existence_is_calibrated(make):
     truths, scans = scene(chosen, 1200)
     claims = []
     for truth, tracks in zip(truths, run(chosen, scans), strict=True):
-        near = np.linalg.norm(tracks.position[:, None, :2] - truth.position, axis=2).min(1, initial=9) < 0.6
-        claims += [claim for claim in zip(tracks.existence, near, strict=True) if claim[0] < 0.9]
+        distance = np.linalg.norm(tracks.position[:, None, :2] - truth.position, axis=2)
+        for i in np.argsort(-tracks.existence):
+            if hit := distance[i].min(initial=9) < 0.6:
+                distance[:, distance[i].argmin()] = 9
+            claims += [(tracks.existence[i], hit)] * bool(tracks.existence[i] < 0.9)
     claims = np.array(claims)
     for part in (claims[claims[:, 0] < 0.5], claims[claims[:, 0] >= 0.5]):
         assert len(part) > 200
@@ -216,6 +219,7 @@ def test_certain_scores_give_no_duplicates(make, weight):
 def test_a_steady_detection_with_poor_scores_is_a_ghost(make):
     scans = [Scan(k / 10, [[0, 0], [5, 5]], score=[0.3, 0.7]) for k in range(30)]
     assert len(run(make(), scans)[-1]) == 2
+    assert run(make(ghosts__share=0.5), walker(20))[-1].existence == pytest.approx([1], abs=1e-3)
     np.testing.assert_allclose(run(make(ghosts__share=0.5), scans)[-1].position, [[5, 5, 0]], atol=1e-6)
 
 

@@ -86,14 +86,30 @@ def test_smoother_and_forward_backward_equal_brute_force(seed, space):
 
 
 @given(seeds, spaces)
-def test_moving_the_prior_on_changes_nothing_in_the_scans_that_remain(seed, space):
+def test_moving_the_prior_on_changes_no_state_in_the_scans_that_remain(seed, space):
     model, scans, detections, priors, links, _ = problem(seed, space, 1, 6, 2)
     whole, rest = make_trajectory(model, scans.time), make_trajectory(model, scans.time)
     infer(model, scans, detections, priors, links, 0, whole)
     advance(model, scans, detections, links, priors, np.array([3]))
     infer(model, scans, detections, priors, links, 0, rest)
-    for name in ("mean", "covariance", "meta"):
+    for name in ("mean", "covariance"):
         np.testing.assert_allclose(getattr(rest, name)[3:], getattr(whole, name)[3:], atol=1e-9)
+
+
+@given(seeds)
+def test_a_prior_weighs_a_certain_link_against_clutter(seed):
+    model, scans, detections, priors, links, _ = problem(seed, "plane", 1, 2, 1)
+    links.weight[0, 0, 0], seen = 1.0, links.detectability[0, 0]
+    predicted = multivariate_normal(priors.mean[0, :2], priors.covariance[0, :2, :2] + detections.covariance[0])
+    odds = (
+        seen
+        * predicted.pdf(detections.position[0])
+        / np.exp(detections.log_clutter[0])
+        / (1 + detections.birth_odds[0])
+    )
+    meta = priors.meta[0] * [max(odds, 1 - seen), 1, 1]
+    advance(model, scans, detections, links, priors, np.array([1]))
+    np.testing.assert_allclose(priors.meta[0], meta / meta.sum() @ chain(model, np.diff(scans.time)[0]), atol=1e-12)
 
 
 @given(seeds, spaces)

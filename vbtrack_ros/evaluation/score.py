@@ -29,6 +29,11 @@ class Score(NamedTuple):
     cover95: float  # Share of matched objects inside their track's 95 % ellipse.
 
 
+def distances(truth: Truth, estimate: Estimate) -> Floats:
+    """Return the distance from each object to each track."""
+    return np.linalg.norm(truth.position[:, None, :2] - estimate.position, axis=2)
+
+
 def _match(cost: Floats, cutoff: float) -> tuple[Ints, Ints]:
     objects, tracks = linear_sum_assignment(cost.clip(max=cutoff))
     close = cost[objects, tracks] < cutoff
@@ -41,13 +46,13 @@ def score(truths: Sequence[Truth], estimates: Sequence[Estimate], cutoff: float)
     switches, inside = 0, []
     followed_by: dict[int, int] = {}
     for truth, estimate in zip(truths, estimates, strict=True):
-        error = truth.position[:, None, :2] - estimate.position
-        cost = np.linalg.norm(error, axis=2)
+        cost = distances(truth, estimate)
         objects, tracks = _match(cost, cutoff)
         distance += cost[objects, tracks].sum()
         missed, false = missed + len(truth.id) - len(objects), false + len(estimate.id) - len(objects)
         for i, j in zip(objects, tracks, strict=True):
-            inside.append(error[i, j] @ np.linalg.solve(estimate.covariance[j], error[i, j]) < CHI2_95)
+            error = truth.position[i, :2] - estimate.position[j]
+            inside.append(error @ np.linalg.solve(estimate.covariance[j], error) < CHI2_95)
         # As in CLEAR MOT, an object stays with its track for as long as that is within the cutoff.
         before = np.array([followed_by.get(name, -1) for name in truth.id.tolist()], np.int64)
         objects, tracks = _match(np.where((before[:, None] == estimate.id) & (cost < cutoff), 0.0, cost), cutoff)

@@ -28,6 +28,8 @@ class Model(NamedTuple):
     hide_rate: float
     wake_rate: float
     log_confusion: float  # Log likelihood ratio of a detection with another class than its track's.
+    gate: float  # Squared Mahalanobis distance within which a detection is considered.
+    gate_probability: float
     max_variance: float  # A track whose position is this uncertain says nothing any more.
     low: tuple[float, float, float]  # Corners of the region; infinite where it is open.
     high: tuple[float, float, float]

@@ -14,6 +14,8 @@ from .arrays import NONE, STATES, Branches, Detections, Floats, Ints, Priors, Sc
 from .hmm import mass
 from .jit import inner, kernel
 
+ROUNDS = 4
+WHISPER = 0.1  # The part of its bids that the faintest track gets to make. Calibrated on simulated scenes.
 DOUBT = 1e-9  # Stands in for a track's pruned branches, so that no claim is absolute.
 HUGE = 1e250  # No weight grows beyond this.
 
@@ -69,8 +71,12 @@ def _bid(
         total += belief[b]
         for at in range(claims.offset[b], claims.offset[b + 1]):
             held[claims.listed[at]] += belief[b]
+    # A rival account of the same object shares several detections and would meet this bid at each.
+    # For a sure track that does no harm, but faint rivals would talk each other down.
+    real = 1.0 - branches.null[i] / total
+    voice = WHISPER + (1.0 - WHISPER) * real * real
     for c in range(claims.first[i], claims.first[i + 1]):
-        odds = min(held[c] / offer[c] / (max(total - held[c], 0.0) + DOUBT * total), 1 / DOUBT)
+        odds = voice * min(held[c] / offer[c] / (max(total - held[c], 0.0) + DOUBT * total), 1 / DOUBT)
         demand[claims.detection[c]] += odds - bid[c]
         bid[c] = odds
     return total
@@ -87,7 +93,7 @@ def reweigh(branches: Branches, i: int, belief: Floats, null: float, total: floa
 
 
 @kernel
-def reconcile(scans: Scans, detections: Detections, priors: Priors, branches: Branches, rounds: int) -> None:
+def reconcile(scans: Scans, detections: Detections, priors: Priors, branches: Branches) -> None:
     """Reweigh the branches in place, starting from their present probabilities."""
     claims = list_claims(scans, detections, priors, branches)
     count = len(claims.detection)
@@ -97,7 +103,7 @@ def reconcile(scans: Scans, detections: Detections, priors: Priors, branches: Br
         belief[b] = mass(branches.meta[b])
     for i in range(len(branches.null)):
         _bid(claims, branches, i, belief, offer, held, bid, demand)
-    for turn in range(rounds):
+    for turn in range(ROUNDS):
         for i in range(len(branches.null)):
             # A detection is on offer at 1 / (its idle weight + the other tracks' bids), as in eq. 30.
             for c in range(claims.first[i], claims.first[i + 1]):
@@ -108,5 +114,5 @@ def reconcile(scans: Scans, detections: Detections, priors: Priors, branches: Br
                 for at in range(claims.offset[b], claims.offset[b + 1]):
                     belief[b] = min(belief[b] * offer[claims.listed[at]], HUGE)
             total = _bid(claims, branches, i, belief, offer, held, bid, demand)
-            if turn == rounds - 1:
+            if turn == ROUNDS - 1:
                 reweigh(branches, i, belief, branches.null[i], total)

@@ -13,7 +13,7 @@ FAINT = 1e-4
 
 
 @inner
-def _fill_transition(model: Model, dt: float, matrix: Floats) -> None:
+def fill_transition(model: Model, dt: float, matrix: Floats) -> None:
     """Write exp(rates dt), which is exact for any time step."""
     turnover = model.hide_rate + model.wake_rate
     death, mixed = -math.expm1(-model.death_rate * dt), -math.expm1(-turnover * dt) / turnover
@@ -29,7 +29,7 @@ def transitions(model: Model, time: Floats) -> Floats:
     """Return (K, STATES, STATES): entry k leads from scan k - 1 to scan k."""
     matrices = np.empty((len(time), STATES, STATES))
     for k in range(len(time)):
-        _fill_transition(model, time[k] - time[max(k - 1, 0)], matrices[k])
+        fill_transition(model, time[k] - time[max(k - 1, 0)], matrices[k])
     return matrices
 
 
@@ -45,15 +45,6 @@ def transit(matrix: Floats, meta: Floats, to_meta: Floats) -> None:
     active, dormant, gone = meta[ACTIVE], meta[DORMANT], meta[GONE]
     for s in range(STATES):
         to_meta[s] = active * matrix[ACTIVE, s] + dormant * matrix[DORMANT, s] + gone * matrix[GONE, s]
-
-
-@inner
-def carry(model: Model, dt: Floats, meta: Floats) -> None:
-    """Carry each row of `meta` forward by its own time step, in place."""
-    matrix = scratch((STATES, STATES))
-    for i in range(len(dt)):
-        _fill_transition(model, dt[i], matrix)
-        transit(matrix, meta[i], meta[i])
 
 
 @inner
@@ -90,6 +81,20 @@ def weigh(emission: Floats, meta: Floats) -> float:
 
 
 @inner
+def smooth(matrix: Floats, meta: Floats, later: Floats) -> None:
+    """One backward step: turn filtered probabilities into smoothed ones, given the next step's smoothed ones."""
+    ratio = scratch((STATES,))
+    transit(matrix, meta, ratio)
+    for s in range(STATES):
+        ratio[s] = later[s] / ratio[s] if ratio[s] > 1e-300 else 0.0
+    for s in range(STATES):
+        ahead = 0.0
+        for t in range(STATES):
+            ahead += matrix[s, t] * ratio[t]
+        meta[s] *= ahead
+
+
+@inner
 def forward_backward(prior: Floats, matrices: Floats, emission: Floats, posterior: Floats) -> float:
     """Write the marginals (steps, STATES) of eq. 19 and return its log normaliser.
 
@@ -103,14 +108,6 @@ def forward_backward(prior: Floats, matrices: Floats, emission: Floats, posterio
         if k:
             transit(matrices[k], posterior[k - 1], posterior[k])
         log_normaliser += math.log(weigh(emission[k], posterior[k]))
-    ratio = scratch((STATES,))
     for k in range(steps - 2, -1, -1):
-        transit(matrices[k + 1], posterior[k], ratio)
-        for s in range(STATES):
-            ratio[s] = posterior[k + 1, s] / ratio[s] if ratio[s] > 1e-300 else 0.0
-        for s in range(STATES):
-            ahead = 0.0
-            for t in range(STATES):
-                ahead += matrices[k + 1, s, t] * ratio[t]
-            posterior[k, s] *= ahead
+        smooth(matrices[k + 1], posterior[k], posterior[k + 1])
     return log_normaliser

@@ -5,9 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from . import gaussian
-from .arrays import ACTIVE, DORMANT, LINKS, NONE, Branches, Detections, Floats, Ints, Links, Model, Priors, Scans
-from .hmm import mass
-from .jit import inner, kernel
+from .arrays import (
+    ACTIVE,
+    DORMANT,
+    LINKS,
+    NONE,
+    STATES,
+    Branches,
+    Detections,
+    Floats,
+    Ints,
+    Links,
+    Model,
+    Priors,
+    Scans,
+)
+from .hmm import fill_transition, mass, transit
+from .jit import inner, kernel, scratch
 from .trajectory import infer, make_trajectory
 from .visibility import in_region
 
@@ -22,7 +36,6 @@ class Summary(NamedTuple):
 
     real: Floats  # (N,) Probability that it is or was an object.
     existence: Floats  # (N,) Probability that it is one now.
-    best: Ints  # (N,) Its most probable branch.
 
 
 class Estimates(NamedTuple):
@@ -34,7 +47,8 @@ class Estimates(NamedTuple):
 
 
 @inner
-def _presence(model: Model, meta: Floats, mean: Floats, covariance: Floats) -> float:
+def presence(model: Model, meta: Floats, mean: Floats, covariance: Floats) -> float:
+    """The probability that an object is there: active or dormant, and in the region."""
     return (meta[ACTIVE] + meta[DORMANT]) * in_region(model, mean, covariance)
 
 
@@ -42,27 +56,54 @@ def _presence(model: Model, meta: Floats, mean: Floats, covariance: Floats) -> f
 def summarise(model: Model, branches: Branches) -> Summary:
     """Sum over each track's branches."""
     tracks = len(branches.null)
-    out = Summary(np.zeros(tracks), np.zeros(tracks), np.empty(tracks, np.int64))
+    out = Summary(np.zeros(tracks), np.zeros(tracks))
     for i in range(tracks):
-        out.best[i] = branches.offset[i]
         for b in range(branches.offset[i], branches.offset[i + 1]):
             out.real[i] += mass(branches.meta[b])
-            out.existence[i] += _presence(model, branches.meta[b], branches.mean[b], branches.covariance[b])
-            if mass(branches.meta[b]) > mass(branches.meta[out.best[i]]):
-                out.best[i] = b
+            out.existence[i] += presence(model, branches.meta[b], branches.mean[b], branches.covariance[b])
+    return out
+
+
+@kernel
+def masses(branches: Branches) -> Floats:
+    """Return each branch's probability."""
+    out = np.empty(branches.offset[-1])
+    for b in range(len(out)):
+        out[b] = mass(branches.meta[b])
     return out
 
 
 @inner
-def relink(branches: Branches, real: Floats, start: Ints, links: Links) -> None:
-    """Replace each track's links from `start` on by the marginals of its branches, given that it is real."""
+def favourite(branches: Branches, i: int) -> int:
+    """Return track i's most probable branch."""
+    best = branches.offset[i]
+    for b in range(branches.offset[i], branches.offset[i + 1]):
+        best = b if mass(branches.meta[b]) > mass(branches.meta[best]) else best
+    return best
+
+
+@inner
+def reopen(model: Model, branches: Branches, tracks: Ints, dt: Floats, priors: Priors) -> None:
+    """Set these tracks' meta-state priors to the `opening` of their favourite branch, each dt later."""
+    matrix = scratch((STATES, STATES))
+    for row, i in enumerate(tracks):
+        fill_transition(model, dt[row], matrix)
+        transit(matrix, branches.opening[favourite(branches, i)], priors.meta[i])
+
+
+@inner
+def relink(branches: Branches, weights: Floats, start: Ints, end: int, links: Links) -> None:
+    """Replace each track's links from scan `start[i]` up to `end` by the marginals of its weighted branches."""
     for i in range(len(start)):
-        for k in range(start[i], links.detection.shape[1]):
+        total = 1e-300
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            total += weights[b]
+        for k in range(start[i], end):
             detection, weight = links.detection[i, k], links.weight[i, k]
             for c in range(LINKS):
                 detection[c], weight[c] = NONE, 0.0
             for b in range(branches.offset[i], branches.offset[i + 1]):
-                j, part = branches.path[b, k], mass(branches.meta[b]) / (real[i] + 1e-300)
+                j, part = branches.path[b, k], weights[b] / total
                 if j == NONE:
                     continue
                 slot = 0
@@ -110,8 +151,8 @@ def add(model: Model, existence: float, mean: Floats, covariance: Floats, out: E
 
 
 @inner
-def _widen(out: Estimates, wide: Estimates) -> None:
-    """Give each estimate the second moment, about its own mean, of the tempered mixture."""
+def widen(out: Estimates, wide: Estimates) -> None:
+    """Give each estimate the second moment, about its own mean, of the same row of `wide`."""
     for row in range(len(out.existence)):
         mean, other = out.mean[row], wide.mean[row]
         for a in range(len(mean)):
@@ -126,10 +167,10 @@ def newest(model: Model, branches: Branches, tracks: Ints) -> Estimates:
     for row in range(len(tracks)):
         for b in range(branches.offset[tracks[row]], branches.offset[tracks[row] + 1]):
             mean, covariance = branches.mean[b], branches.covariance[b]
-            existence = _presence(model, branches.meta[b], mean, covariance)
+            existence = presence(model, branches.meta[b], mean, covariance)
             add(model, existence, mean, covariance, out, row)
             add(model, existence**TEMPER, mean, covariance, wide, row)
-    _widen(out, wide)
+    widen(out, wide)
     return out
 
 
@@ -159,10 +200,10 @@ def smoothed(
                     trial.detection[i, scan, c] = NONE
                 trial.detection[i, scan, 0], trial.weight[i, scan, 0] = branches.path[b, scan], 1.0
             infer(model, scans, detections, priors, trial, i, track)
-            existence = mass(branches.meta[b]) * _presence(model, track.meta[k], track.mean[k], track.covariance[k])
+            existence = mass(branches.meta[b]) * presence(model, track.meta[k], track.mean[k], track.covariance[k])
             add(model, existence, track.mean[k], track.covariance[k], out, row)
             add(model, existence**TEMPER, track.mean[k], track.covariance[k], wide, row)
-    _widen(out, wide)
+    widen(out, wide)
     return out
 
 

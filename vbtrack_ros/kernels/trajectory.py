@@ -1,11 +1,29 @@
 """One track through the window, given its links: the Kalman smoother and the meta-state chain."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from . import gaussian, hmm
-from .arrays import LINKS, NONE, STATES, Axes, Detections, Floats, Ints, Links, Model, Priors, Scans
+from .arrays import (
+    ACTIVE,
+    DORMANT,
+    GONE,
+    LINKS,
+    NONE,
+    STATES,
+    Axes,
+    Detections,
+    Floats,
+    Ints,
+    Links,
+    Model,
+    Priors,
+    Scans,
+)
+from .belief import entropy_term
+from .evidence import LOG_LIMIT, log_background
 from .jit import inner, kernel, scratch
 
 
@@ -70,18 +88,41 @@ def infer(
     return total + hmm.forward_backward(priors.meta[i], out.transitions[start:], out.emission[start:], out.meta[start:])
 
 
+@inner
+def _linked_odds(
+    detections: Detections, first: int, linked: Ints, weight: Floats, detected: float, fit: float
+) -> float:
+    """The factor, beyond eq. 18, by which a track's links in one scan raise the bound above calling them clutter."""
+    gain = fit + entropy_term(1.0 - detected)
+    for c in range(LINKS):
+        if linked[c] != NONE:
+            gain += entropy_term(weight[c]) - weight[c] * log_background(detections, first + linked[c])
+    return math.exp(min(gain, LOG_LIMIT))
+
+
 @kernel
 def advance(model: Model, scans: Scans, detections: Detections, links: Links, priors: Priors, until: Ints) -> None:
-    """Move each prior on to scan `until[i]`, in place, by filtering with the links of the scans passed."""
+    """Move each prior on to scan `until[i]`, in place, by filtering with the links of the scans passed.
+
+    Eq. 18 takes a linked detection as proof that the track is active, however poorly it fits. A
+    prior must not be that sure, so here an active track earns only the change in the bound.
+    """
     matrices = hmm.transitions(model, scans.time)
     emission = scratch((STATES,))
     for i in range(len(until)):
         mean, covariance, meta = priors.mean[i], priors.covariance[i], priors.meta[i]
         for k in range(priors.start[i], until[i]):
-            detected, _ = _absorb(
-                model.axes, detections, scans.offset[k], links.detection[i, k], links.weight[i, k], mean, covariance
-            )
+            first, linked, weight = scans.offset[k], links.detection[i, k], links.weight[i, k]
+            detected, fit = _absorb(model.axes, detections, first, linked, weight, mean, covariance)
             hmm.emit(detected, links.detectability[i, k], emission)
+            if detected > 0.0:
+                odds = emission[ACTIVE] * _linked_odds(detections, first, linked, weight, detected, fit)
+                # No worse than a miss, which is open to an active track too.
+                emission[ACTIVE], emission[DORMANT], emission[GONE] = (
+                    max(odds, 1.0 - links.detectability[i, k]),
+                    1.0,
+                    1.0,
+                )
             hmm.weigh(emission, meta)
             gaussian.predict(model, scans.time[k + 1] - scans.time[k], mean, covariance)
             hmm.transit(matrices[k + 1], meta, meta)

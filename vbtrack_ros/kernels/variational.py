@@ -7,22 +7,9 @@ import numpy as np
 from . import gaussian, hmm
 from .arrays import ACTIVE, LINKS, NONE, Detections, Floats, Ints, Links, Model, Pairs, Priors, Scans
 from .belief import entropy_term, propagate
-from .jit import inner, kernel
+from .evidence import LOG_LIMIT, log_background, log_class_ratio
+from .jit import kernel
 from .trajectory import infer, make_trajectory
-
-LOG_LIMIT = 100.0  # Keeps weights, and products of a few, far from overflow.
-
-
-@inner
-def log_class_ratio(model: Model, track_label: int, label: int) -> float:
-    """What a detection's class says against its coming from a track."""
-    return 0.0 if track_label in (label, NONE) or label == NONE else model.log_confusion
-
-
-@inner
-def _log_background(detections: Detections, j: int) -> float:
-    """log(lambda p_0) for a detection that no member explains: it is clutter, or a first sighting."""
-    return detections.log_clutter[j] + math.log1p(detections.birth_odds[j])
 
 
 @kernel
@@ -42,7 +29,7 @@ def _assignment_parameters(
                 j = scans.offset[k] + links.detection[i, k, c]
                 z, noise = detections.position[j], detections.covariance[j]
                 total = gaussian.expected_log_likelihood(model.axes, track.mean[k], track.covariance[k], z, noise)
-                total += log_class_ratio(model, priors.label[i], detections.label[j]) - _log_background(detections, j)
+                total += log_class_ratio(model, priors.label[i], detections.label[j]) - log_background(detections, j)
                 total += hmm.expected_log_odds(track.meta[k, ACTIVE], links.detectability[i, k])
                 weights[row, k, c] = math.exp(min(total, LOG_LIMIT))
     return weights
@@ -97,7 +84,7 @@ def lower_bound(
                     clutter[j] -= expected
             total += entropy_term(missed)
     for j in range(len(clutter)):
-        total += clutter[j] * _log_background(detections, j) + entropy_term(clutter[j])
+        total += clutter[j] * log_background(detections, j) + entropy_term(clutter[j])
     for k in range(len(scans.time)):
         total -= scans.clutter_rate[k]
     return total

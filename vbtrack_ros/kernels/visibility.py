@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .arrays import Floats, Model, Scans
+from .arrays import ACTIVE, DORMANT, GONE, Floats, Model, Scans
+from .hmm import mass
 from .jit import inner, kernel, scratch
 
 UNWATCHED = 1.0  # s. Before the window, objects are taken to have been arriving unseen for this long.
@@ -25,6 +26,13 @@ def in_region(model: Model, mean: Floats, covariance: Floats) -> float:
     for a in range(len(model.axes)):
         probability *= _within(min(mean[a] - model.low[a], model.high[a] - mean[a]), covariance[a, a])
     return probability
+
+
+@inner
+def end_if_lost(model: Model, mean: Floats, covariance: Floats, meta: Floats) -> None:
+    """An object that has left the region, or could be anywhere, is gone."""
+    if covariance[0, 0] + covariance[1, 1] > model.max_variance or in_region(model, mean, covariance) < 0.01:
+        meta[ACTIVE], meta[DORMANT], meta[GONE] = 0.0, 0.0, mass(meta)
 
 
 @inner

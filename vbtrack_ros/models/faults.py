@@ -13,6 +13,7 @@ class Fault(Enum):
     TOO_MANY_DETECTIONS = "detections shed from scans over the limit; filter or cluster them first"
     TOO_MANY_CLASSES = "class names ignored, being too many or too long; send classes, not instance names"
     TOO_MANY_TRACKS = "weakest tracks shed at the limit; raise clutter_rate or lower birth.rate"
+    APPROXIMATED = "clusters were too large for the chosen method and were approximated; jpda_lbp and vb have no limit"
     TOO_LATE = "scans dropped as too late; raise max_lateness or check the sensor's clock"
     UNREADABLE = "messages dropped as unreadable; check the publisher's message type"
     NO_STAMP = "scans had no stamp and were given their receive time; stamp them in the driver"

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+TRACKERS = ("vb", "jpda", "jpda_lbp", "jpda_mbest", "jpda_multiframe", "gnn", "mht")
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -95,9 +97,38 @@ class Variational:
     """The effort of the variational tracker."""
 
     window: int = _number(12, "scans", 2, 500, "Least length of the sliding window.")
-    open_scans: int = _number(8, "scans", 1, 50, "Newest scans whose associations are searched afresh at each step.")
+    open_scans: int = _number(6, "scans", 1, 50, "Newest scans whose associations are searched afresh at each step.")
     branches: int = _number(16, "", 1, 1000, "Most association hypotheses kept for a track over those scans.")
     sweeps: int = _number(2, "", 1, 100, "Rounds of variational updates over the window after each scan.")
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The effort of the JPDA trackers."""
+
+    max_exact: int = _number(
+        14, "", 1, 20, "jpda: clusters with more tracks and more detections than this may be approximated."
+    )
+    hypotheses: int = _number(100, "", 1, 10_000, "jpda_mbest, jpda_multiframe: m, the joint assignments of a cluster.")
+    max_error: float = _number(
+        0.0, "", 0.0, 1.0, "jpda_mbest: stop before m once the weight left out is surely below this part. 0: never."
+    )
+    frames: int = _number(3, "scans", 1, 10, "jpda_multiframe: scans that are associated together.")
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """The effort of the multiple hypothesis tracker."""
+
+    frames: int = _number(3, "scans", 1, 10, "Scans that are assigned together, before the oldest is fixed.")
+
+
+@dataclass(frozen=True)
+class Counting:
+    """Starting and ending tracks by counting scans, in place of the existence model. Not for vb."""
+
+    max_misses: int = _number(0, "scans", 0, 10_000, "T_d: misses in a row that end a track. 0: no counting.")
+    min_length: int = _number(3, "scans", 1, 10_000, "L_S: span of detections from which a counted track is reported.")
 
 
 @dataclass(frozen=True)
@@ -131,7 +162,7 @@ class Sensor:
 class Settings:
     """All settings, read-only, under their dotted names. Make them with `load_settings`."""
 
-    tracker: str = _text("vb", "Association method: vb is the complete variational tracker.", "vb")
+    tracker: str = _text("vb", "Association method; vb is the complete variational tracker.", *TRACKERS)
     space: str = _text(
         "plane", "plane tracks x and y and carries height along; volume tracks z too.", "plane", "volume"
     )
@@ -143,6 +174,9 @@ class Settings:
     max_lateness: float = _number(
         0.5, "s", 0.0, 60.0, "How far behind the newest scan another may be, and how long one waits for a transform."
     )
+    gate_probability: float = _number(
+        0.9999, "", 0.5, 1 - 1e-9, "Part of an object's detections that fall within its track's chi-square gate."
+    )
     motion: Motion = Motion()
     birth: Birth = Birth()
     dormancy: Dormancy = Dormancy()
@@ -150,6 +184,9 @@ class Settings:
     shape: Shape = Shape()
     output: Output = Output()
     vb: Variational = Variational()
+    jpda: Joint = Joint()
+    mht: Hypothesis = Hypothesis()
+    counting: Counting = Counting()
     sensor_names: tuple[str, ...] = _names("The sensors to use. Empty: every source of detections that is found.")
     sensors: dict[str, Sensor] = field(default_factory=dict)
 

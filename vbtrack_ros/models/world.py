@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..kernels.arrays import Floats, Model
 from ..kernels.attributes import ShapeModel
@@ -45,6 +46,8 @@ def object_model(settings: Settings) -> Model:
         hide_rate=settings.dormancy.rate,
         wake_rate=1 / settings.dormancy.duration,
         log_confusion=math.log(settings.shape.class_confusion),
+        gate=float(chdtri(settings.dimensions, 1 - settings.gate_probability)),
+        gate_probability=settings.gate_probability,
         max_variance=min(extent, 1e6) ** 2,
         low=(region[0], region[2], region[4]),
         high=(region[1], region[3], region[5]),

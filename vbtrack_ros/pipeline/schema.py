@@ -99,4 +99,6 @@ def build(given: Mapping[str, Any]) -> Settings:
             example = dataclasses.replace(settings, sensors=settings.sensors or {"NAME": Sensor()})
             nearest = _nearest(name, (known for known, _, _ in entries(example)))
             raise InputError(f"unknown setting {name}; the nearest is {nearest}")
+    if settings.counting.max_misses and settings.tracker == "vb":
+        raise InputError("counting.max_misses needs another tracker than vb, whose births and ends come from its model")
     return settings

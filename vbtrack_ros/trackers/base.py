@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..kernels import attributes, hypotheses, readout
+from ..kernels import attributes, readout
 from ..kernels.arrays import NONE, Floats, Ints
 from ..kernels.readout import Estimates
 from ..models.faults import Fault, Faults
@@ -23,26 +23,25 @@ MAX_TRACKS = 20_000  # Carried from one scan to the next, candidates included.
 
 
 class Method(ABC):
-    """An association method: it leaves every track's `branches` and links up to date after each scan."""
+    """An association method: it leaves every track's links and `summary` up to date after each scan."""
 
     def __init__(self, settings: Settings, least_scans: int, ids: Iterator[int], faults: Faults) -> None:
         self.settings, self.model = settings, object_model(settings)
         self.window, self.table = Window(self.model), Table(self.model)
-        self.branches = hypotheses.make_branches(self.model, 0, 0, 0)
-        self.summary = readout.summarise(self.model, self.branches)
-        self._shape, self._least_scans, self._ids, self._faults = shape_model(settings), least_scans, ids, faults
+        self.summary = readout.Summary(np.empty(0), np.empty(0))
+        self._shape, self._least_scans, self._ids, self.faults = shape_model(settings), least_scans, ids, faults
 
     @abstractmethod
     def _associate(self, k: int) -> None:
-        """Take in the new scan k, which need not be the newest, and set `branches` and `summary`."""
+        """Take in the new scan k, which need not be the newest, and set the links and `summary`."""
 
     @abstractmethod
     def _forget(self, dropped: int, tracks: Ints) -> None:
         """Move the priors of these tracks past the first `dropped` scans, which are about to leave."""
 
     @abstractmethod
-    def _look_back(self, tracks: Ints, k: int) -> Estimates:
-        """Estimate these tracks at a scan before the newest."""
+    def _estimate(self, tracks: Ints, k: int) -> Estimates:
+        """Estimate these tracks at scan k, given all scans so far."""
 
     def lower_bound(self) -> float:
         """Return the variational bound over the window, or NaN for a method that has none."""
@@ -73,17 +72,18 @@ class Method(ABC):
     def tracks(self, k: int, class_names: list[str]) -> Tracks:
         """Report the tracks at scan k, given all scans so far."""
         rows = (self.table.records.id != NONE).nonzero()[0]
-        newest = k == len(self.window) - 1
-        estimates = readout.newest(self.model, self.branches, rows) if newest else self._look_back(rows, k)
+        estimates = self._estimate(rows, k)
         ids = self.table.records.id[rows]
         order = np.lexsort((-estimates.existence, ids))
         readout.merge_namesakes(self.model, ids, order, estimates)
         order = order[estimates.existence[order] >= self.settings.output.min_existence]
         shapes = self._attributes(rows[order], k + 1)
-        if not newest:
+        if k < len(self.window) - 1:
             shapes[:, attributes.LASTING] = self._attributes(rows[order], len(self.window))[:, attributes.LASTING]
         if share := self.settings.ghosts.share:
-            ghost_odds = share / (1 - share) * np.exp(-shapes[:, attributes.EVIDENCE].clip(min=-100.0))
+            # Only scores tell a ghost, so a track that has had none is not doubted.
+            evidence = shapes[:, attributes.EVIDENCE]
+            ghost_odds = (evidence != 0) * share / (1 - share) * np.exp(-evidence.clip(min=-100.0))
             estimates.existence[order] /= 1 + ghost_odds
             real = estimates.existence[order] >= self.settings.output.min_existence
             order, shapes = order[real], shapes[real]
@@ -101,7 +101,7 @@ class Method(ABC):
     def _shed(self, keep: Ints) -> Ints:
         if len(keep) <= MAX_TRACKS:
             return keep
-        self._faults.note("tracker", Fault.TOO_MANY_TRACKS, len(keep) - MAX_TRACKS)
+        self.faults.note("tracker", Fault.TOO_MANY_TRACKS, len(keep) - MAX_TRACKS)
         return np.sort(keep[np.argsort(-self.summary.existence[keep], kind="stable")[:MAX_TRACKS]])
 
     def _attributes(self, tracks: Ints, until: int) -> Floats:
@@ -113,6 +113,7 @@ class Method(ABC):
     def _name(self) -> None:
         summary, window = self.summary, self.window
         tracks = (summary.real >= min(NOTABLE, self.settings.output.min_existence)).nonzero()[0]
-        path = self.branches.path[summary.best[tracks]]
-        held = np.where(path == NONE, NONE, path + window.scans.offset[:-1])
+        links = self.table.links
+        linked = links.detection[tracks] + window.scans.offset[:-1, None]
+        held = np.where(links.weight[tracks] > 0.5, linked, NONE).max(axis=2)
         assign_ids(self.table.records, tracks, summary.existence[tracks], held, window.owner, self._ids)

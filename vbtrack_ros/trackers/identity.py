@@ -25,7 +25,7 @@ def assign_ids(
         records: Updated in place.
         tracks: (n,) Rows of the tracks that are worth an id, oldest first.
         existence: (n,)
-        held: (n, K) The detections on each one's most probable path; NONE where it has none.
+        held: (n, K) The detection that each more likely than not has in each scan; NONE where it has none.
         owner: (M,) The id that each detection was last published under; updated in place.
         fresh: Ids never used.
     """

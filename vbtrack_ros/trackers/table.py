@@ -21,6 +21,7 @@ NOTABLE = 0.05  # A track this likely to be or have been an object gets an id.
 class Records(NamedTuple):
     """What is kept about each track besides its state."""
 
+    serial: Ints  # (N,) Counts all tracks ever begun, so it rises from row to row.
     id: Ints  # (N,) NONE until it is worth publishing.
     firm: Flags  # (N,) It has been more likely than not to exist.
     member: Flags  # (N,) It is sure enough to take part in the variational updates.
@@ -36,7 +37,7 @@ class Table:
     """Every track's prior at the window's start, its links through the window, and its records."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._begun = model, 0
         self.priors, self.records = self._newborn(Window(model), 0, np.empty(0, np.int64), np.empty(0, np.int64), 0.0)
         self.links = self._unlinked(0, 0)
 
@@ -78,9 +79,13 @@ class Table:
             covariance[:, a, a] = self._model.speed_variance
         meta[:, ACTIVE] = 1.0
         floor = np.minimum(NEGLIGIBLE, SETBACK * detections.birth_odds[rows])
-        return (
-            Priors(np.full(count, k), roots, mean, covariance, meta, detections.label[rows]),
-            Records(
-                np.full(count, NONE), np.zeros(count, bool), np.zeros(count, bool), floor, attributes.blank(count, time)
-            ),
+        self._begun += count
+        records = Records(
+            serial=np.arange(self._begun - count, self._begun),
+            id=np.full(count, NONE),
+            firm=np.zeros(count, bool),
+            member=np.zeros(count, bool),
+            floor=floor,
+            attributes=attributes.blank(count, time),
         )
+        return Priors(np.full(count, k), roots, mean, covariance, meta, detections.label[rows]), records

@@ -13,10 +13,10 @@ from ..models.settings import Settings
 from ..models.tracks import Tracks
 from ..models.world import longest_gap
 from .base import Method
+from .jpda import Jpda
 from .report import report
 from .variational import Variational
 
-METHODS = {"vb": Variational}
 SAME_TIME = 1e-6  # s. Seconds since 1970 have no more digits than this as a float.
 
 
@@ -32,7 +32,8 @@ class Tracker:
 
     def reset(self) -> None:
         """Forget all scans and tracks. Later tracks get ids that were not used before."""
-        self._method: Method = METHODS[self._settings.tracker](self._settings, self._ids, self._faults)
+        method = Variational if self._settings.tracker == "vb" else Jpda
+        self._method: Method = method(self._settings, self._ids, self._faults)
 
     def update(self, scan: Scan) -> bool:
         """Take in a scan at its own time; return False if it was over `max_lateness` behind the newest."""
@@ -64,7 +65,7 @@ class Tracker:
         return self._method.tracks(k, self._intake.class_names)
 
     def lower_bound(self) -> float:
-        """Return the variational lower bound on the log evidence of the scans in the window."""
+        """Return the variational lower bound on the log evidence of the scans in the window; NaN unless `vb`."""
         return self._method.lower_bound()
 
     def warnings(self) -> list[str]:

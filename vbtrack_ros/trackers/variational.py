@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..kernels import hindsight, hmm, hypotheses, readout, trajectory, variational
+from ..kernels import hindsight, hypotheses, readout, trajectory, variational
 from ..kernels.arrays import NONE, Detections, Ints, Links, Model, Priors, Scans
+from ..kernels.branches import make_branches
 from ..kernels.readout import Estimates
 from ..models.faults import Faults
 from ..models.settings import Settings
@@ -13,7 +14,6 @@ from .base import Method
 
 SURE = 0.99  # A candidate this likely to be real becomes a member, which the model takes as given.
 BRANCH_FLOOR = 1e-3
-HINDSIGHT_ROUNDS = 4
 TOLERANCE = 1e-4  # Of belief propagation within a sweep.
 
 
@@ -23,6 +23,7 @@ class Variational(Method):
     def __init__(self, settings: Settings, ids: Iterator[int], faults: Faults) -> None:
         super().__init__(settings, max(settings.vb.window, settings.vb.open_scans + 2), ids, faults)
         self._beam = hypotheses.Beam(settings.vb.branches, BRANCH_FLOOR)
+        self._branches = make_branches(self.model, 0, 0, 0)
         self._opened = np.empty(0, np.int64)  # (N,) The scan from which each track's branches were grown.
 
     @property
@@ -52,10 +53,10 @@ class Variational(Method):
         trajectory.advance(self.model, scans, detections, table.links, priors, self._opened)
         free = readout.unclaimed(scans, table.links, self._opened)
         seen = table.links.detectability
-        self.branches = hypotheses.grow(self.model, scans, detections, free, priors, self._beam, seen)
-        hindsight.reconcile(scans, detections, priors, self.branches, HINDSIGHT_ROUNDS)
-        self.summary = readout.summarise(self.model, self.branches)
-        readout.relink(self.branches, self.summary.real, self._opened, table.links)
+        self._branches = hypotheses.grow(self.model, scans, detections, free, priors, self._beam, seen)
+        hindsight.reconcile(scans, detections, priors, self._branches)
+        self.summary = readout.summarise(self.model, self._branches)
+        readout.relink(self._branches, readout.masses(self._branches), self._opened, len(self.window), table.links)
 
     def _promote(self, frontier: int) -> None:
         priors, member = self.table.priors, self.table.records.member
@@ -71,9 +72,9 @@ class Variational(Method):
         until = priors.start.copy()
         until[tracks] = dropped
         trajectory.advance(self.model, scans, self.window.detections, self.table.links, priors, until)
-        opening = self.branches.opening[self.summary.best[weak]]
-        hmm.carry(self.model, scans.time[dropped] - since, opening)
-        priors.meta[weak] = opening
+        readout.reopen(self.model, self._branches, weak, scans.time[dropped] - since, priors)
 
-    def _look_back(self, tracks: Ints, k: int) -> Estimates:
-        return readout.smoothed(*self.problem[:5], self._opened, self.branches, tracks, k)
+    def _estimate(self, tracks: Ints, k: int) -> Estimates:
+        if k == len(self.window) - 1:
+            return readout.newest(self.model, self._branches, tracks)
+        return readout.smoothed(*self.problem[:5], self._opened, self._branches, tracks, k)

@@ -18,7 +18,10 @@ def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
     notice.daemon = True
     notice.start()
     try:
-        tracker = Tracker(Settings(tracker=settings.tracker, space=settings.space))
+        tracker = Tracker(
+            Settings(tracker=settings.tracker, space=settings.space, jpda=settings.jpda, mht=settings.mht)
+        )
+        tracker.tracks()
         for time in range(Settings().vb.window + 2):
             tracker.update(Scan(time, np.zeros((1, 2))))
             tracker.tracks()

@@ -1,0 +1,141 @@
+"""One Gaussian and one existence for each track after each scan, as the JPDA family keeps them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import gaussian, hmm
+from .arrays import ACTIVE, DORMANT, GONE, NONE, STATES, Branches, Floats, Ints, Marginals, Model, Pairs, Priors
+from .jit import inner, kernel, scratch
+from .readout import Estimates, add, favourite, make_estimates, presence, widen
+from .visibility import end_if_lost
+
+
+class Filtered(NamedTuple):
+    """Each track's state given the scans up to one."""
+
+    mean: Floats  # (N, n)
+    covariance: Floats  # (N, n, n)
+    meta: Floats  # (N, STATES)
+
+
+@kernel
+def resume(model: Model, filtered: Filtered, rows: Ints, dt: float, k: int, priors: Priors) -> None:
+    """Predict each track that began before scan k from its row of the scan before, into `priors`."""
+    matrix = scratch((STATES, STATES))
+    hmm.fill_transition(model, dt, matrix)
+    for i, row in enumerate(rows):
+        if priors.start[i] < k:
+            priors.start[i], priors.root[i] = k, NONE
+            gaussian.copy(
+                model.axes, filtered.mean[row], filtered.covariance[row], priors.mean[i], priors.covariance[i]
+            )
+            gaussian.predict(model, dt, priors.mean[i], priors.covariance[i])
+            hmm.transit(matrix, filtered.meta[row], priors.meta[i])
+            end_if_lost(model, priors.mean[i], priors.covariance[i], priors.meta[i])
+
+
+@kernel
+def assigned_branches(branches: Branches, k: int, pairs: Pairs, chosen: Marginals) -> Floats:
+    """Mark the branch that one assignment of scan k picks for each track.
+
+    For a track that is left without a detection and is then probably no object, none is marked.
+    """
+    out = np.zeros(branches.offset[-1])
+    for i in range(len(pairs.miss)):
+        j = NONE
+        for e in range(pairs.offset[i], pairs.offset[i + 1]):
+            j = pairs.detection[e] if chosen.pair[e] > 0.5 else j
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            out[b] = branches.path[b, k] == j and (j != NONE or hmm.mass(branches.meta[b]) >= branches.null[i])
+    return out
+
+
+@inner
+def mark_favourites(branches: Branches, marks: Floats) -> None:
+    """For each track with no branch marked, mark the one that is most probable should the track exist."""
+    for i in range(len(branches.null)):
+        marked = 0.0
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            marked += marks[b]
+        if not marked and branches.offset[i] < branches.offset[i + 1]:
+            marks[favourite(branches, i)] = 1.0
+
+
+@kernel
+def trace_back(leaves: Branches, weights: Floats, branches: Branches, k: int) -> Floats:
+    """Sum the weights of the leaves onto their ancestors, which are the `branches` as they stood after scan k."""
+    out = np.zeros(branches.offset[-1])
+    for i in range(len(branches.null)):
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            for leaf in range(leaves.offset[i], leaves.offset[i + 1]):
+                scan = k
+                while scan >= 0 and leaves.path[leaf, scan] == branches.path[b, scan]:
+                    scan -= 1
+                out[b] += weights[leaf] if scan < 0 else 0.0
+    return out
+
+
+@kernel
+def collapse(model: Model, branches: Branches, for_mean: Floats, for_spread: Floats) -> Filtered:
+    """Merge each track's branches: the mean under one set of weights, the spread about it under another."""
+    tracks = len(branches.null)
+    out, wide, meta = make_estimates(model, tracks), make_estimates(model, tracks), np.zeros((tracks, STATES))
+    for i in range(tracks):
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            part = branches.meta[b]
+            alive = (part[ACTIVE] + part[DORMANT]) / (hmm.mass(part) + 1e-300) + 1e-100
+            add(model, for_mean[b] * alive, branches.mean[b], branches.covariance[b], out, i)
+            add(model, for_spread[b] * alive, branches.mean[b], branches.covariance[b], wide, i)
+            for s in range(STATES):
+                meta[i, s] += part[s]
+    widen(out, wide)
+    return Filtered(out.mean, out.covariance, meta)
+
+
+@inner
+def discount(branches: Branches, weights: Floats, filtered: Filtered) -> None:
+    """Lower each existence to what the branches that hindsight kept can claim.
+
+    Later scans chose the weights h and will be counted again, so they must not inherit the mass m of
+    the branches that they ruled out. (sum h)^2 / sum(h^2 / m) is all the mass if h is in proportion
+    to m, and one branch's if h picks that one.
+    """
+    for i in range(len(branches.null)):
+        linear = square = 0.0
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            alive = branches.meta[b, ACTIVE] + branches.meta[b, DORMANT]
+            if alive > 0.0:
+                h = weights[b] * alive / hmm.mass(branches.meta[b])
+                linear, square = linear + h, square + h * h / alive
+        meta = filtered.meta[i]
+        if square > 0.0:
+            kept = linear * linear / square
+            total = kept + meta[GONE] + branches.null[i]
+            scale = kept / (meta[ACTIVE] + meta[DORMANT]) / total
+            meta[ACTIVE], meta[DORMANT], meta[GONE] = meta[ACTIVE] * scale, meta[DORMANT] * scale, meta[GONE] / total
+
+
+@kernel
+def smooth_back(model: Model, dt: float, now: Filtered, later: Filtered) -> None:
+    """Turn filtered states into smoothed ones, in place, given the same tracks' smoothed states dt later."""
+    n = 2 * len(model.axes)
+    matrix, mean, covariance = scratch((STATES, STATES)), scratch((n,)), scratch((n, n))
+    hmm.fill_transition(model, dt, matrix)
+    for i in range(len(now.meta)):
+        hmm.smooth(matrix, now.meta[i], later.meta[i])
+        alive, lives_on = now.meta[i, ACTIVE] + now.meta[i, DORMANT], later.meta[i, ACTIVE] + later.meta[i, DORMANT]
+        if alive > 0.0 and lives_on > 0.0:
+            # Later scans tell of the state only in so far as the object lived to see them.
+            gaussian.copy(model.axes, now.mean[i], now.covariance[i], mean, covariance)
+            gaussian.smooth(model, dt, mean, covariance, later.mean[i], later.covariance[i])
+            gaussian.blend(model.axes, min(lives_on / alive, 1.0), mean, covariance, now.mean[i], now.covariance[i])
+
+
+@kernel
+def estimate(model: Model, filtered: Filtered) -> Estimates:
+    """Return the states with the probability that each object is there."""
+    existence = np.empty(len(filtered.meta))
+    for i in range(len(existence)):
+        existence[i] = presence(model, filtered.meta[i], filtered.mean[i], filtered.covariance[i])
+    return Estimates(existence, filtered.mean, filtered.covariance)

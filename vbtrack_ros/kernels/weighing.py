@@ -1,0 +1,131 @@
+"""Gates a scan for every branch, and sums the weights into one association problem."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import gating, gaussian
+from .arrays import (
+    ACTIVE,
+    DORMANT,
+    GONE,
+    NONE,
+    Branches,
+    Detections,
+    Floats,
+    Ints,
+    Model,
+    Pairs,
+    Priors,
+    Scans,
+)
+from .evidence import LOG_LIMIT, log_class_ratio
+from .jit import inner, kernel, variable
+from .shortlist import Ranking, make_ranking, offer
+from .visibility import detectability
+
+MAX_GATED = 32  # Detections that one branch weighs in one scan.
+
+
+class Options(NamedTuple):
+    """The detections in each branch's gate, and the association problem that they add up to."""
+
+    offset: Ints  # (B + 1,) Branch b holds options offset[b] to offset[b + 1].
+    pair: Ints  # (O,) Index into `pairs`.
+    weight: Floats  # (O,)
+    detectability: Floats  # (B,) p_g P_D, since a detection outside the gate counts as a miss.
+    pairs: Pairs
+
+
+@inner
+def _gate(
+    model: Model,
+    scans: Scans,
+    detections: Detections,
+    free: Floats,
+    k: int,
+    label: int,
+    mean: Floats,
+    covariance: Floats,
+    found: Ints,
+    best: Ranking,
+) -> int:
+    """Rank the detections in a branch's gate by N(z; Hm, HPH' + R) against clutter or a first sighting."""
+    d, first, end = len(model.axes), scans.offset[k], scans.offset[k + 1]
+    dx = math.sqrt(model.gate * (covariance[0, 0] + scans.noise[k]))
+    dy = math.sqrt(model.gate * (covariance[1, 1] + scans.noise[k]))
+    hits = gating.search(
+        detections.position[first:end], detections.strip_top[first:end], mean[0], mean[1], dx, dy, found
+    )
+    count = variable(0)
+    for hit in range(hits):
+        j = first + found[hit]
+        distance, size = gaussian.innovation(
+            model.axes, mean, covariance, detections.position[j], detections.covariance[j]
+        )
+        if distance <= model.gate:
+            log_ratio = log_class_ratio(model, label, detections.label[j]) - detections.log_clutter[j]
+            ratio = math.exp(min(log_ratio - (distance + d * gaussian.LOG_2PI) / 2, LOG_LIMIT)) / math.sqrt(size)
+            count = offer(best, count, ratio * free[j] / (1.0 + detections.birth_odds[j]), found[hit], j)
+    return count
+
+
+@inner
+def _weigh(
+    model: Model,
+    scans: Scans,
+    detections: Detections,
+    free: Floats,
+    k: int,
+    priors: Priors,
+    branches: Branches,
+    out: Options,
+    found: Ints,
+    pair_of: Ints,
+    best: Ranking,
+) -> int:
+    pairs, options, count = out.pairs, 0, 0
+    for i in range(len(branches.null)):
+        miss = branches.null[i]
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            mean, covariance, meta = branches.mean[b], branches.covariance[b], branches.meta[b]
+            seen = detectability(model, scans, k, mean, covariance)
+            out.detectability[b] = seen * model.gate_probability
+            miss += meta[ACTIVE] * (1.0 - out.detectability[b]) + meta[DORMANT] + meta[GONE]
+            if meta[ACTIVE] * seen > 0.0:
+                for c in range(
+                    _gate(model, scans, detections, free, k, priors.label[i], mean, covariance, found, best)
+                ):
+                    j, weight = best.first[c], meta[ACTIVE] * seen * best.weight[c]
+                    if not weight > 1e-30:
+                        break
+                    if pair_of[j] < pairs.offset[i]:
+                        pair_of[j], pairs.detection[count], pairs.weight[count] = count, j, 0.0
+                        count += 1
+                    pairs.weight[pair_of[j]] += weight
+                    out.pair[options], out.weight[options] = pair_of[j], weight
+                    options += 1
+            out.offset[b + 1] = options
+        pairs.offset[i + 1], pairs.miss[i] = count, miss
+    return count
+
+
+@kernel
+def weigh(
+    model: Model, scans: Scans, detections: Detections, free: Floats, k: int, priors: Priors, branches: Branches
+) -> Options:
+    """Gate scan k and weigh each pair: r P_D N(z; Hm, HPH' + R) against clutter or a first sighting.
+
+    `free` (M,) is the probability that a detection is not held by a track whose past is closed.
+    """
+    tracks, size, detected = len(branches.null), branches.offset[-1], scans.offset[k + 1] - scans.offset[k]
+    room = size * min(detected, MAX_GATED)
+    pairs = Pairs(np.zeros(tracks + 1, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(tracks), detected)
+    out = Options(np.zeros(size + 1, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(size), pairs)
+    found, pair_of = np.empty(detected, np.int64), np.full(detected, NONE)
+    count = _weigh(
+        model, scans, detections, free, k, priors, branches, out, found, pair_of, make_ranking(variable(MAX_GATED))
+    )
+    pairs = Pairs(pairs.offset, pairs.detection[:count], pairs.weight[:count], pairs.miss, detected)
+    return Options(out.offset, out.pair, out.weight, out.detectability, pairs)

@@ -1,0 +1,195 @@
+"""Integrated JPDA and its relatives: one filter, with different ways to weigh the associations.
+
+All take existence from the marginal association probabilities. They differ in how those are
+computed, in how many scans are weighed together, and in whether a track's mean follows the
+mixture or one assignment.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import filtering, hindsight, hypotheses, marginals, multiframe, readout
+from ..kernels.arrays import ACTIVE, NONE, Branches, Floats, Ints, Marginals, Pairs, Priors
+from ..kernels.branches import make_branches
+from ..kernels.filtering import Filtered
+from ..kernels.marginals import EXACT, PROPAGATED, RANKED, Solver
+from ..kernels.readout import Estimates, Summary
+from ..kernels.weighing import MAX_GATED
+from ..models.faults import Fault, Faults
+from ..models.settings import Settings
+from . import counting
+from .base import Method
+from .counting import Counts
+
+ONE_SCAN = hypotheses.Beam(MAX_GATED + 1, 1e-9)
+MANY_SCANS = hypotheses.Beam(16, 1e-3)
+UNLISTED = 0.01  # Weight left for what the m best miss, shared out by belief propagation.
+
+
+class Recipe(NamedTuple):
+    """What sets one method apart."""
+
+    solver: Solver  # For each single scan.
+    frames: int = 1
+    joint: int = 0  # Best joint choices over those frames; 0 for a single-scan method.
+    hard: bool = False  # Each track's mean follows the best assignment alone.
+
+
+def recipe(settings: Settings) -> Recipe:
+    """Return the recipe of the chosen tracker."""
+    given, propagated = settings.jpda, Solver(PROPAGATED)
+    return {
+        "jpda_lbp": Recipe(propagated),
+        "jpda": Recipe(Solver(EXACT, max_width=given.max_exact)),
+        "jpda_mbest": Recipe(Solver(RANKED, hypotheses=given.hypotheses, max_error=given.max_error)),
+        "jpda_multiframe": Recipe(propagated, given.frames, given.hypotheses),
+        "gnn": Recipe(propagated, hard=True),
+        "mht": Recipe(propagated, settings.mht.frames, 1, hard=True),
+    }[settings.tracker]
+
+
+class Level(NamedTuple):
+    """One scan's association problem, its solution, and the branches after it."""
+
+    k: int
+    pairs: Pairs
+    marginals: Marginals
+    branches: Branches
+
+
+class Snapshot(NamedTuple):
+    """The filter after one scan, kept for late scans to restart from and for hindsight."""
+
+    serial: Ints  # Of the tracks that there were then.
+    filtered: Filtered
+    counts: Counts
+
+    def rows(self, serial: Ints) -> Ints:
+        """Return where tracks are. For one that began later the row is another's, or just past the end."""
+        return self.serial.searchsorted(serial)
+
+
+class Jpda(Method):
+    """Filters scan by scan, each scan being settled with `frames` - 1 later ones in view."""
+
+    def __init__(self, settings: Settings, ids: Iterator[int], faults: Faults) -> None:
+        self._recipe = recipe(settings)
+        super().__init__(settings, max(self._recipe.frames + 2, 6), ids, faults)
+        self._rule = settings.counting if settings.counting.max_misses else None
+        self._history: list[Snapshot] = []  # One for each scan of the window.
+
+    def _associate(self, k: int) -> None:
+        scans, frames = len(self.window), self._recipe.frames
+        last = max(scans - frames, 0)
+        for first in range(min(k, last), last + 1):
+            del self._history[first:]
+            priors = self._priors(first)
+            self._settle(priors, self._grow(priors, first, min(first + frames, scans)))
+        filtered = self._history[-1].filtered
+        self.summary = Summary(filtered.meta.sum(1), filtering.estimate(self.model, filtered).existence)
+        if self._rule:
+            # Counting is all or nothing, so a start that is not settled yet must survive a provisional no.
+            unsettled = (self.table.priors.start > last) * self.table.records.floor
+            np.maximum(self.summary.existence, unsettled, out=self.summary.existence)
+
+    def _priors(self, k: int) -> Priors:
+        priors = Priors._make([column.copy() for column in self.table.priors])
+        if k:
+            before, time = self._history[k - 1], self.window.scans.time
+            rows = before.rows(self.table.records.serial)
+            filtering.resume(self.model, before.filtered, rows, time[k] - time[k - 1], k, priors)
+        return priors
+
+    def _grow(self, priors: Priors, first: int, end: int) -> list[Level]:
+        window, levels = self.window, []
+        scene = self.model, window.scans, window.detections, np.ones(len(window.owner))
+        branches = make_branches(self.model, len(self.table), 0, len(window))
+        beam = MANY_SCANS if self._recipe.frames > 1 else ONE_SCAN
+        for k in range(first, end):
+            branches, options = hypotheses.face(*scene, k, priors, branches, self.table.links.detectability)
+            solved, fallbacks = marginals.solve(options.pairs, self._recipe.solver)
+            self.faults.note("tracker", Fault.APPROXIMATED, fallbacks)
+            branches = hypotheses.split(*scene, k, priors, branches, options, solved, beam)
+            levels.append(Level(k, options.pairs, solved, branches))
+            if k + 1 < end:
+                branches = Branches._make([column.copy() for column in branches])  # The next step predicts in place.
+        return levels
+
+    def _weigh(self, priors: Priors, level: Level) -> tuple[Floats, Floats]:
+        """Return the weights of the last level's branches, for the mean and for the spread."""
+        leaves, recipe = level.branches, self._recipe
+        weights = soft = readout.masses(leaves)
+        scans, detections = self.window.scans, self.window.detections
+        if recipe.joint:
+            claims = hindsight.list_claims(scans, detections, priors, leaves)
+            weights, unproven = multiframe.branch_beliefs(claims, leaves, recipe.joint)
+            self.faults.note("tracker", Fault.APPROXIMATED, unproven)
+            # The m best leave most faint tracks out, so existence is revised as the variational tracker does it.
+            hindsight.reconcile(scans, detections, priors, leaves)
+            soft = readout.masses(leaves)
+        elif recipe.hard:
+            best, _ = marginals.solve(level.pairs, Solver(RANKED))
+            weights = filtering.assigned_branches(leaves, level.k, level.pairs, best)
+        if recipe.hard:
+            filtering.mark_favourites(leaves, weights)
+        elif recipe.joint:
+            weights = soft = weights + UNLISTED * soft
+        return weights, soft
+
+    def _settle(self, priors: Priors, levels: list[Level]) -> None:
+        """Append a snapshot for each level; all but the first are provisional."""
+        last = levels[-1]
+        weights = self._weigh(priors, last)
+        readout.relink(last.branches, weights[0], priors.start, last.k + 1, self.table.links)
+        for level in levels:
+            if level is last:
+                filtered = filtering.collapse(self.model, level.branches, *weights)
+            else:
+                for_mean, soft = (filtering.trace_back(last.branches, w, level.branches, level.k) for w in weights)
+                filtered = filtering.collapse(self.model, level.branches, for_mean, soft)
+                filtering.discount(level.branches, soft, filtered)
+            self._history.append(Snapshot(self.table.records.serial, filtered, self._count(level, filtered)))
+
+    def _count(self, level: Level, filtered: Filtered) -> Counts:
+        table, k = self.table, level.k
+        counts = Counts(*np.zeros((2, len(table) if self._rule else 0), np.int64))
+        if not self._rule:
+            return counts
+        old, born = table.priors.start < k, (table.priors.start == k) & (table.priors.root != NONE)
+        if k:
+            before = self._history[k - 1]
+            for column, source in zip(counts, before.counts, strict=True):
+                column[old] = source[before.rows(table.records.serial[old])]
+        born[born] = level.marginals.free[table.priors.root[born]] > 0.5
+        weight = table.links.weight[:, k]
+        view = table.links.detectability[:, k] / self.window.scans.detection_probability[k]
+        return counting.count(self._rule, counts, born, weight.max(1) > 1 - weight.sum(1), view, filtered.meta)
+
+    def _forget(self, dropped: int, tracks: Ints) -> None:
+        self.table.priors.start[tracks], self.table.priors.root[tracks] = dropped, NONE
+        del self._history[:dropped]
+
+    def _estimate(self, tracks: Ints, k: int) -> Estimates:
+        begun = self.table.priors.start[tracks] <= k
+        serial, time, later = self.table.records.serial[tracks[begun]], self.window.scans.time, None
+        for scan in range(len(time) - 1, k - 1, -1):
+            rows = self._history[scan].rows(serial)
+            states = Filtered._make([column[rows] for column in self._history[scan].filtered])
+            if later is not None:
+                filtering.smooth_back(self.model, time[scan + 1] - time[scan], states, later)
+            later = states
+        found = filtering.estimate(self.model, states)
+        if self._rule:
+            then, now = (
+                Counts._make(c[s.rows(serial)] for c in s.counts) for s in (self._history[k], self._history[-1])
+            )
+            alive = self._history[k].filtered.meta[rows, ACTIVE]
+            found.existence[:] = alive * counting.reported(self._rule, then, now)
+        if begun.all():
+            return found
+        estimates = readout.make_estimates(self.model, len(tracks))
+        for column, source in zip(estimates, found, strict=True):
+            column[begun] = source
+        return estimates
