@@ -83,3 +83,10 @@ class TestCounting:
 
     def test_a_short_track_is_never_reported(self, tracker):
         assert not any(map(len, self.outputs(tracker, walker(3) + nothing(9, 3), output__lag=0.5)))
+
+
+@pytest.mark.parametrize("tracker", ["gnn", "jpda_mbest"])
+def test_in_a_dense_cloud_a_track_takes_its_nearest_detections(tracker):
+    cloud = np.random.default_rng(0).uniform(-0.7, 0.7, (3000, 2))
+    tracks = run(settings_for(YARD, tracker=tracker), [*SETTLED, Scan(3.0, cloud)])[-1]
+    assert abs(tracks.position[0]).max() < 0.01

@@ -48,7 +48,9 @@ install_packages() {
     else
         [[ $(uname -sm) == "Linux x86_64" ]] || die "ROS wheels exist for Linux x86-64 only; source a ROS 2 first"
         extra=(-r "$recipe/ros.txt")
-        "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' && extra+=(-c "$recipe/pins.txt")
+        if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+            extra+=(-r "$recipe/peers.txt" -c "$recipe/pins.txt")
+        fi
     fi
     step "1/4 Creating a Python environment in $home" "$python" -m venv "${options[@]}" "$home/python"
     "$home/python/bin/python" "$recipe/prepare.py" requirements >"$home/product.txt"

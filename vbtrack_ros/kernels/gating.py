@@ -35,7 +35,10 @@ def _first_at_least(values: Floats, low: int, high: int, bound: float) -> int:
 
 @inner
 def search(position: Floats, strip_top: Floats, x: float, y: float, dx: float, dy: float, found: Ints) -> int:
-    """Write the indices of an arranged scan's detections within (x +- dx, y +- dy); return how many."""
+    """Write the indices of an arranged scan's detections within (x +- dx, y +- dy); return how many.
+
+    The search stops when `found` is full.
+    """
     count = len(position)
     length = max(16, int(math.sqrt(count)))
     hits = 0
@@ -47,6 +50,8 @@ def search(position: Floats, strip_top: Floats, x: float, y: float, dx: float, d
             if abs(position[j, 1] - y) <= dy:
                 found[hits] = j
                 hits += 1
+                if hits == len(found):
+                    return hits
         if strip_top[begin] > y + dy:
             break
     return hits

@@ -13,7 +13,8 @@ from .jit import kernel, variable
 from .ranked import rank_assignments
 
 PROPAGATED, EXACT, RANKED = range(3)
-MAX_RANKING = 3_000_000  # Assignments listed times the options of a cluster.
+# Limits on a cluster to be ranked: m times its options, which is memory, and that times its tracks, which is time.
+MAX_STORED, MAX_SEARCHED = 3e6, 2e8
 
 
 class Solver(NamedTuple):
@@ -55,7 +56,8 @@ def _solve_cluster(pairs: Pairs, solver: Solver) -> tuple[Marginals, bool]:
     probability = np.empty(len(pairs.weight))
     if solver.method == EXACT and exact_marginals(pairs, solver.max_width, probability):
         return _complete(pairs, probability), False
-    if solver.method == RANKED and (solver.hypotheses - 1) * (len(probability) + len(pairs.miss)) <= MAX_RANKING:
+    stored = (solver.hypotheses - 1) * (len(probability) + len(pairs.miss))
+    if solver.method == RANKED and stored <= MAX_STORED and stored * len(pairs.miss) <= MAX_SEARCHED:
         ranked_marginals(pairs, solver.hypotheses, solver.max_error, probability)
         return _complete(pairs, probability), False
     return propagate(pairs, 1e-5, variable(200)), solver.method != PROPAGATED

@@ -55,9 +55,17 @@ def _gate(
     d, first, end = len(model.axes), scans.offset[k], scans.offset[k + 1]
     dx = math.sqrt(model.gate * (covariance[0, 0] + scans.noise[k]))
     dy = math.sqrt(model.gate * (covariance[1, 1] + scans.noise[k]))
-    hits = gating.search(
-        detections.position[first:end], detections.strip_top[first:end], mean[0], mean[1], dx, dy, found
-    )
+    position, strip_top = detections.position[first:end], detections.strip_top[first:end]
+    hits = gating.search(position, strip_top, mean[0], mean[1], dx, dy, found)
+    # Only the nearest can make the ranking, so an overfull box is narrowed: that bounds the work in a dense cloud.
+    for _ in range(12):
+        if hits < len(found):
+            break
+        dx, dy = 0.6 * dx, 0.6 * dy
+        nearer = gating.search(position, strip_top, mean[0], mean[1], dx, dy, found)
+        if not nearer:  # Nothing was written, so the last box's detections still stand.
+            break
+        hits = nearer
     count = variable(0)
     for hit in range(hits):
         j = first + found[hit]
@@ -123,7 +131,7 @@ def weigh(
     room = size * min(detected, MAX_GATED)
     pairs = Pairs(np.zeros(tracks + 1, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(tracks), detected)
     out = Options(np.zeros(size + 1, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(size), pairs)
-    found, pair_of = np.empty(detected, np.int64), np.full(detected, NONE)
+    found, pair_of = np.empty(8 * MAX_GATED, np.int64), np.full(detected, NONE)
     count = _weigh(
         model, scans, detections, free, k, priors, branches, out, found, pair_of, make_ranking(variable(MAX_GATED))
     )

@@ -175,7 +175,7 @@ class Settings:
         0.5, "s", 0.0, 60.0, "How far behind the newest scan another may be, and how long one waits for a transform."
     )
     gate_probability: float = _number(
-        0.9999, "", 0.5, 1 - 1e-9, "Part of an object's detections that fall within its track's chi-square gate."
+        0.9999, "", 0.5, 0.999999, "Part of an object's detections that fall within its track's chi-square gate."
     )
     motion: Motion = Motion()
     birth: Birth = Birth()

@@ -32,11 +32,11 @@ class SensorModel(NamedTuple):
 def object_model(settings: Settings) -> Model:
     """Return what is assumed about the objects."""
     region = (*settings.region, *(-math.inf, math.inf) * 3)
-    reach = [sensor.range_limits[1] for sensor in settings.sensors.values() if sensor.range_limits]
+    reach = [sensor.range_limits[1] if sensor.range_limits else math.inf for sensor in settings.sensors.values()]
     extent = (
-        math.hypot(region[1] - region[0], region[3] - region[2]) / 2
+        math.hypot(region[1] - region[0], region[3] - region[2])
         if settings.region
-        else max(reach, default=math.inf)
+        else 2 * max(reach, default=math.inf)
     )
     return Model(
         axes=tuple(range(settings.dimensions)),

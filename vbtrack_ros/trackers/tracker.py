@@ -24,6 +24,8 @@ class Tracker:
     """Turns scans into tracks."""
 
     def __init__(self, settings: Settings | None = None) -> None:
+        if not isinstance(settings, Settings | None):
+            raise TypeError(f"Tracker takes the result of load_settings, not a {type(settings).__name__}")
         self._settings = settings or Settings()
         self._faults = Faults()
         self._intake = Intake(self._settings, self._faults)

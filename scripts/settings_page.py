@@ -1,0 +1,47 @@
+"""Prints docs/settings.md: `scripts/with-env python scripts/settings_page.py > docs/settings.md`."""
+
+import math
+from typing import Any
+
+from vbtrack_ros.models.settings import Rule, Sensor, Settings
+from vbtrack_ros.pipeline.schema import entries
+
+INTRODUCTION = """\
+# Settings
+
+<!-- Written by scripts/settings_page.py from vbtrack_ros/models/settings.py. -->
+
+One ROS parameter file serves the node and replay alike. [config/driving.yaml](../config/driving.yaml) is an example.
+
+```yaml
+/**:
+  ros__parameters:
+    frame: odom
+    sensor_names: [lidar]
+    sensors:
+      lidar: {topic: /objects, position_std: 0.2, range_limits: [0.0, 40.0]}
+```
+
+- `--config` takes a file or a preset's name, and `-p name:=value` wins over it. For the node, ROS parameters win
+  over both. Settings cannot be changed while the node runs.
+- `--config` reads the sections for all nodes and for the node `tracker`, or else the file's only other node.
+- An unknown name or a value out of range is refused at start. Settings of a sensor that `sensor_names` leaves out
+  are ignored.
+- `10` serves for `10.0`. ROS's own parser, behind `--params-file` and launch files, wants one kind within a list.
+- Start with each sensor's `position_std`, `detection_probability`, `clutter_rate` and field of view. Covariance
+  and existence are only as honest as those.
+
+| Name | Default | Values | Unit | Meaning |
+|---|---|---|---|---|"""
+
+
+def _row(name: str, rule: Rule, default: Any) -> str:
+    values = ", ".join(f"`{choice}`" for choice in rule.choices) or "text"
+    if math.isfinite(rule.low):
+        values = f"{rule.low:.6g} to {rule.high:.6g}"
+    shown = "none" if default in ("", ()) else f"`{default}`"
+    return f"| `{name}` | {shown} | {'list of ' * rule.is_list}{values} | {rule.unit} | {rule.help} |"
+
+
+if __name__ == "__main__":
+    print(INTRODUCTION, *(_row(*entry) for entry in entries(Settings(sensors={"NAME": Sensor()}))), sep="\n")
