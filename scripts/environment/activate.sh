@@ -57,6 +57,12 @@ install_packages() {
     step "2/4 Installing packages (a minute or two)" \
         "$home/python/bin/python" -m pip install -r "$home/product.txt" -r "$recipe/tools.txt" "${extra[@]}"
     [[ -n ${ROS_DISTRO:-} ]] || "$home/python/bin/python" "$recipe/prepare.py" relocate
+    # pip leaves out a tool that the system has, but the system's command would not see this environment.
+    for tool in pytest mypy; do
+        [[ ! -e $home/python/bin/$tool ]] || continue
+        printf '#!/bin/sh\nexec python -m %s "$@"\n' $tool >"$home/python/bin/$tool"
+        chmod +x "$home/python/bin/$tool"
+    done
 }
 
 build() {
