@@ -95,7 +95,7 @@ def test_parameters_show_their_values_and_ranges(peer):
         peer.wait(future.done)
         return future.result()
 
-    with tracker(peer, "-p", "birth.rate:=3", "-p", "sensor_names:=[a]"):
+    with tracker(peer, "-p", "birth.rate:=3", "-p", "region:=[]", "-p", "sensor_names:=[a]"):
         assert [value.double_value for value in call(GetParameters, "tracker/get_parameters").values] == [3, 2]
         descriptor = call(DescribeParameters, "tracker/describe_parameters").descriptors[0]
     assert descriptor.floating_point_range[0].to_value == 1e6

@@ -85,6 +85,11 @@ def test_sensors_share_one_block_and_unlisted_ones_are_left_out(track):
     assert float(last_block(output)[0]["y"]) == pytest.approx(0.1, abs=1e-3)
 
 
+def test_an_empty_scan_with_no_name_belongs_to_the_files_sensor(track, capsys):
+    assert track("time,sensor,x,y\n0,,,\n1,front,2,3\n")
+    assert capsys.readouterr().err.count("reading sensor") == 1
+
+
 def test_bad_rows_are_counted_and_the_rest_is_tracked(track, capsys):
     expected = rows(track(CLEAN))
     assert (

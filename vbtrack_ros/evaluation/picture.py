@@ -30,7 +30,7 @@ def draw(path: Path, title: str, detections: Floats, truths: Sequence[Truth], es
     for line in _paths(truths).values():
         axes.plot(*line.T, color="black", linewidth=0.9, zorder=3)
     for name, line in _paths(estimates).items():
-        axes.plot(*line.T, color=colour(name), linewidth=3, alpha=0.85)
+        axes.plot(*line.T, color=colour(name), linewidth=3, alpha=0.85, marker="o", markersize=4, markevery=[-1])
         axes.annotate(str(name), line[-1], xytext=(7, 5), textcoords="offset points", fontsize=9)
     for name, position, covariance in zip(*estimates[-1], strict=True):
         axes.fill(*(position + ellipse(covariance)).T, color=colour(name), alpha=0.4)

@@ -81,8 +81,9 @@ class CsvScans:
         return np.array([cell.lower() not in MISSING for cell in self._table.texts(name)], bool)
 
     def _sensors(self, settings: Settings, say: Callable[[str], None]) -> list[str]:
-        default = next(iter(settings.sensors), "sensor")
-        sensors = [name or default for name in self._table.texts("sensor")]
+        named = self._table.texts("sensor")
+        default = next(iter(settings.sensors), None) or next(filter(None, named), "sensor")
+        sensors = [name or default for name in named]
         found = list(dict.fromkeys(sensors))
         spellings = {_plain(name): name for name in settings.sensors}
         for name in found:

@@ -27,16 +27,10 @@ def _descriptor(rule: Rule) -> ParameterDescriptor:
 
 
 def declare_settings(node: Node, config: str | None, overrides: Mapping[str, Any]) -> Settings:
-    """Check the parameters that a node was started with, and declare every setting with its final value.
-
-    The node must have declared its overrides automatically: rclpy has no other way to show unknown names.
-    """
-    given = {name: parameter.value for name, parameter in node.get_parameters_by_prefix("").items()}
-    # ROS has no type for an empty list, so `name: []` arrives without a value.
-    given = {name: [] if value is None else value for name, value in given.items()}
+    """Check the parameters that a node was started with, and declare every setting with its final value."""
+    # The public way to see unknown names is to have rclpy declare them all, but that fails on an empty list.
+    given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
     settings = load_settings(config, {**overrides, **given})
     for name, rule, value in entries(settings):
-        if node.has_parameter(name):
-            node.undeclare_parameter(name)
         node.declare_parameter(name, (list(value) or None) if rule.is_list else value, _descriptor(rule), True)
     return settings

@@ -32,7 +32,7 @@ class TrackerNode(Node):
     """Publishes `tracks`, and `markers` while someone listens."""
 
     def __init__(self, config: str | None, overrides: Mapping[str, Any]) -> None:
-        super().__init__(NODE_NAME, automatically_declare_parameters_from_overrides=True)
+        super().__init__(NODE_NAME)
         self._settings = declare_settings(self, config, overrides)
         wanted = {name: self._check_sensor(name) for name in self._settings.sensors}
         warm_up(self._settings, self._say)

@@ -59,6 +59,8 @@ def _check_entry(name: str, rule: Rule, value: Any) -> Any:
 def _check(name: str, rule: Rule, value: Any) -> Any:
     if not rule.is_list:
         return _check_entry(name, rule, value)
+    if value is None:  # ROS has no type for an empty list, so one arrives without a value.
+        return ()
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{name} must be a list in square brackets, not {value!r}")
     values = tuple(_check_entry(name, rule, entry) for entry in value)
