@@ -1,6 +1,8 @@
 """Ordering in time and placing in a frame."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from messages import START, TICK
 from scenes import settings_for
 
@@ -87,6 +89,27 @@ def test_lag_publishes_each_stamp_once_and_the_rest_at_the_end():
     assert [rig.scan(tick) for tick in range(5)] == [[], [], [], [0], [1]]
     rig.pipeline.finish()
     assert rig.ticks == list(range(5))
+
+
+def test_stamps_that_fall_due_together_outlast_the_other_sensors_of_the_newest():
+    rig = Rig(sensor_names=["a", "b"], output__lag=2.0)
+    ticks = [*range(20), 60, 61]
+    for tick in ticks:
+        rig.scan(tick, "a")
+        rig.scan(tick, "b")
+    rig.pipeline.finish()
+    assert rig.ticks == ticks
+
+
+@given(st.lists(st.tuples(st.sampled_from([0, 0, 1e-8, 1, 1, 1, -2, 30]), st.sampled_from("abc")), min_size=30))
+def test_any_order_of_scans_publishes_rising_stamps(steps):
+    rig, newest = Rig(sensor_names=["a", "b", "c"], output__lag=0.8), 0
+    for step, sensor in steps:
+        rig.scan(newest + step, sensor, received=max(newest, newest + step))
+        newest = max(newest, newest + step)
+    rig.pipeline.finish()
+    assert rig.ticks == sorted(set(rig.ticks))
+    assert rig.ticks[-1] == pytest.approx(newest) or newest == 0
 
 
 def test_a_lag_beyond_the_window_is_cut_short():

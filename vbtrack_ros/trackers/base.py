@@ -57,7 +57,7 @@ class Method(ABC):
     def update(self, observation: Observation) -> None:
         """Take in a scan that `accepts` allows."""
         window, table = self.window, self.table
-        dropped = self._expired()
+        dropped = self._expired(observation.time)
         keep = self._shed(table.survivors(self.summary, dropped))
         if dropped:
             leaving = keep[table.priors.start[keep] < dropped]
@@ -89,12 +89,14 @@ class Method(ABC):
             order, shapes = order[real], shapes[real]
         return report(float(self.window.scans.time[k]), ids, estimates, order, shapes, class_names)
 
-    def _expired(self) -> int:
+    def _expired(self, coming: float) -> int:
         """Return how many of the oldest scans neither the method, the lag nor a late scan can need."""
         time = self.window.scans.time
         if not len(time):
             return 0
-        horizon = time[-1] - max(self.settings.output.lag, self.settings.max_lateness)
+        # Until a later scan comes, the newest time may still be open, and what its lag makes due unpublished.
+        complete = time[-1] if coming > time[-1] else time[max(int(time.searchsorted(time[-1])) - 1, 0)]
+        horizon = min(complete - self.settings.output.lag, time[-1] - self.settings.max_lateness)
         old = min(len(time) + 1 - self._least_scans, int(time.searchsorted(horizon, "right")) - 1)
         return max(0, old, len(time) + 1 - MAX_SCANS)
 
