@@ -20,6 +20,6 @@ setup(
         "tqdm>=4.57,<5",
         "transforms3d>=0.4.2,<0.5",
     ],
-    extras_require={"plot": ["matplotlib>=3.7,<4"]},
+    extras_require={"images": ["pillow>=9,<14"], "plot": ["matplotlib>=3.7,<4"]},
     entry_points={"console_scripts": ["vbtrack = vbtrack_ros.cli.main:main"]},
 )

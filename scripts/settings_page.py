@@ -3,7 +3,9 @@
 import math
 from typing import Any
 
-from vbtrack_ros.models.settings import Rule, Sensor, Settings
+from vbtrack_ros.models.rules import Rule
+from vbtrack_ros.models.sensor import Sensor
+from vbtrack_ros.models.settings import ObjectClass, Settings
 from vbtrack_ros.pipeline.schema import entries
 
 INTRODUCTION = """\
@@ -36,7 +38,9 @@ One ROS parameter file serves the node and replay alike. [config/driving.yaml](.
 
 
 def _row(name: str, rule: Rule, default: Any) -> str:
-    values = ", ".join(f"`{choice}`" for choice in rule.choices) or "text"
+    values = ", ".join(f"`{choice}`" for choice in rule.choices if choice) or "text"
+    if rule.kind is bool:
+        values, default = "`true`, `false`", str(default).lower()
     if math.isfinite(rule.low):
         values = f"{rule.low:.6g} to {rule.high:.6g}"
     shown = "none" if default in ("", ()) else f"`{default}`"
@@ -44,4 +48,8 @@ def _row(name: str, rule: Rule, default: Any) -> str:
 
 
 if __name__ == "__main__":
-    print(INTRODUCTION, *(_row(*entry) for entry in entries(Settings(sensors={"NAME": Sensor()}))), sep="\n")
+    print(
+        INTRODUCTION,
+        *(_row(*entry) for entry in entries(Settings(classes={"NAME": ObjectClass()}, sensors={"NAME": Sensor()}))),
+        sep="\n",
+    )

@@ -53,7 +53,7 @@ def joint_prior(model, times, mean, covariance):
     spread, sources = np.eye(n * count), np.zeros((n * count, n * count))
     sources[:n, :n] = covariance
     for k in range(1, count):
-        forward, noise = motion(n // 2, model.accel_density, times[k] - times[k - 1])
+        forward, noise = motion(n // 2, model.motion[0, 0], times[k] - times[k - 1])
         spread[k * n : (k + 1) * n, : k * n] = forward @ spread[(k - 1) * n : k * n, : k * n]
         sources[k * n : (k + 1) * n, k * n : (k + 1) * n] = noise
     return spread[:, :n] @ mean, spread @ sources @ spread.T

@@ -27,14 +27,29 @@ def problem(seed, space, tracks, scans, per_scan):
     model = object_model(settings_for(space=space, dormancy__rate=0.4, mean_lifetime=6, motion__accel_density=0.5))
     d, count = len(model.axes), scans * per_scan
     time = np.cumsum(random.choice([0.0, 0.1, 0.35, 0.8], scans))
-    unused = np.zeros((scans, 3, 4)), np.zeros((scans, 3, 2)), np.zeros(scans)
+    unused = (
+        np.zeros((scans, 3, 4)),
+        np.zeros((scans, 3, 2)),
+        np.zeros(scans),
+        np.zeros((scans, 6)),
+        np.zeros((scans, 0)),
+    )
     window = Scans(time, np.arange(scans + 1) * per_scan, np.ones(scans), random.uniform(1, 3, scans), *unused)
     noise = np.array([random_covariance(random, d, 0.5) for _ in range(count)])
     clutter, odds = random.uniform(-9, -4, count), random.uniform(0, 1, count)
-    detections = Detections(random.normal(size=(count, d)), noise, clutter, odds, np.full(count, NONE), np.zeros(count))
+    plain = np.full(count, NONE), np.zeros(count), np.zeros(count, int), np.zeros((count, 3, 5)), np.zeros((count, 0))
+    detections = Detections(random.normal(size=(count, d)), noise, clutter, odds, *plain)
     spread = np.array([random_covariance(random, 2 * d) for _ in range(tracks)])
     none, meta = np.full(tracks, NONE), random.dirichlet([8, 1, 1], tracks)
-    priors = Priors(np.zeros(tracks, np.int64), none, random.normal(size=(tracks, 2 * d)), spread, meta, none.copy())
+    priors = Priors(
+        np.zeros(tracks, np.int64),
+        none,
+        random.normal(size=(tracks, 2 * d)),
+        spread,
+        meta,
+        none.copy(),
+        np.zeros((tracks, 0)),
+    )
     shape = tracks, scans, LINKS
     links = Links(np.full(shape, NONE), np.zeros(shape), random.uniform(0.5, 0.95, (tracks, scans)))
     links.detection[:, :, :per_scan] = np.arange(per_scan)

@@ -17,7 +17,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="FILE|PRESET", help="a ROS parameter file, or a preset such as driving")
+    parser.add_argument(
+        "--config", metavar="FILE|PRESET", help="a ROS parameter file, or a preset (driving, indoor, marine, camera)"
+    )
     parser.add_argument(
         "-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help="a setting; wins over --config"
     )
@@ -31,14 +33,24 @@ def _parser() -> argparse.ArgumentParser:
     text = "run the ROS 2 node; ROS arguments follow --ros-args"
     _add_settings(commands.add_parser("node", help=text, description=text, allow_abbrev=False))
 
-    text = "track the detections in a bag or CSV file; needs no ROS"
+    text = "track the detections in a bag, a CSV file or a MOTChallenge folder; needs no ROS"
     replay = commands.add_parser("replay", help=text, description=text, allow_abbrev=False)
-    replay.add_argument("input", type=Path, help="a bag (.mcap, .db3, either's folder, or ROS 1 .bag) or a CSV file")
+    replay.add_argument("input", type=Path, help="a bag (.mcap, .db3, their folder, ROS 1), CSV file or MOT folder")
     replay.add_argument(
-        "-o", "--output", type=Path, required=True, help="a .csv, .mcap or .db3 file, or a bag folder (no suffix)"
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        help="a .csv, .mcap, .db3 or MOT .txt file, or a bag folder (no suffix)",
     )
     _add_settings(replay)
-    replay.add_argument("--markers", action="store_true", help="add RViz and Foxglove markers to an output bag")
+    for flag, topic, content in (
+        ("--markers", "markers", "RViz and Foxglove markers"),
+        ("--boxes", "tracked_boxes", "vision_msgs/Detection3DArray"),
+        ("--objects", "tracked_objects", "Autoware's TrackedObjects"),
+    ):
+        text = f"add /{topic} ({content}) to an output bag"
+        replay.add_argument(flag, dest="extras", action="append_const", const=topic, default=[], help=text)
     replay.add_argument("--force", action="store_true", help="replace the output if it exists")
     return parser
 
@@ -49,10 +61,13 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str]) -> None:
 
     overrides = dict(map(parse_override, arguments.param))
     if arguments.command == "replay":
-        from .replay import replay
+        from .replay import preset_for, replay
 
-        settings = load_settings(arguments.config, overrides)
-        replay(arguments.input, arguments.output, settings, markers=arguments.markers, force=arguments.force)
+        chosen = arguments.config or any(
+            name.split(".")[0] in ("space", "sensors", "sensor_names") for name in overrides
+        )
+        settings = load_settings(arguments.config if chosen else preset_for(arguments.input), overrides)
+        replay(arguments.input, arguments.output, settings, extras=arguments.extras, force=arguments.force)
         return
     try:
         from ..node.run import run

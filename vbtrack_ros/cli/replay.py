@@ -2,61 +2,94 @@
 
 import sys
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
 from tqdm import tqdm
 
 from ..errors import InputError
-from ..formats.bag_scans import SUFFIXES, BagScans
+from ..formats.bag_scans import SUFFIXES, BagScans, has_only_boxes
 from ..formats.bag_tracks import write_bag
 from ..formats.csv_scans import CsvScans
 from ..formats.csv_tracks import write_csv
+from ..formats.mot_scans import MotScans, is_sequence
+from ..formats.mot_tracks import write_mot
+from ..formats.outputs import BOXES_TOPIC, TRACKS_TOPIC, outlets
 from ..formats.staging import staged
 from ..models.settings import Settings
 from ..pipeline.items import Output
 from ..pipeline.pipeline import Pipeline
 from ..trackers.warm_up import warm_up
 
+Source = BagScans | CsvScans | MotScans
+
 
 def _say(line: str) -> None:
     tqdm.write(line, file=sys.stderr)
 
 
-def _open_source(path: Path, settings: Settings) -> BagScans | CsvScans:
+def _is_bag(path: Path) -> bool:
+    return not is_sequence(path) and (path.is_dir() or path.suffix in SUFFIXES or path.name == "metadata.yaml")
+
+
+def preset_for(path: Path) -> str | None:
+    """Return the preset that an input calls for when no settings are given: boxes alone are tracked in the image."""
+    if is_sequence(path) or (path.exists() and _is_bag(path) and has_only_boxes(path)):
+        _say("using the preset camera, as the input has only boxes in pixels")
+        return "camera"
+    return None
+
+
+def _is_input(path: Path, folder: Path) -> bool:
+    """Tell whether a file within the input's folder is part of the input."""
+    if is_sequence(folder):
+        return path.parent != folder or path.name == "seqinfo.ini"
+    return path.suffix != ".csv"
+
+
+def _open_source(path: Path, settings: Settings) -> Source:
     if not path.exists():
         raise InputError(f"{path} does not exist")
-    if path.is_dir() or path.suffix in SUFFIXES or path.name == "metadata.yaml":
-        return BagScans(path, settings, _say)
-    return CsvScans(path, settings, _say)
+    return (MotScans if is_sequence(path) else BagScans if _is_bag(path) else CsvScans)(path, settings, _say)
 
 
-def _open_sink(path: Path, markers: bool) -> AbstractContextManager[Callable[[Output], None]]:
+def _open_sink(
+    path: Path, source: Source, settings: Settings, extras: Collection[str]
+) -> AbstractContextManager[Callable[[Output], None]]:
+    if path.suffix.lower() in (".csv", ".txt") and extras:
+        raise InputError("--markers, --boxes and --objects need a bag as the output")
     if path.suffix.lower() == ".csv":
-        if markers:
-            raise InputError("--markers needs a bag as the output")
         return write_csv(path)
+    if path.suffix.lower() == ".txt" and settings.space == "image":
+        return write_mot(path, source.rate if isinstance(source, MotScans) else None)
     if path.suffix not in ("", ".mcap", ".db3"):
-        raise InputError(f"the output must end in .csv, .mcap or .db3, or have no suffix, not {path.suffix}")
-    return write_bag(path, markers)
+        choices = ".csv, .mcap, .db3 or, in space: image, .txt"
+        raise InputError(f"the output must end in {choices}, or have no suffix, not {path.suffix}")
+    offered = outlets(settings)
+    if missing := set(extras) - set(offered):
+        raise InputError(f"space: image has no output {missing.pop()}")
+    wanted = {TRACKS_TOPIC, *extras, *([BOXES_TOPIC] if settings.space == "image" else [])}
+    return write_bag(path, {topic: outlet for topic, outlet in offered.items() if topic in wanted})
 
 
-def replay(source_path: Path, output_path: Path, settings: Settings, *, markers: bool, force: bool) -> None:
+def replay(source_path: Path, output_path: Path, settings: Settings, *, extras: Collection[str], force: bool) -> None:
     """Track a recording, and say on standard error what was chosen, how far it is, and what went wrong."""
     source_at, output_at = source_path.resolve(), output_path.resolve()
     if source_at.is_relative_to(output_at) or (
-        output_at.exists() and output_at.is_relative_to(source_at) and output_at.suffix != ".csv"
+        output_at.exists() and output_at.is_relative_to(source_at) and _is_input(output_at, source_at)
     ):
         raise InputError(f"the output {output_path} would replace the input")
     ids: set[int] = set()
-    with staged(output_path, force) as draft, _open_sink(draft, markers) as append:
+    with ExitStack() as stack:
+        draft = stack.enter_context(staged(output_path, force))
+        source = _open_source(source_path, settings)
+        append = stack.enter_context(_open_sink(draft, source, settings, extras))
 
         def publish(output: Output) -> None:
             ids.update(output.tracks.id.tolist())
             append(output)
 
-        source = _open_source(source_path, settings)
         warm_up(settings, _say)
         pipeline, began = Pipeline(settings, publish, _say), time.monotonic()
         interval = 0.2 if sys.stderr.isatty() else 5.0

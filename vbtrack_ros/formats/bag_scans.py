@@ -12,9 +12,9 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from ..errors import InputError
 from ..models.settings import Settings
 from ..pipeline.pipeline import Pipeline
-from ..pipeline.sources import full_type, name_after, topic_of
-from .decode import DECODERS, TRANSFORM_TYPES, Deserialise, deliver
+from .decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, IMAGE_TYPES, TRANSFORM_TYPES, Deserialise, deliver
 from .layouts import typestore
+from .topics import calibration_topic, detection_topics, full_type, name_after, topic_of
 
 SUFFIXES = (".mcap", ".db3", ".bag")
 
@@ -43,7 +43,7 @@ def _find(wanted: str, topics: dict[str, str]) -> str | None:
 
 def choose_topics(settings: Settings, topics: dict[str, str], say: Callable[[str], None]) -> dict[str, str]:
     """Return each sensor's topic, given the type of every topic in a bag."""
-    usable = [topic for topic, message_type in topics.items() if message_type in DECODERS]
+    usable = detection_topics(settings, topics)
     chosen, absent = {}, []
     for name, sensor in settings.sensors.items():
         topic = _find(topic_of(settings, name), topics)
@@ -51,8 +51,8 @@ def choose_topics(settings: Settings, topics: dict[str, str], say: Callable[[str
             topic = usable[0]
         if topic is None:
             absent.append(f"{name}: the bag has no topic {topic_of(settings, name)}")
-        elif topic not in usable or full_type(sensor.type) not in ("", topics[topic]):
-            expected = full_type(sensor.type) if topic in usable else " or ".join(DECODERS)
+        elif topics[topic] not in DECODERS or full_type(sensor.type) not in ("", topics[topic]):
+            expected = full_type(sensor.type) if topics[topic] in DECODERS else "one of detections"
             raise InputError(f"{name}: {topic} has the type {topics[topic]}, not {expected}")
         else:
             chosen[name] = topic
@@ -62,12 +62,38 @@ def choose_topics(settings: Settings, topics: dict[str, str], say: Callable[[str
     if not chosen:
         if usable:
             raise InputError(f"{absent[0]}; its detection topics are {', '.join(usable)}")
-        raise InputError(f"the bag has no topic of type {' or '.join(DECODERS)}; it has {', '.join(topics) or 'none'}")
+        raise InputError(f"the bag has no topic of a type that holds detections; it has {', '.join(topics) or 'none'}")
     for name, topic in chosen.items():
         say(f"reading sensor {name} from {topic} ({topics[topic]})")
     for line in absent:
         say(f"warning: {line}")
     return chosen
+
+
+def _companions(settings: Settings, name: str, boxes: str, topics: dict[str, str]) -> Iterator[str]:
+    """Yield the topics of a camera's calibration and images."""
+    sensor = settings.sensor(name)
+    if not sensor.camera_info_topic and (nearest := calibration_topic(boxes, topics)):
+        yield nearest
+    for wanted, types in ((sensor.camera_info_topic, (CALIBRATION_TYPE,)), (sensor.image_topic, IMAGE_TYPES)):
+        if wanted and (topic := _find(wanted, topics)):
+            if topics[topic] not in types:
+                raise InputError(f"{name}: {topic} has the type {topics[topic]}, not {' or '.join(types)}")
+            yield topic
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[Any]:
+    path = path.parent if path.name == "metadata.yaml" else path
+    with _reading(path), (rosbag1 if path.suffix == ".bag" and path.is_file() else rosbag2).Reader(path) as reader:
+        yield reader
+
+
+def has_only_boxes(path: Path) -> bool:
+    """Tell whether all of a bag's detections are boxes in an image."""
+    with _open(path) as reader:
+        topics = {_absolute(c.topic): c.msgtype for c in reader.connections}
+    return {topics[topic] for topic in detection_topics(Settings(), topics)} == {CAMERA_TYPE}
 
 
 def _deserialiser(connection: Connection, ros1: bool) -> Deserialise:
@@ -85,15 +111,16 @@ class BagScans:
     unit = "messages"
 
     def __init__(self, path: Path, settings: Settings, say: Callable[[str], None]) -> None:
-        if path.name == "metadata.yaml":
-            path = path.parent
-        self._path, self._ros1 = path, path.suffix == ".bag" and not path.is_dir()
-        with self._open() as reader:
+        self._path = path
+        with _open(path) as reader:
             topics = {_absolute(c.topic): c.msgtype for c in reader.connections}
             counts = [(_absolute(c.topic), c.msgcount) for c in reader.connections]
         self._sources: dict[str, list[str]] = {}
         for name, topic in choose_topics(settings, topics, say).items():
             self._sources.setdefault(topic, []).append(name)
+            for more in _companions(settings, name, topic, topics) if topics[topic] == CAMERA_TYPE else ():
+                self._sources.setdefault(more, []).append(name)
+                say(f"reading {more} for {name}")
         for name in ("tf", "tf_static"):
             if found := _find(name, {topic: kind for topic, kind in topics.items() if kind in TRANSFORM_TYPES}):
                 self._sources[found] = ["/" + name]
@@ -109,14 +136,9 @@ class BagScans:
                 deliver(pipeline, source, connection.msgtype, deserialise, data, received)
             yield
 
-    @contextmanager
-    def _open(self) -> Iterator[Any]:
-        with _reading(self._path), (rosbag1 if self._ros1 else rosbag2).Reader(self._path) as reader:
-            yield reader
-
     def _messages(self) -> Iterator[tuple[Connection, Deserialise, int, bytes]]:
-        with self._open() as reader:
+        with _open(self._path) as reader:
             wanted = [c for c in reader.connections if _absolute(c.topic) in self._sources]
-            readers = {c.id: _deserialiser(c, self._ros1) for c in wanted}
+            readers = {c.id: _deserialiser(c, isinstance(reader, rosbag1.Reader)) for c in wanted}
             for connection, received, data in reader.messages(wanted):
                 yield connection, readers[connection.id], received, data

@@ -1,6 +1,6 @@
 """Tracks to a ROS 2 bag."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,13 +9,12 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from ..errors import InputError
 from ..pipeline.items import Output
 from ..pipeline.transforms import SECOND
-from .encode import TRACKS_TYPE, encode_tracks
 from .layouts import typestore
-from .markers import MARKERS_TYPE, encode_markers
+from .outputs import Outlet
 
 
 @contextmanager
-def write_bag(path: Path, markers: bool) -> Iterator[Callable[[Output], None]]:
+def write_bag(path: Path, topics: Mapping[str, Outlet]) -> Iterator[Callable[[Output], None]]:
     """Open a bag and yield the function that appends an output to it.
 
     A path that ends in .mcap or .db3 becomes that one file; any other a folder with metadata and an MCAP file.
@@ -23,10 +22,12 @@ def write_bag(path: Path, markers: bool) -> Iterator[Callable[[Output], None]]:
     single = path.suffix in (".mcap", ".db3")
     folder = path.with_name(path.name + ".parts") if single else path
     storage = StoragePlugin.SQLITE3 if path.suffix == ".db3" else StoragePlugin.MCAP
-    topics = [("/tracks", TRACKS_TYPE, encode_tracks), ("/markers", MARKERS_TYPE, encode_markers)][: 1 + markers]
     # Version 9 of the metadata spells QoS in a way that distributions before Jazzy cannot read.
     with Writer(folder, version=8, storage_plugin=storage) as writer:
-        encoders = [(writer.add_connection(name, kind, typestore=typestore()), encode) for name, kind, encode in topics]
+        encoders = [
+            (writer.add_connection("/" + name, outlet.type, typestore=typestore()), outlet.encode)
+            for name, outlet in topics.items()
+        ]
 
         def append(output: Output) -> None:
             if not 0 <= output.stamp < 2**31 * SECOND:

@@ -1,5 +1,6 @@
 """Detections from a CSV file."""
 
+import itertools
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -11,7 +12,7 @@ from transforms3d.euler import euler2mat
 from ..errors import InputError
 from ..kernels.arrays import Flags, Floats
 from ..kernels.placement import MAX_COORDINATE
-from ..models.faults import Fault, Faults
+from ..models.polar import triad
 from ..models.scan import Scan
 from ..models.settings import Settings
 from ..pipeline.items import Arrival
@@ -42,7 +43,13 @@ class CsvScans:
         self._covariance = self._columns("var_x", "cov_xy", "cov_xy", "var_y")
         self._classes = table.texts("class") if "class" in table else None
         self._scans: defaultdict[int, defaultdict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for row, (stamp, sensor) in enumerate(zip(stamps, self._sensors(settings, say), strict=True)):
+        self._doppler, self._in_image = table.numbers("doppler"), settings.space == "image"
+        if self._in_image and not all(name in table for name in ("x", "y", "width", "height")):
+            raise InputError(f"{path}: in space: image the header needs the columns x, y, width and height")
+        sensors = self._sensors(settings, say)
+        self._radars = set(itertools.compress(sensors, ~np.isnan(self._doppler)))
+        self._pointers = set(itertools.compress(sensors, ~np.isnan(self._bearing[:, 0])))
+        for row, (stamp, sensor) in enumerate(zip(stamps, sensors, strict=True)):
             if not settings.sensor_names or sensor in settings.sensor_names:
                 self._scans[stamp][sensor].append(row)
 
@@ -52,8 +59,8 @@ class CsvScans:
     def play(self, pipeline: Pipeline) -> Iterator[None]:
         """Feed the pipeline, yielding after each time."""
         for stamp in sorted(self._scans):
-            scans = [self._scan(sensor, rows, pipeline.faults) for sensor, rows in self._scans[stamp].items()]
-            pipeline.add_placed([Arrival(scan, stamp, stamp, "") for scan in scans if scan])
+            scans = [self._scan(sensor, rows) for sensor, rows in self._scans[stamp].items()]
+            pipeline.add_placed([Arrival(scan, stamp, stamp, "") for scan in scans])
             yield
 
     def _columns(self, *names: str) -> Floats | None:
@@ -69,13 +76,12 @@ class CsvScans:
             self._filled("range"),
             self._filled("azimuth"),
         )
+        self._bearing = np.where((has_xy | has_range)[:, None], np.nan, np.column_stack((azimuth, elevation)))
         z, elevation = np.where(self._filled("z"), z, 0.0), np.where(self._filled("elevation"), elevation, 0.0)
         with np.errstate(invalid="ignore"):
-            direction = np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)
-            polar = np.where(distance >= 0, distance, np.nan)[:, None] * np.column_stack(direction)
+            polar = np.where(distance >= 0, distance, np.nan)[:, None] * triad(azimuth, elevation)[:, 0]
         self._position = np.where(has_xy[:, None], np.column_stack((x, y, z)), polar)
-        self._measured = has_xy | has_range
-        self._bearing = has_azimuth & ~self._measured
+        self._measured = has_xy | has_range | has_azimuth
 
     def _filled(self, name: str) -> Flags:
         return np.array([cell.lower() not in MISSING for cell in self._table.texts(name)], bool)
@@ -106,10 +112,8 @@ class CsvScans:
                 say(f"warning: {name}: no rows in the file")
         return sensors
 
-    def _scan(self, sensor: str, all_rows: list[int], faults: Faults) -> Scan | None:
+    def _scan(self, sensor: str, all_rows: list[int]) -> Scan:
         rows = np.array(all_rows)
-        bearings = int(self._bearing[rows].sum())
-        faults.note(sensor, Fault.BEARING_ONLY, bearings)
         pose = None
         if self._pose is not None:
             given = self._pose[rows]
@@ -119,8 +123,9 @@ class CsvScans:
             pose = np.eye(4)
             pose[:3, :3], pose[:3, 3] = euler2mat(0.0, 0.0, yaw), place
         rows = rows[self._measured[rows]]
-        if bearings and not len(rows):
-            return None  # It saw something, so it is no evidence of absence.
+        box = None
+        if self._in_image and self._size is not None:
+            box = np.hstack((self._position[rows, :2] - self._size[rows, 1:] / 2, self._size[rows, 1:]))
         return Scan(
             time=0.0,
             position=self._position[rows],
@@ -131,4 +136,7 @@ class CsvScans:
             size=None if self._size is None else self._size[rows],
             class_name=None if self._classes is None else [self._classes[row] for row in rows],
             sensor_pose=pose,
+            doppler=self._doppler[rows] if sensor in self._radars else None,
+            bearing=self._bearing[rows] if sensor in self._pointers else None,
+            box=box,
         )

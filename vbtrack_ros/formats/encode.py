@@ -1,5 +1,7 @@
 """Tracks to TrackArray messages."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from ..pipeline.items import Output
@@ -27,6 +29,12 @@ def make_time(stamp: int) -> Any:
 def make_header(stamp: int, frame: str) -> Any:
     """Build a std_msgs/Header."""
     return make("std_msgs/Header", make_time(stamp), frame)
+
+
+def make_pose(position: Sequence[float], yaw: float) -> Any:
+    """Build a geometry_msgs/Pose that is turned about z."""
+    orientation = make("geometry_msgs/Quaternion", 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
+    return make("geometry_msgs/Pose", make("geometry_msgs/Point", *position), orientation)
 
 
 def encode_tracks(output: Output) -> bytes:

@@ -1,6 +1,5 @@
 """Tracks to RViz markers: box, velocity, covariance ellipse, and a label with id and existence."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from ..models.drawing import colour, ellipse
 from ..models.tracks import Tracks
 from ..pipeline.items import Output
-from .encode import make, make_header, serialise
+from .encode import make, make_header, make_pose, serialise
 
 MARKERS_TYPE = "visualization_msgs/msg/MarkerArray"
 ARROW, CUBE, LINE_STRIP, TEXT = 0, 1, 4, 9
@@ -31,7 +30,6 @@ def _marker(
     action: int = ADD,
 ) -> Any:
     no_bytes = np.empty(0, np.uint8)
-    orientation = make("geometry_msgs/Quaternion", 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
     return make(
         "visualization_msgs/Marker",
         header=header,
@@ -39,7 +37,7 @@ def _marker(
         id=number,
         type=kind,
         action=action,
-        pose=make("geometry_msgs/Pose", make("geometry_msgs/Point", *position), orientation),
+        pose=make_pose(position, yaw),
         scale=make("geometry_msgs/Vector3", *scale),
         color=make("std_msgs/ColorRGBA", *rgba),
         lifetime=make("builtin_interfaces/Duration", 0, 0),

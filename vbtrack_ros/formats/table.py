@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
@@ -36,27 +37,45 @@ def _find_header(path: Path, lines: list[str], key: str) -> tuple[int, str]:
     raise InputError(f"{path}, line 1: no header that has a '{key}' column and others, split by commas or semicolons")
 
 
-class Table:
-    """The rows below the header, which is the first line that names the column `key`."""
+def _find_numbers(path: Path, lines: list[str], count: int) -> tuple[int, str]:
+    """Return the first line that starts with a number, and its delimiter."""
+    for number, line in enumerate(lines):
+        if re.match(r"""\s*["']?\d""", line):
+            delimiter = next((mark for mark in ";\t|, " if line.strip().count(mark) >= count - 2), None)
+            if delimiter:
+                return number, delimiter
+            break
+    if any(line.strip() for line in lines):
+        raise InputError(f"{path}, line 1: no row of {count} numbers split by commas")
+    return 0, ","
 
-    def __init__(self, path: Path, key: str) -> None:
+
+class Table:
+    """The rows below the header, which is the first line that names the column `key`.
+
+    A format that has no header gives its columns' `names`, and may have further ones.
+    """
+
+    def __init__(self, path: Path, key: str, names: Sequence[str] = ()) -> None:
         self.path = path
         text = read_text(path)
         *head, _ = (text + "\n").split("\n", HEADER_WITHIN)
-        skipped, self._delimiter = _find_header(path, head, key)
+        skipped, self._delimiter = _find_numbers(path, head, len(names)) if names else _find_header(path, head, key)
         body = io.StringIO(text[sum(len(line) + 1 for line in head[:skipped]) :])
         reader = csv.reader(body, delimiter=self._delimiter, skipinitialspace=True, strict=True)
         self._rows: list[list[str]] = []
         self._lines: list[int] = []
         try:
-            header = next(reader)
+            header = list(names) or next(reader)
             self._names = [_name(cell) for cell in header]
             width = len(header)
             for row in reader:
                 if not "".join(row).strip() or _is_comment(row) or row == header:
                     continue
                 if len(row) != width:
-                    if "".join(row[width:]).strip():
+                    if names and len(row) < width - 1:
+                        raise csv.Error(f"{len(row)} values, where {', '.join(names)} are expected")
+                    if not names and "".join(row[width:]).strip():
                         raise csv.Error(f"{len(row)} values for {width} columns; is a comma used within numbers?")
                     row = (row + [""] * width)[:width]
                 self._rows.append(row)

@@ -16,18 +16,35 @@ NONE = -1  # No detection, label, track or id.
 ACTIVE, DORMANT, GONE = 0, 1, 2  # Meta-states: detectable; there but hidden; no longer there.
 STATES = 3
 LINKS = 4  # Detections of one scan that the window keeps in play for one track.
+CELLS = 1024  # Of a scan's horizon.
+
+STEADY, TURNING, AGILE = 0, 1, 2  # Modes of motion.
+MODES = 3
+# Columns of `Model.motion`. The last is followed by the other modes' long-run probabilities.
+ACCEL, AGILE_ACCEL, TURN_DENSITY, TURN_VARIANCE, SWITCH_RATE, SPEED_VARIANCE, SHARES = range(7)
+# Columns of `Scans.traits`: the sensor's number; how many detections have a position; whether it starts
+# tracks; the classes that it sees, as bits (0: all); its `occlusion`; and its `ghost_detection`.
+SOURCE, LOCATED, SEARCHES, CLASS_MASK, OCCLUSION, GHOST_DETECTION = range(6)
+TRAITS = 6
+# A line of `Detections.lines` is a direction, a value and a variance. A bearing's last line is its ray.
+VALUE, VARIANCE, RAY = 3, 4, 2
 
 
 class Model(NamedTuple):
     """What is assumed about the objects, in SI units."""
 
     axes: Axes
-    accel_density: float
-    speed_variance: float  # Per axis, at birth.
+    image: bool  # The axes are a box's centre and log height.
+    order: int  # n.
+    interacting: bool  # States have modes.
+    motion: Floats  # A row for objects in general, then one for each label that has its own.
+    growth_density: float  # Process noise of a box's log height.
     death_rate: float
     hide_rate: float
     wake_rate: float
     log_confusion: float  # Log likelihood ratio of a detection with another class than its track's.
+    look_weight: float
+    neutral_look: float  # The Bhattacharyya distance that speaks neither for nor against a pair.
     gate: float  # Squared Mahalanobis distance within which a detection is considered.
     gate_probability: float
     max_variance: float  # A track whose position is this uncertain says nothing any more.
@@ -43,19 +60,24 @@ class Scans(NamedTuple):
     detection_probability: Floats  # (K,) Inside the field of view.
     clutter_rate: Floats  # (K,)
     pose: Floats  # (K, 3, 4) Sensor to tracking frame.
-    field: Floats  # (K, 3, 2) Limits of range, azimuth and elevation.
+    field: Floats  # (K, 3, 2) Limits of range, azimuth and elevation; in an image, of x and y.
     noise: Floats  # (K,) Largest variance of a detection along any axis.
+    traits: Floats  # (K, TRAITS)
+    horizon: Floats  # (K, CELLS) See `shadows`. No columns until a scan has one.
 
 
 class Detections(NamedTuple):
-    """The detections of the window. Those of each scan are ordered as `gating.arrange` says."""
+    """The detections of the window. Each scan has its positions as `gating.arrange` orders them, then its bearings."""
 
-    position: Floats  # (M, d)
+    position: Floats  # (M, d) For a bearing, where its ray begins.
     covariance: Floats  # (M, d, d)
     log_clutter: Floats  # (M,) Log clutter intensity, less the evidence of the detector's score.
     birth_odds: Floats  # (M,) Odds of a first sighting against clutter.
     label: Ints  # (M,)
     strip_top: Floats  # (M,) The spatial index.
+    kind: Ints  # (M,) The number of lines: positive for velocities, negative for a bearing's angles.
+    lines: Floats  # (M, 3, 5) Scalar measurements besides, or in place of, the position.
+    look: Floats  # (M, bins) Square root of an appearance histogram; zeros if unknown.
 
 
 class Links(NamedTuple):
@@ -75,6 +97,7 @@ class Priors(NamedTuple):
     covariance: Floats  # (N, n, n)
     meta: Floats  # (N, STATES) What is missing from 1 is the chance that it never was an object.
     label: Ints  # (N,)
+    look: Floats  # (N, bins)
 
 
 class Branches(NamedTuple):

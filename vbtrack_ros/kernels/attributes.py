@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import LINKS, NONE, Floats, Ints, Links, Scans
+from .arrays import GHOST_DETECTION, LINKS, NONE, Floats, Ints, Links, Scans
 from .jit import inner, kernel
+from .motion import relax
 
 # Columns of both rows.
 EVIDENCE, Z, Z_VARIANCE, YAW, SIZE = range(5)
@@ -23,7 +24,6 @@ LASTING = np.r_[
     EVIDENCE, SIZE : SIZE + 3, ALL_VOTES:COLUMNS
 ]  # What does not change, so that later scans tell of it too.
 
-TURN_RATE_VARIANCE = 0.25  # rad^2/s^2, before any is measured.
 UNKNOWN_ANGLE = math.pi**2 / 3  # Variance of a uniform angle.
 CLASS_MEMORY = 50  # Detections.
 DOUBT = 0.25  # Votes for "some other class", so that one detection does not make a class certain.
@@ -34,6 +34,7 @@ class ShapeModel(NamedTuple):
 
     height_density: float  # m^2/s
     turn_density: float  # rad^2/s^3
+    turn_variance: float  # rad^2/s^2, before any is measured.
     heading_variance: float  # rad^2
     memory: float  # s, of size and of which end is the front.
     score_memory: float  # Detections.
@@ -53,15 +54,12 @@ def _drift(shape: ShapeModel, time: float, row: Floats) -> None:
     dt = time - row[TIME]
     row[TIME] = time
     row[Z_VARIANCE] += shape.height_density * dt
-    # The turn rate relaxes to zero, so that an unseen box does not spin for ever.
-    relax = -math.expm1(-dt * shape.turn_density / (2 * TURN_RATE_VARIANCE))
-    span = relax * 2 * TURN_RATE_VARIANCE / shape.turn_density
-    noise = TURN_RATE_VARIANCE * relax * (2 - relax)
+    kept, span, noise = relax(shape.turn_density, shape.turn_variance, dt)
     row[YAW] += span * row[TURN_RATE]
-    row[TURN_RATE] *= 1 - relax
+    row[TURN_RATE] *= kept
     row[YAW_VARIANCE] += span * (2 * row[YAW_CROSS] + span * row[TURN_VARIANCE]) + noise * dt * dt / 3
-    row[YAW_CROSS] = (1 - relax) * (row[YAW_CROSS] + span * row[TURN_VARIANCE]) + noise * span / 2
-    row[TURN_VARIANCE] = (1 - relax) ** 2 * row[TURN_VARIANCE] + noise
+    row[YAW_CROSS] = kept * (row[YAW_CROSS] + span * row[TURN_VARIANCE]) + noise * span / 2
+    row[TURN_VARIANCE] = kept**2 * row[TURN_VARIANCE] + noise
     keep = math.exp(-dt / shape.memory)
     row[FORWARD] *= keep
     row[SIZE_WEIGHT] *= keep
@@ -72,7 +70,7 @@ def _update_heading(shape: ShapeModel, weight: float, yaw: float, row: Floats) -
     """A Kalman update of the box's axis, which is known modulo pi, and a vote on which end is the front."""
     if math.isnan(row[YAW]):
         row[YAW], row[YAW_VARIANCE], row[FORWARD] = yaw, min(shape.heading_variance / weight, UNKNOWN_ANGLE), weight
-        row[TURN_RATE], row[YAW_CROSS], row[TURN_VARIANCE] = 0.0, 0.0, TURN_RATE_VARIANCE
+        row[TURN_RATE], row[YAW_CROSS], row[TURN_VARIANCE] = 0.0, 0.0, shape.turn_variance
         return
     row[FORWARD] += weight if math.cos(yaw - row[YAW]) >= 0.0 else -weight
     error = (yaw - row[YAW] + math.pi / 2) % math.pi - math.pi / 2
@@ -126,6 +124,13 @@ def _update(shape: ShapeModel, weight: float, measured: Floats, label: int, row:
         _vote(weight, label, row)
 
 
+@inner
+def _cross_check(shape: ShapeModel, ghost: float, seen: float, detected: float, row: Floats) -> None:
+    """Add the log odds of object against ghost from a sensor that detects a ghost `ghost` times as often."""
+    missed = (1.0 - detected) * (math.log1p(-seen) - math.log1p(-ghost * seen))
+    row[EVIDENCE] += missed - detected * math.log(ghost) - seen * row[EVIDENCE] / shape.score_memory
+
+
 @kernel
 def follow(
     shape: ShapeModel,
@@ -149,6 +154,10 @@ def follow(
                     _drift(shape, max(scans.time[k], row[TIME]), row)
                     _update(shape, weight, measured[j], label[j], row)
                     detected += weight
+            if scans.traits[k, GHOST_DETECTION] < 1.0:
+                _cross_check(
+                    shape, scans.traits[k, GHOST_DETECTION], links.detectability[i, k], min(detected, 1.0), row
+                )
             if detected >= 0.5:
                 row[LAST_SEEN] = scans.time[k]
         _drift(shape, max(scans.time[until - 1], row[TIME]), row)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from . import gaussian, hmm
+from . import gaussian, hmm, state
 from .arrays import (
     NONE,
     STATES,
     Branches,
+    Ints,
     Model,
     Priors,
 )
@@ -17,12 +18,12 @@ from .visibility import end_if_lost
 @kernel
 def make_branches(model: Model, tracks: int, room: int, scans: int) -> Branches:
     """Allocate branches for `tracks` tracks, none of which has any yet."""
-    n = 2 * len(model.axes)
+    length, rows = state.lengths(model)
     return Branches(
         np.zeros(tracks + 1, np.int64),
         np.ones(tracks),
-        np.empty((room, n)),
-        np.empty((room, n, n)),
+        np.empty((room, length)),
+        np.empty((room, rows, model.order)),
         np.empty((room, STATES)),
         np.empty((room, scans), np.int64),
         np.empty((room, STATES)),
@@ -31,9 +32,9 @@ def make_branches(model: Model, tracks: int, room: int, scans: int) -> Branches:
 
 
 @inner
-def plant(model: Model, priors: Priors, i: int, out: Branches, to: int) -> None:
+def plant(priors: Priors, i: int, out: Branches, to: int) -> None:
     """Make a track's prior its only branch."""
-    gaussian.copy(model.axes, priors.mean[i], priors.covariance[i], out.mean[to], out.covariance[to])
+    gaussian.copy(priors.mean[i], priors.covariance[i], out.mean[to], out.covariance[to])
     out.null[i], out.share[to] = 1.0, 1.0
     for s in range(STATES):
         out.meta[to, s] = out.opening[to, s] = priors.meta[i, s]
@@ -43,9 +44,9 @@ def plant(model: Model, priors: Priors, i: int, out: Branches, to: int) -> None:
 
 
 @inner
-def inherit(model: Model, branches: Branches, b: int, out: Branches, to: int) -> None:
+def inherit(branches: Branches, b: int, out: Branches, to: int) -> None:
     """Copy branch b."""
-    gaussian.copy(model.axes, branches.mean[b], branches.covariance[b], out.mean[to], out.covariance[to])
+    gaussian.copy(branches.mean[b], branches.covariance[b], out.mean[to], out.covariance[to])
     out.share[to] = branches.share[b]
     for s in range(STATES):
         out.meta[to, s], out.opening[to, s] = branches.meta[b, s], branches.opening[b, s]
@@ -54,15 +55,16 @@ def inherit(model: Model, branches: Branches, b: int, out: Branches, to: int) ->
 
 
 @inner
-def predict_branches(model: Model, dt: float, branches: Branches) -> None:
+def predict_branches(model: Model, dt: float, label: Ints, branches: Branches) -> None:
     """Move all branches on by dt, in place."""
     transition = scratch((STATES, STATES))
     hmm.fill_transition(model, dt, transition)
-    for b in range(branches.offset[-1]):
-        mean, covariance, meta = branches.mean[b], branches.covariance[b], branches.meta[b]
-        gaussian.predict(model, dt, mean, covariance)
-        hmm.transit(transition, meta, meta)
-        end_if_lost(model, mean, covariance, meta)
+    for i in range(len(label)):
+        for b in range(branches.offset[i], branches.offset[i + 1]):
+            mean, covariance, meta = branches.mean[b], branches.covariance[b], branches.meta[b]
+            state.predict(model, label[i], dt, mean, covariance)
+            hmm.transit(transition, meta, meta)
+            end_if_lost(model, mean, covariance, meta)
 
 
 @kernel
@@ -78,10 +80,10 @@ def admit(model: Model, k: int, priors: Priors, branches: Branches) -> Branches:
     for i in range(tracks):
         out.null[i] = branches.null[i]
         for b in range(branches.offset[i], branches.offset[i + 1]):
-            inherit(model, branches, b, out, to)
+            inherit(branches, b, out, to)
             to += 1
         if priors.start[i] == k and priors.root[i] == NONE:
-            plant(model, priors, i, out, to)
+            plant(priors, i, out, to)
             to += 1
         out.offset[i + 1] = to
     return out

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import gaussian, hmm
+from . import gaussian, hmm, state
 from .arrays import ACTIVE, DORMANT, GONE, NONE, STATES, Branches, Floats, Ints, Marginals, Model, Pairs, Priors
 from .jit import inner, kernel, scratch
 from .readout import Estimates, add, favourite, make_estimates, presence, widen
@@ -27,10 +27,8 @@ def resume(model: Model, filtered: Filtered, rows: Ints, dt: float, k: int, prio
     for i, row in enumerate(rows):
         if priors.start[i] < k:
             priors.start[i], priors.root[i] = k, NONE
-            gaussian.copy(
-                model.axes, filtered.mean[row], filtered.covariance[row], priors.mean[i], priors.covariance[i]
-            )
-            gaussian.predict(model, dt, priors.mean[i], priors.covariance[i])
+            gaussian.copy(filtered.mean[row], filtered.covariance[row], priors.mean[i], priors.covariance[i])
+            state.predict(model, priors.label[i], dt, priors.mean[i], priors.covariance[i])
             hmm.transit(matrix, filtered.meta[row], priors.meta[i])
             end_if_lost(model, priors.mean[i], priors.covariance[i], priors.meta[i])
 
@@ -89,7 +87,7 @@ def collapse(model: Model, branches: Branches, for_mean: Floats, for_spread: Flo
             add(model, for_spread[b] * alive, branches.mean[b], branches.covariance[b], wide, i)
             for s in range(STATES):
                 meta[i, s] += part[s]
-    widen(out, wide)
+    widen(model, out, wide)
     return Filtered(out.mean, out.covariance, meta)
 
 
@@ -117,19 +115,19 @@ def discount(branches: Branches, weights: Floats, filtered: Filtered) -> None:
 
 
 @kernel
-def smooth_back(model: Model, dt: float, now: Filtered, later: Filtered) -> None:
+def smooth_back(model: Model, dt: float, label: Ints, now: Filtered, later: Filtered) -> None:
     """Turn filtered states into smoothed ones, in place, given the same tracks' smoothed states dt later."""
-    n = 2 * len(model.axes)
-    matrix, mean, covariance = scratch((STATES, STATES)), scratch((n,)), scratch((n, n))
+    length, rows = state.lengths(model)
+    matrix, mean, covariance = scratch((STATES, STATES)), np.empty(length), np.empty((rows, model.order))
     hmm.fill_transition(model, dt, matrix)
     for i in range(len(now.meta)):
         hmm.smooth(matrix, now.meta[i], later.meta[i])
         alive, lives_on = now.meta[i, ACTIVE] + now.meta[i, DORMANT], later.meta[i, ACTIVE] + later.meta[i, DORMANT]
         if alive > 0.0 and lives_on > 0.0:
             # Later scans tell of the state only in so far as the object lived to see them.
-            gaussian.copy(model.axes, now.mean[i], now.covariance[i], mean, covariance)
-            gaussian.smooth(model, dt, mean, covariance, later.mean[i], later.covariance[i])
-            gaussian.blend(model.axes, min(lives_on / alive, 1.0), mean, covariance, now.mean[i], now.covariance[i])
+            gaussian.copy(now.mean[i], now.covariance[i], mean, covariance)
+            state.smooth(model, label[i], dt, mean, covariance, later.mean[i], later.covariance[i])
+            state.blend(model, min(lives_on / alive, 1.0), mean, covariance, now.mean[i], now.covariance[i])
 
 
 @kernel

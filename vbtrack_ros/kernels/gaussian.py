@@ -1,20 +1,20 @@
-"""Small Gaussian algebra for the constant-velocity model, with H = [I 0]."""
+"""Small Gaussian algebra. Positions lead the state, so they are measured by H = [I 0]."""
 
 import math
 
-from .arrays import Axes, Floats, Model
+from .arrays import Axes, Floats
 from .jit import inner, scratch
 
 LOG_2PI = math.log(2 * math.pi)
 
 
 @inner
-def copy(axes: Axes, mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
+def copy(mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
     """Copy a state."""
-    n = 2 * len(axes)
-    for a in range(n):
+    for a in range(len(mean)):
         to_mean[a] = mean[a]
-        for b in range(n):
+    for a in range(covariance.shape[0]):
+        for b in range(covariance.shape[1]):
             to_covariance[a, b] = covariance[a, b]
 
 
@@ -37,25 +37,6 @@ def invert(axes: Axes, matrix: Floats, inverse: Floats) -> float:
         for b in range(len(axes)):
             inverse[a, b] *= scale
     return determinant
-
-
-@inner
-def predict(model: Model, dt: float, mean: Floats, covariance: Floats) -> None:
-    """m <- F m and P <- F P F' + Q (eq. 4), with Q = q [dt^3/3, dt^2/2; dt^2/2, dt] on each axis."""
-    d = len(model.axes)
-    for a in range(d):
-        mean[a] += dt * mean[d + a]
-        for b in range(2 * d):
-            covariance[a, b] += dt * covariance[d + a, b]
-    for a in range(2 * d):
-        for b in range(d):
-            covariance[a, b] += dt * covariance[a, d + b]
-    q = model.accel_density * dt
-    for a in range(d):
-        covariance[a, a] += q * dt * dt / 3
-        covariance[a, d + a] += q * dt / 2
-        covariance[d + a, a] += q * dt / 2
-        covariance[d + a, d + a] += q
 
 
 @inner
@@ -95,89 +76,90 @@ def clear(matrix: Floats) -> None:
 
 
 @inner
-def gather(axes: Axes, weight: float, z: Floats, noise: Floats, mean: Floats, information: Floats) -> float:
-    """Add N(z; Hx, R)^weight to a pseudo-measurement (eq. 15), and return its log at x = m.
+def update(axes: Axes, weight: float, z: Floats, noise: Floats, mean: Floats, covariance: Floats) -> float:
+    """Multiply by N(z; Hx, R)^weight, where the weight may be zero (eq. 15); return the log normaliser.
 
-    `information` (d + 1, d) holds L = sum w R^-1 and, as its last row, e = sum w R^-1 (z - Hm).
-    With one R for all detections this is eq. 16. Residuals keep it exact in map coordinates.
+    With L = weight R^-1, e = L (z - Hm) and G = PH' (I + L HPH')^-1:  m <- m + G e,  P <- P - G L HP.
+    The position columns of the new P are G itself, which spares them the subtraction.
     """
-    d = len(axes)
-    inverse = scratch((d, d))
-    total = d * LOG_2PI + math.log(invert(axes, noise, inverse))
+    d, n = len(axes), len(mean)
+    information, pull = scratch((d, d)), scratch((d,))
+    total = -weight * (d * LOG_2PI + math.log(invert(axes, noise, information)))
+    system, inverse, gain = scratch((d, d)), scratch((d, d)), scratch((n, d))
     for a in range(d):
+        pull[a] = 0.0
         for b in range(d):
-            information[a, b] += weight * inverse[a, b]
-            information[d, a] += weight * inverse[a, b] * (z[b] - mean[b])
-            total += (z[a] - mean[a]) * inverse[a, b] * (z[b] - mean[b])
-    return -weight * total / 2
-
-
-@inner
-def update(axes: Axes, information: Floats, mean: Floats, covariance: Floats) -> float:
-    """Condition on a gathered pseudo-measurement, which may have no weight at all.
-
-    With G = PH' (I + L HPH')^-1:  m <- m + G e,  P <- P - G L HP.  The position columns of the
-    new P are G itself, which spares them the subtraction. Returns what the log normaliser has
-    beyond the terms from `gather`: (e' HG e - log det(I + L HPH')) / 2.
-    """
-    d = len(axes)
-    system, inverse, gain = scratch((d, d)), scratch((d, d)), scratch((2 * d, d))
-    for a in range(d):
+            information[a, b] *= weight
+            pull[a] += information[a, b] * (z[b] - mean[b])
         for b in range(d):
             system[a, b] = 1.0 if a == b else 0.0
             for c in range(d):
                 system[a, b] += information[a, c] * covariance[c, b]
-    total = -math.log(invert(axes, system, inverse))
-    for a in range(2 * d):
-        step = 0.0
+    total -= math.log(invert(axes, system, inverse))
+    for a in range(d):
         for b in range(d):
-            gain[a, b] = 0.0
+            total -= (z[a] - mean[a]) * inverse[a, b] * pull[b]
+    for a in range(n):
+        for b in range(d):
+            entry = 0.0
             for c in range(d):
-                gain[a, b] += covariance[a, c] * inverse[c, b]
-            step += gain[a, b] * information[d, b]
-        mean[a] += step
-        if a < d:
-            total += information[d, a] * step
-    for a in range(d, 2 * d):
+                entry += covariance[a, c] * inverse[c, b]
+            gain[a, b] = entry
+            mean[a] += entry * pull[b]
+    for a in range(d, n):
         for b in range(d, a + 1):
+            entry = covariance[a, b]
             for c in range(d):
                 for e in range(d):
-                    covariance[a, b] -= gain[a, c] * information[c, e] * covariance[e, b]
-            covariance[b, a] = covariance[a, b]
-    for a in range(2 * d):
+                    entry -= gain[a, c] * information[c, e] * covariance[e, b]
+            covariance[a, b] = covariance[b, a] = entry
+    for a in range(n):
         for b in range(min(a + 1, d)):
             covariance[a, b] = covariance[b, a] = gain[a, b]
     return total / 2
 
 
 @inner
-def observe(axes: Axes, z: Floats, noise: Floats, mean: Floats, covariance: Floats) -> None:
-    """The Kalman update with one detection."""
-    information = scratch((len(axes) + 1, len(axes)))
-    clear(information)
-    gather(axes, 1.0, z, noise, mean, information)
-    update(axes, information, mean, covariance)
+def update_scalar(
+    weight: float, h: Floats, residual: float, variance: float, mean: Floats, covariance: Floats
+) -> tuple[float, float]:
+    """The same for one number measured as h . x; return also its squared Mahalanobis distance."""
+    n = len(mean)
+    cross, spread = scratch((n,)), 0.0
+    for a in range(n):
+        cross[a] = 0.0
+        for b in range(n):
+            cross[a] += covariance[a, b] * h[b]
+        spread += h[a] * cross[a]
+    # Noise far below the spread would leave rounding errors for a variance.
+    total = max(variance, 1e-9 * spread) + weight * max(spread, 0.0)
+    for a in range(n):
+        mean[a] += weight / total * cross[a] * residual
+        for b in range(n):
+            covariance[a, b] -= weight / total * (cross[a] * cross[b])
+    distance = weight * residual * residual / total
+    return -(weight * (LOG_2PI + math.log(variance)) + math.log(total / variance) + distance) / 2, distance
 
 
 @inner
 def smooth(
-    model: Model, dt: float, mean: Floats, covariance: Floats, next_mean: Floats, next_covariance: Floats
+    ahead: Floats,
+    spread: Floats,
+    gain: Floats,
+    next_mean: Floats,
+    next_covariance: Floats,
+    mean: Floats,
+    covariance: Floats,
 ) -> None:
-    """Turn a filtered state into a smoothed one, given the smoothed state dt later (Rauch-Tung-Striebel).
+    """The Rauch-Tung-Striebel step, from the prediction (m-, P-) and F P in `gain`, which are used up.
 
-    With (m-, P-) the prediction and C = P F' (P-)^-1:
-    m <- m + C (m+ - m-),  P <- P + C (P+ - P-) C'.
+    With C = P F' (P-)^-1:  m <- m + C (m+ - m-),  P <- P + C (P+ - P-) C'.
     """
-    d = len(model.axes)
-    n = 2 * d
-    ahead, spread = scratch((n,)), scratch((n, n))
-    copy(model.axes, mean, covariance, ahead, spread)
-    predict(model, dt, ahead, spread)
-    change, gain = scratch((n, n)), scratch((n, n))
+    n = len(ahead)
+    change = scratch((n, n))
     for a in range(n):
         for b in range(n):
             change[a, b] = next_covariance[a, b] - spread[a, b]
-            gain[a, b] = covariance[a, b] + (dt * covariance[d + a, b] if a < d else 0.0)
     # Solve P- C' = F P by Gauss-Jordan elimination; P- is positive definite, so no pivoting.
     for a in range(n):
         scale = 1.0 / spread[a, a]
@@ -190,22 +172,28 @@ def smooth(
                 for c in range(n):
                     spread[b, c] -= factor * spread[a, c]
                     gain[b, c] -= factor * gain[a, c]
-    clear(spread)
     for a in range(n):
-        for b in range(n):
-            mean[b] += gain[a, b] * (next_mean[a] - ahead[a])
-            for c in range(n):
-                spread[a, c] += change[a, b] * gain[b, c]
-    for a in range(n):
-        for b in range(n):
-            for c in range(n):
-                covariance[b, c] += gain[a, b] * spread[a, c]
+        for c in range(n):
+            mean[c] += gain[a, c] * (next_mean[a] - ahead[a])
+            entry = 0.0
+            for b in range(n):
+                entry += change[a, b] * gain[b, c]
+            spread[a, c] = entry
+    for b in range(n):
+        for c in range(b + 1):
+            entry = covariance[b, c]
+            for a in range(n):
+                entry += gain[a, b] * spread[a, c]
+            covariance[b, c] = covariance[c, b] = entry
 
 
 @inner
-def blend(axes: Axes, part: float, mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
-    """Replace a state by the moments of a mixture: `part` of the first state and the rest of itself."""
-    n = 2 * len(axes)
+def blend(part: float, mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
+    """Replace a Gaussian by the moments of a mixture: `part` of the first and the rest of itself."""
+    if part >= 1.0:
+        copy(mean, covariance, to_mean, to_covariance)
+        return
+    n = len(mean)
     for a in range(n):
         for b in range(n):
             spread = part * (1.0 - part) * (mean[a] - to_mean[a]) * (mean[b] - to_mean[b])

@@ -6,7 +6,7 @@ the branches, weighs them against a scan, and splits them by that scan's associa
 
 from typing import NamedTuple
 
-from . import gaussian, hmm
+from . import hmm, state
 from .arrays import (
     ACTIVE,
     DORMANT,
@@ -70,7 +70,7 @@ def _split_track(
     out.null[i] = branches.null[i] * missed
     for c in range(count):
         to, e = out.offset[i] + c, pair[c]
-        inherit(model, branches, parent[c], out, to)
+        inherit(branches, parent[c], out, to)
         meta = out.meta[to]
         if e == NONE:
             meta[ACTIVE] *= 1.0 - options.detectability[parent[c]]
@@ -78,8 +78,7 @@ def _split_track(
                 meta[s] *= missed * (total / kept)
         else:
             j = scans.offset[k] + pairs.detection[e]
-            z, noise = detections.position[j], detections.covariance[j]
-            gaussian.observe(model.axes, z, noise, out.mean[to], out.covariance[to])
+            state.observe(model, detections, j, 1.0, out.mean[to], out.covariance[to])
             meta[ACTIVE], meta[DORMANT], meta[GONE] = mass[c] * (total / kept), 0.0, 0.0
             out.path[to, k] = pairs.detection[e]
             out.share[to] *= marginals.pair[e] / pairs.weight[e] / (missed + 1e-300)
@@ -91,8 +90,8 @@ def _sprout(
     model: Model, detections: Detections, priors: Priors, i: int, j: int, free: float, out: Branches, to: int
 ) -> None:
     """Begin track i at detection j: it is an object if no track takes j and j is not clutter."""
-    plant(model, priors, i, out, to)
-    gaussian.observe(model.axes, detections.position[j], detections.covariance[j], out.mean[to], out.covariance[to])
+    plant(priors, i, out, to)
+    state.observe(model, detections, j, 1.0, out.mean[to], out.covariance[to])
     odds = detections.birth_odds[j]
     out.path[to, priors.start[i]] = priors.root[i]
     out.meta[to, ACTIVE] = free * odds / (1.0 + odds)
@@ -156,7 +155,7 @@ def face(
     seen: Floats,
 ) -> tuple[Branches, Options]:
     """Bring the branches, which are used up, to scan k and weigh them against it; write column k of `seen` (N, K)."""
-    predict_branches(model, scans.time[k] - scans.time[max(k - 1, 0)], branches)
+    predict_branches(model, scans.time[k] - scans.time[max(k - 1, 0)], priors.label, branches)
     branches = admit(model, k, priors, branches)
     options = weigh(model, scans, detections, free, k, priors, branches)
     _record_detectability(priors, k, scans.detection_probability[k], branches, options.detectability, seen)

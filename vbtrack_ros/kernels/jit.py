@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-SCRATCH_SIZE = 36
+SCRATCH_SIZE = 49
 
 # variable(0) hides a constant from numba, which would otherwise compile its callee once more for that value.
 variable = cast(Callable[[int], int], np.int64)

@@ -105,7 +105,7 @@ def place(axes: Axes, raw: Raw, pose: Floats, variance: float, scores: ScoreMode
         if 0.0 < score <= 1.0:
             logit = max(-MAX_LOGIT, min(math.log(score) - math.log1p(-score), MAX_LOGIT))
             distance = math.sqrt(raw.position[j, 0] ** 2 + raw.position[j, 1] ** 2 + raw.position[j, 2] ** 2)
-            evidence = scores.weight * (logit - scores.neutral + scores.falloff * distance)
+            evidence = scores.weight * (logit - scores.neutral + (scores.falloff * distance if distance > 0.0 else 0.0))
         out.attributes[j, attributes.EVIDENCE] = max(-MAX_EVIDENCE, min(evidence, MAX_EVIDENCE))
         if math.isfinite(raw.heading[j]):
             x, y = math.cos(raw.heading[j]), math.sin(raw.heading[j])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import gaussian
+from . import gaussian, state
 from .arrays import (
     ACTIVE,
     DORMANT,
@@ -135,29 +135,26 @@ def unclaimed(scans: Scans, links: Links, until: Ints) -> Floats:
 @kernel
 def make_estimates(model: Model, count: int) -> Estimates:
     """Return estimates to which nothing has been added yet."""
-    n = 2 * len(model.axes)
-    return Estimates(np.zeros(count), np.zeros((count, n)), np.zeros((count, n, n)))
+    length, rows = state.lengths(model)
+    return Estimates(np.zeros(count), np.zeros((count, length)), np.zeros((count, rows, model.order)))
 
 
 @inner
 def add(model: Model, existence: float, mean: Floats, covariance: Floats, out: Estimates, row: int) -> None:
     """Add one more alternative to an estimate."""
     if out.existence[row] == 0.0:
-        gaussian.copy(model.axes, mean, covariance, out.mean[row], out.covariance[row])
+        gaussian.copy(mean, covariance, out.mean[row], out.covariance[row])
     else:
         part = existence / (existence + out.existence[row])
-        gaussian.blend(model.axes, part, mean, covariance, out.mean[row], out.covariance[row])
+        state.blend(model, part, mean, covariance, out.mean[row], out.covariance[row])
     out.existence[row] += existence
 
 
 @inner
-def widen(out: Estimates, wide: Estimates) -> None:
+def widen(model: Model, out: Estimates, wide: Estimates) -> None:
     """Give each estimate the second moment, about its own mean, of the same row of `wide`."""
     for row in range(len(out.existence)):
-        mean, other = out.mean[row], wide.mean[row]
-        for a in range(len(mean)):
-            for b in range(len(mean)):
-                out.covariance[row, a, b] = wide.covariance[row, a, b] + (other[a] - mean[a]) * (other[b] - mean[b])
+        state.widen(model, wide.mean[row], wide.covariance[row], out.mean[row], out.covariance[row])
 
 
 @kernel
@@ -170,7 +167,7 @@ def newest(model: Model, branches: Branches, tracks: Ints) -> Estimates:
             existence = presence(model, branches.meta[b], mean, covariance)
             add(model, existence, mean, covariance, out, row)
             add(model, existence**TEMPER, mean, covariance, wide, row)
-    widen(out, wide)
+    widen(model, out, wide)
     return out
 
 
@@ -203,7 +200,7 @@ def smoothed(
             existence = mass(branches.meta[b]) * presence(model, track.meta[k], track.mean[k], track.covariance[k])
             add(model, existence, track.mean[k], track.covariance[k], out, row)
             add(model, existence**TEMPER, track.mean[k], track.covariance[k], wide, row)
-    widen(out, wide)
+    widen(model, out, wide)
     return out
 
 

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .attributes import SIZE, UNKNOWN_ANGLE, YAW, YAW_VARIANCE, Z_VARIANCE, Z
+from .arrays import Floats, Ints, Model
+from .attributes import SIZE, TURN_RATE, UNKNOWN_ANGLE, YAW, YAW_VARIANCE, Z_VARIANCE, Z
 from .jit import inner, kernel
 from .readout import Estimates
+from .state import turn_rate
 
 CLIMB_VARIANCE = 1.0  # m^2/s^2. In the plane vz is not estimated; it is reported as 0 with this variance.
 
@@ -26,9 +27,9 @@ def _complete_box(state: Floats, covariance: Floats, shape: Floats) -> None:
 
 
 @kernel
-def in_three_dimensions(estimates: Estimates, rows: Ints, shapes: Floats) -> tuple[Floats, Floats]:
+def in_three_dimensions(model: Model, estimates: Estimates, rows: Ints, shapes: Floats) -> tuple[Floats, Floats]:
     """Return states and covariances over x y z vx vy vz, and leave no NaN in `shapes`' heading and size."""
-    d = estimates.mean.shape[1] // 2
+    d = len(model.axes)
     state, covariance = np.zeros((len(rows), 6)), np.zeros((len(rows), 6, 6))
     for r in range(len(rows)):
         mean, spread, shape = estimates.mean[rows[r]], estimates.covariance[rows[r]], shapes[r]
@@ -42,5 +43,7 @@ def in_three_dimensions(estimates: Estimates, rows: Ints, shapes: Floats) -> tup
             state[r, 2] = shape[Z] if known else 0.0
             covariance[r, 2, 2] = shape[Z_VARIANCE] if known else spread[0, 0]
             covariance[r, 5, 5] = CLIMB_VARIANCE
+        if math.isnan(shape[YAW]):
+            shape[TURN_RATE] = turn_rate(model, mean)
         _complete_box(state[r], covariance[r], shape)
     return state, covariance

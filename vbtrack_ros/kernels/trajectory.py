@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import gaussian, hmm
+from . import gaussian, hmm, state
 from .arrays import (
     ACTIVE,
     DORMANT,
@@ -13,7 +13,6 @@ from .arrays import (
     LINKS,
     NONE,
     STATES,
-    Axes,
     Detections,
     Floats,
     Ints,
@@ -40,28 +39,23 @@ class Trajectory(NamedTuple):
 @kernel
 def make_trajectory(model: Model, time: Floats) -> Trajectory:
     """Allocate a `Trajectory` for scans at these times."""
-    count, n = len(time), 2 * len(model.axes)
-    mean, covariance = np.empty((count, n)), np.empty((count, n, n))
+    count, (length, rows) = len(time), state.lengths(model)
+    mean, covariance = np.empty((count, length)), np.empty((count, rows, model.order))
     meta, emission = np.empty((count, STATES)), np.empty((count, STATES))
     return Trajectory(mean, covariance, meta, emission, hmm.transitions(model, time))
 
 
 @inner
 def _absorb(
-    axes: Axes, detections: Detections, first: int, linked: Ints, weight: Floats, mean: Floats, covariance: Floats
+    model: Model, detections: Detections, first: int, linked: Ints, weight: Floats, mean: Floats, covariance: Floats
 ) -> tuple[float, float]:
-    """Update with one scan's pseudo-measurement (eq. 16); return E[d] and the log normaliser."""
-    if linked[0] == NONE:
-        return 0.0, 0.0
-    information = scratch((len(axes) + 1, len(axes)))
-    gaussian.clear(information)
+    """Update with one scan's pseudo-measurement (eq. 16), factor by factor; return E[d] and the log normaliser."""
     detected = log_normaliser = 0.0
     for c in range(LINKS):
-        if linked[c] != NONE:
-            z, noise = detections.position[first + linked[c]], detections.covariance[first + linked[c]]
-            log_normaliser += gaussian.gather(axes, weight[c], z, noise, mean, information)
+        if linked[c] != NONE and weight[c] > 0.0:
+            log_normaliser += state.observe(model, detections, first + linked[c], weight[c], mean, covariance)
             detected += weight[c]
-    return min(detected, 1.0), log_normaliser + gaussian.update(axes, information, mean, covariance)
+    return min(detected, 1.0), log_normaliser
 
 
 @inner
@@ -69,22 +63,22 @@ def infer(
     model: Model, scans: Scans, detections: Detections, priors: Priors, links: Links, i: int, out: Trajectory
 ) -> float:
     """Write q(x) (eq. 16) and q(s) (eq. 19) of track i from its start on; return both log normalisers' sum."""
-    start, count = priors.start[i], len(scans.time)
+    start, count, label = priors.start[i], len(scans.time), priors.label[i]
     total = 0.0
-    gaussian.copy(model.axes, priors.mean[i], priors.covariance[i], out.mean[start], out.covariance[start])
+    gaussian.copy(priors.mean[i], priors.covariance[i], out.mean[start], out.covariance[start])
     for k in range(start, count):
         mean, covariance = out.mean[k], out.covariance[k]
         if k > start:
-            gaussian.copy(model.axes, out.mean[k - 1], out.covariance[k - 1], mean, covariance)
-            gaussian.predict(model, scans.time[k] - scans.time[k - 1], mean, covariance)
+            gaussian.copy(out.mean[k - 1], out.covariance[k - 1], mean, covariance)
+            state.predict(model, label, scans.time[k] - scans.time[k - 1], mean, covariance)
         detected, log_normaliser = _absorb(
-            model.axes, detections, scans.offset[k], links.detection[i, k], links.weight[i, k], mean, covariance
+            model, detections, scans.offset[k], links.detection[i, k], links.weight[i, k], mean, covariance
         )
         hmm.emit(detected, links.detectability[i, k], out.emission[k])
         total += log_normaliser
     for k in range(count - 2, start - 1, -1):
         dt = scans.time[k + 1] - scans.time[k]
-        gaussian.smooth(model, dt, out.mean[k], out.covariance[k], out.mean[k + 1], out.covariance[k + 1])
+        state.smooth(model, label, dt, out.mean[k], out.covariance[k], out.mean[k + 1], out.covariance[k + 1])
     return total + hmm.forward_backward(priors.meta[i], out.transitions[start:], out.emission[start:], out.meta[start:])
 
 
@@ -113,7 +107,7 @@ def advance(model: Model, scans: Scans, detections: Detections, links: Links, pr
         mean, covariance, meta = priors.mean[i], priors.covariance[i], priors.meta[i]
         for k in range(priors.start[i], until[i]):
             first, linked, weight = scans.offset[k], links.detection[i, k], links.weight[i, k]
-            detected, fit = _absorb(model.axes, detections, first, linked, weight, mean, covariance)
+            detected, fit = _absorb(model, detections, first, linked, weight, mean, covariance)
             hmm.emit(detected, links.detectability[i, k], emission)
             if detected > 0.0:
                 odds = emission[ACTIVE] * _linked_odds(detections, first, linked, weight, detected, fit)
@@ -124,6 +118,6 @@ def advance(model: Model, scans: Scans, detections: Detections, links: Links, pr
                     1.0,
                 )
             hmm.weigh(emission, meta)
-            gaussian.predict(model, scans.time[k + 1] - scans.time[k], mean, covariance)
+            state.predict(model, priors.label[i], scans.time[k + 1] - scans.time[k], mean, covariance)
             hmm.transit(matrices[k + 1], meta, meta)
             priors.start[i], priors.root[i] = k + 1, NONE

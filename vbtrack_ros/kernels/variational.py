@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from . import gaussian, hmm
+from . import hmm, measurement
 from .arrays import ACTIVE, LINKS, NONE, Detections, Floats, Ints, Links, Model, Pairs, Priors, Scans
 from .belief import entropy_term, propagate
-from .evidence import LOG_LIMIT, log_background, log_class_ratio
+from .evidence import LOG_LIMIT, log_background, log_likeness
 from .jit import kernel
 from .trajectory import infer, make_trajectory
 
@@ -27,9 +27,9 @@ def _assignment_parameters(
                 if links.detection[i, k, c] == NONE:
                     break
                 j = scans.offset[k] + links.detection[i, k, c]
-                z, noise = detections.position[j], detections.covariance[j]
-                total = gaussian.expected_log_likelihood(model.axes, track.mean[k], track.covariance[k], z, noise)
-                total += log_class_ratio(model, priors.label[i], detections.label[j]) - log_background(detections, j)
+                total = measurement.expected_log_likelihood(model, detections, j, track.mean[k], track.covariance[k])
+                total += log_likeness(model, priors.label[i], priors.look[i], detections, j)
+                total -= log_background(detections, j)
                 total += hmm.expected_log_odds(track.meta[k, ACTIVE], links.detectability[i, k])
                 weights[row, k, c] = math.exp(min(total, LOG_LIMIT))
     return weights
@@ -77,7 +77,7 @@ def lower_bound(
             for c in range(LINKS):
                 if links.detection[i, k, c] != NONE:
                     j, expected = scans.offset[k] + links.detection[i, k, c], links.weight[i, k, c]
-                    total += expected * log_class_ratio(model, priors.label[i], detections.label[j])
+                    total += expected * log_likeness(model, priors.label[i], priors.look[i], detections, j)
                     # The entry counts in its row and its column, less once as a binary variable.
                     total += entropy_term(expected) - entropy_term(1.0 - expected)
                     missed -= expected

@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 
-from .arrays import ACTIVE, DORMANT, GONE, Floats, Model, Scans
+from .arrays import ACTIVE, CLASS_MASK, DORMANT, GONE, NONE, OCCLUSION, SEARCHES, Floats, Ints, Model, Scans
+from .gaussian import clear
 from .hmm import mass
 from .jit import inner, kernel, scratch
+from .shadows import hidden_in_image, hidden_in_plane
 
 UNWATCHED = 1.0  # s. Before the window, objects are taken to have been arriving unseen for this long.
+MASK_BITS = 52  # Classes that a sensor can be limited to, since a float holds the mask.
+UNCLASSIFIED = 0.1  # Chance that a track with no class yet is of a class that such a sensor sees.
 
 
 @inner
@@ -39,6 +43,9 @@ def end_if_lost(model: Model, mean: Floats, covariance: Floats, meta: Floats) ->
 def in_field(model: Model, pose: Floats, field: Floats, mean: Floats, covariance: Floats) -> float:
     """Probability that a Gaussian position lies in a field of view, judged by the nearest border."""
     d = len(model.axes)
+    if model.image:
+        inside = _within(min(mean[0] - field[0, 0], field[0, 1] - mean[0]), covariance[0, 0])
+        return inside * _within(min(mean[1] - field[1, 0], field[1, 1] - mean[1]), covariance[1, 1])
     half_azimuth, half_elevation = (field[1, 1] - field[1, 0]) / 2, (field[2, 1] - field[2, 0]) / 2
     if field[0, 0] == 0.0 and field[0, 1] == np.inf and half_azimuth >= math.pi and half_elevation >= math.pi / 2:
         return 1.0
@@ -60,14 +67,22 @@ def in_field(model: Model, pose: Floats, field: Floats, mean: Floats, covariance
 
 
 @inner
-def detectability(model: Model, scans: Scans, k: int, mean: Floats, covariance: Floats) -> float:
-    """The detection probability in scan k of an active object; zero outside the field and the region."""
+def detectability(model: Model, scans: Scans, k: int, label: int, mean: Floats, covariance: Floats) -> float:
+    """The detection probability in scan k of an active object: zero outside the field, the region and the classes."""
     seen = in_field(model, scans.pose[k], scans.field[k], mean, covariance)
+    mask, occlusion = int(scans.traits[k, CLASS_MASK]), scans.traits[k, OCCLUSION]
+    if mask:
+        seen *= UNCLASSIFIED if label == NONE else float(label < MASK_BITS and mask >> label & 1)
+    if occlusion and seen:
+        if model.image:
+            seen *= 1.0 - occlusion * hidden_in_image(scans.horizon[k], scans.field[k], mean)
+        else:
+            seen *= 1.0 - occlusion * hidden_in_plane(scans.horizon[k], scans.pose[k], mean, covariance)
     return scans.detection_probability[k] * seen * in_region(model, mean, covariance)
 
 
 @kernel
-def first_sightings(model: Model, scans: Scans, k: int, position: Floats) -> Floats:
+def first_sightings(model: Model, scans: Scans, k: int, position: Floats, label: Ints) -> Floats:
     """Return, at each position, the intensity of objects first detected in scan k, per unit birth intensity.
 
     Undiscovered objects are a Poisson process that births feed and that deaths and each scan thin:
@@ -75,13 +90,14 @@ def first_sightings(model: Model, scans: Scans, k: int, position: Floats) -> Flo
     """
     d = len(model.axes)
     exact = scratch((d, d))
-    for a in range(d):
-        exact[a, a] = 0.0
+    clear(exact)
     hidden = np.full(len(position), min(UNWATCHED, 1.0 / model.death_rate))
     found = np.zeros(len(position))
     for scan in range(k + 1):
         death = -math.expm1(-model.death_rate * (scans.time[scan] - scans.time[max(scan - 1, 0)]))
         for j in range(len(position)):
             hidden[j] = (hidden[j] - found[j]) * (1.0 - death) + death / model.death_rate
-            found[j] = hidden[j] * detectability(model, scans, scan, position[j], exact)
+            found[j] = 0.0
+            if scans.traits[scan, SEARCHES]:
+                found[j] = hidden[j] * detectability(model, scans, scan, label[j], position[j], exact)
     return found

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import gating, gaussian
+from . import gating, state
 from .arrays import (
     ACTIVE,
     DORMANT,
     GONE,
+    LOCATED,
     NONE,
     Branches,
     Detections,
@@ -20,7 +21,7 @@ from .arrays import (
     Priors,
     Scans,
 )
-from .evidence import LOG_LIMIT, log_class_ratio
+from .evidence import LOG_LIMIT, log_likeness
 from .jit import inner, kernel, variable
 from .shortlist import Ranking, make_ranking, offer
 from .visibility import detectability
@@ -46,15 +47,16 @@ def _gate(
     free: Floats,
     k: int,
     label: int,
+    look: Floats,
     mean: Floats,
     covariance: Floats,
     found: Ints,
     best: Ranking,
 ) -> int:
     """Rank the detections in a branch's gate by N(z; Hm, HPH' + R) against clutter or a first sighting."""
-    d, first, end = len(model.axes), scans.offset[k], scans.offset[k + 1]
-    dx = math.sqrt(model.gate * (covariance[0, 0] + scans.noise[k]))
-    dy = math.sqrt(model.gate * (covariance[1, 1] + scans.noise[k]))
+    first, end = scans.offset[k], scans.offset[k] + int(scans.traits[k, LOCATED])
+    dx = state.reach(model, variable(0), mean, covariance, scans.noise[k])
+    dy = state.reach(model, variable(1), mean, covariance, scans.noise[k])
     position, strip_top = detections.position[first:end], detections.strip_top[first:end]
     hits = gating.search(position, strip_top, mean[0], mean[1], dx, dy, found)
     # Only the nearest can make the ranking, so an overfull box is narrowed: that bounds the work in a dense cloud.
@@ -67,15 +69,14 @@ def _gate(
             break
         hits = nearer
     count = variable(0)
-    for hit in range(hits):
-        j = first + found[hit]
-        distance, size = gaussian.innovation(
-            model.axes, mean, covariance, detections.position[j], detections.covariance[j]
-        )
-        if distance <= model.gate:
-            log_ratio = log_class_ratio(model, label, detections.label[j]) - detections.log_clutter[j]
-            ratio = math.exp(min(log_ratio - (distance + d * gaussian.LOG_2PI) / 2, LOG_LIMIT)) / math.sqrt(size)
-            count = offer(best, count, ratio * free[j] / (1.0 + detections.birth_odds[j]), found[hit], j)
+    for hit in range(hits + scans.offset[k + 1] - end):  # Bearings are not indexed, so all are tried.
+        j = first + found[hit] if hit < hits else end + hit - hits
+        fit = state.log_predictive(model, detections, j, mean, covariance)
+        if fit > -math.inf:
+            ratio = math.exp(
+                min(fit + log_likeness(model, label, look, detections, j) - detections.log_clutter[j], LOG_LIMIT)
+            )
+            count = offer(best, count, ratio * free[j] / (1.0 + detections.birth_odds[j]), j - first, j)
     return count
 
 
@@ -98,13 +99,12 @@ def _weigh(
         miss = branches.null[i]
         for b in range(branches.offset[i], branches.offset[i + 1]):
             mean, covariance, meta = branches.mean[b], branches.covariance[b], branches.meta[b]
-            seen = detectability(model, scans, k, mean, covariance)
+            seen = detectability(model, scans, k, priors.label[i], mean, covariance)
             out.detectability[b] = seen * model.gate_probability
             miss += meta[ACTIVE] * (1.0 - out.detectability[b]) + meta[DORMANT] + meta[GONE]
             if meta[ACTIVE] * seen > 0.0:
-                for c in range(
-                    _gate(model, scans, detections, free, k, priors.label[i], mean, covariance, found, best)
-                ):
+                label, look = priors.label[i], priors.look[i]
+                for c in range(_gate(model, scans, detections, free, k, label, look, mean, covariance, found, best)):
                     j, weight = best.first[c], meta[ACTIVE] * seen * best.weight[c]
                     if not weight > 1e-30:
                         break

@@ -20,10 +20,21 @@ class Fault(Enum):
     REPEATED_STAMP = "scans dropped for repeating a stamp; check for a second publisher or a stuck clock"
     WILD_STAMP = "scans dropped for a stamp far from all others; check the sensor's clock and use_sim_time"
     NO_FRAME = "scans had no frame id and were taken to be in the tracking frame; set it in the driver"
-    BEARING_ONLY = "detections skipped for having a bearing but no range; give x and y, or range and azimuth"
+    NO_CALIBRATION = "scans dropped for lack of a calibrated CameraInfo; set camera_info_topic, or space to image"
+    NO_IMAGE = "scans were used without appearance, as no image had their stamp; check image_topic"
+    WRONG_SPACE = "scans dropped for having no boxes, which space: image needs; change space or sensor_names"
+    RAW_CLOUD = "clouds dropped as raw, being too large for detections; name a detector's topic, or set group_distance"
     NO_TRANSFORM = "scans dropped for lack of a transform to the tracking frame; check /tf, /tf_static and frame"
     BAD_TRANSFORM = "transforms ignored as not finite, not a rotation or over the frame limit; check their publisher"
     RESTART = "restarts, as time ran backwards or leapt ahead; expected when a bag loops"
+
+
+class FaultError(Exception):
+    """A message that is to be dropped and counted."""
+
+    def __init__(self, fault: Fault, detail: str) -> None:
+        super().__init__(detail)
+        self.fault = fault
 
 
 class Faults:

@@ -1,135 +1,62 @@
 """From a user's `Scan` to checked arrays in the tracking frame, ready for any tracker."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kernels import gating
-from ..kernels.arrays import NONE, Floats, Ints
-from ..kernels.attributes import EVIDENCE
-from ..kernels.placement import MAX_COORDINATE, Raw, place
+from ..kernels import gating, shadows
+from ..kernels.arrays import NONE, SPEED_VARIANCE, Floats, Ints, Model
+from ..kernels.attributes import EVIDENCE, SIZE
+from ..kernels.placement import Placed, Raw, place
+from . import camera, grouping, image, polar, velocity
+from .columns import Columns, checked, columns_of, pose_of
 from .faults import Fault, Faults
+from .horizon import beam_field, plane_horizon
+from .labels import Labels
 from .scan import Scan
+from .sensor import Sensor
 from .settings import Settings
-from .world import SensorModel, sensor_model
+from .world import SensorModel, motion_rows, sensor_model
 
 MAX_DETECTIONS = 10_000  # In one scan.
-MAX_CLASSES = 4096
-MAX_CLASS_LENGTH = 256
-
-_SAME_FRAME = np.eye(3, 4)
+MAX_POSE_AGE = 5.0  # s. An older pose says nothing of a sensor's velocity now.
 
 
 class Observation(NamedTuple):
-    """A scan's usable detections in the tracking frame, ordered for the spatial index."""
+    """A scan's usable detections in the tracking frame, as `Detections` has them."""
 
     time: float
     sensor: SensorModel
     pose: Floats  # (3, 4)
-    position: Floats  # (m, d)
-    covariance: Floats  # (m, d, d)
-    log_clutter: Floats  # (m,)
-    label: Ints  # (m,)
-    strip_top: Floats  # (m,)
+    pointing: bool  # Its sensor gives bearings alone, so it discovers nothing.
+    located: int  # The first so many have a position.
+    position: Floats
+    covariance: Floats
+    log_clutter: Floats  # Of the position or bearing alone.
+    log_speed: Floats | float  # What its speeds add to that.
+    label: Ints
+    strip_top: Floats
+    kind: Ints
+    lines: Floats
+    look: Floats | None
     attributes: Floats  # (m, MEASURED)
-
-
-def _floats(name: str, values: ArrayLike) -> Floats:
-    try:
-        return np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the scan's {name} is not an array of numbers: {error}") from None
-
-
-def _column(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
-    if values is None or not shape[0]:
-        return np.full(shape, np.nan)
-    array = _floats(name, values)
-    if name == "covariance" and array.shape == (shape[0], 2, 2):
-        array = np.pad(array, ((0, 0), (0, 1), (0, 1)))
-    if array.shape != shape:
-        raise InputError(f"the scan's {name} has shape {array.shape}, not {shape}")
-    return array
-
-
-def _raw(scan: Scan) -> Raw:
-    given = _floats("position", scan.position)
-    if given.size and (given.ndim != 2 or given.shape[1] not in (2, 3)):
-        raise InputError(f"the scan's position has shape {given.shape}, not (m, 2) or (m, 3)")
-    count = len(given) if given.size else 0
-    position = np.zeros((count, 3))
-    if count:
-        position[:, : given.shape[1]] = given
-    if scan.class_name is not None and len(scan.class_name) != count:
-        raise InputError(f"the scan has {len(scan.class_name)} class names for {count} detections")
-    return Raw(
-        position,
-        _column("covariance", scan.covariance, (count, 3, 3)),
-        _column("score", scan.score, (count,)),
-        _column("heading", scan.heading, (count,)),
-        _column("size", scan.size, (count, 3)),
-    )
-
-
-def _pose(scan: Scan) -> Floats:
-    if scan.sensor_pose is None:
-        return _SAME_FRAME
-    pose = _column("sensor_pose", scan.sensor_pose, (4, 4))[:3]
-    if not (abs(pose).max() <= MAX_COORDINATE and abs(pose[:, :3] @ pose[:, :3].T - _SAME_FRAME[:, :3]).max() < 1e-3):
-        raise InputError("the scan's sensor_pose is not a rotation and a finite translation")
-    return pose
+    horizon: Floats | None
 
 
 class Intake:
     """Prepares scans, and remembers the sensors and class names met."""
 
-    def __init__(self, settings: Settings, faults: Faults) -> None:
-        self._settings = settings
-        self._faults = faults
-        self._axes = tuple(range(settings.dimensions))
+    def __init__(self, settings: Settings, model: Model, faults: Faults) -> None:
+        self._settings, self._model, self._faults = settings, model, faults
         self._sensors: dict[str, SensorModel] = {}
-        self._labels = {"": NONE}
-        self.class_names: list[str] = []
+        self._poses: dict[str, tuple[float, Floats]] = {}
+        self._pointing: dict[str, bool] = {}
+        self._bins = 0
+        self.labels = Labels(settings)
 
-    def prepare(self, scan: Scan) -> Observation:
-        """Check a scan. Bad values are counted and left out; a malformed scan raises `InputError`."""
-        if not math.isfinite(scan.time):
-            raise InputError(f"the scan's time is {scan.time}")
-        name = self.sensor_name(scan.sensor)
-        if name not in self._sensors:
-            self._sensors[name] = sensor_model(self._settings, name)
-        sensor, raw, pose = self._sensors[name], _raw(scan), _pose(scan)
-        given = sensor.settings
-        placed = place(self._axes, raw, pose, given.position_std**2, sensor.scores)
-
-        keep = placed.usable.nonzero()[0]
-        self._faults.note(name, Fault.BAD_DETECTION, len(placed.usable) - len(keep))
-        self._faults.note(name, Fault.BAD_COVARIANCE, int(np.count_nonzero(placed.replaced)))
-        if scan.score is not None and given.score_weight:
-            self._faults.note(name, Fault.BAD_SCORE, int(np.count_nonzero((raw.score < 0) | (raw.score > 1))))
-        if len(keep) > MAX_DETECTIONS:
-            self._faults.note(name, Fault.TOO_MANY_DETECTIONS, len(keep) - MAX_DETECTIONS)
-            distance = np.linalg.norm(raw.position[keep], axis=1)
-            keep = keep[np.lexsort((distance, -placed.attributes[keep, EVIDENCE]))[:MAX_DETECTIONS]]
-        order, strip_top = gating.arrange(placed.position[keep])
-        keep = keep[order]
-        return Observation(
-            time=float(scan.time),
-            sensor=sensor,
-            pose=pose,
-            position=placed.position[keep],
-            covariance=placed.covariance[keep],
-            log_clutter=sensor.log_clutter - placed.attributes[keep, EVIDENCE],
-            label=self._label(name, scan.class_name, keep),
-            strip_top=strip_top,
-            attributes=placed.attributes[keep],
-        )
-
-    def sensor_name(self, name: str) -> str:
+    def _name_of(self, name: str) -> str:
         """Return the name under which a scan's sensor is configured."""
         names = self._settings.sensor_names
         if not name and len(known := names or tuple(self._settings.sensors)) == 1:
@@ -138,16 +65,158 @@ class Intake:
             raise InputError(f"the scan's sensor is {name!r}, but sensor_names has {', '.join(names)}")
         return name
 
-    def _label(self, sensor: str, names: Sequence[str] | None, keep: Ints) -> Ints:
-        labels = np.full(len(keep), NONE)
-        if names is not None:
-            for row, j in enumerate(keep.tolist()):
-                name = str(names[j])
-                if name not in self._labels:
-                    if len(self.class_names) >= MAX_CLASSES or len(name) > MAX_CLASS_LENGTH:
-                        self._faults.note(sensor, Fault.TOO_MANY_CLASSES)
-                        continue
-                    self._labels[name] = len(self.class_names)
-                    self.class_names.append(name)
-                labels[row] = self._labels[name]
-        return labels
+    def prepare(self, scan: Scan) -> Observation:
+        """Check a scan. Bad values are counted and left out; a malformed scan raises `InputError`."""
+        if not math.isfinite(scan.time):
+            raise InputError(f"the scan's time is {scan.time}")
+        name = self._name_of(scan.sensor)
+        if name not in self._sensors:
+            self._sensors[name] = sensor_model(self._settings, name, len(self._sensors))
+        with np.errstate(all="ignore"):  # Bad values run through as NaN, and are sorted out at the end.
+            columns, pose = self._read(scan, name), pose_of(scan)
+            own = self._own_velocity(scan, name, pose)
+            columns, pose, sensor = self._through_camera(scan, name, columns, pose)
+            if not self._model.image:
+                columns = self._as_ranged(scan, name, columns, own)
+            return self._observation(scan, name, sensor, columns, pose, own)
+
+    def _read(self, scan: Scan, name: str) -> Columns:
+        columns, given = columns_of(scan), self._sensors[name].settings
+        if scan.class_name is not None:
+            columns.label, refused = self.labels.of(scan.class_name)
+            self._faults.note(name, Fault.TOO_MANY_CLASSES, refused)
+            if given.classes:
+                columns = columns.take(np.isin(columns.label, [NONE, *self.labels.of(given.classes)[0]]))
+        if scan.score is not None and given.score_weight:
+            self._faults.note(name, Fault.BAD_SCORE, int(np.count_nonzero((columns.score < 0) | (columns.score > 1))))
+        if columns.appearance is not None:
+            self._bins = self._bins or columns.appearance.shape[1]
+            if columns.appearance.shape[1] != self._bins:
+                raise InputError(f"the scan's appearance must have {self._bins} bins, as earlier ones had")
+        return columns
+
+    def _own_velocity(self, scan: Scan, name: str, pose: Floats) -> Floats:
+        """Return what speeds are relative to, in the sensor's axes; NaN if that is not known."""
+        last, self._poses[name] = self._poses.get(name), (scan.time, pose)
+        if (scan.doppler is None and scan.velocity is None) or self._sensors[name].settings.velocity_over == "ground":
+            return np.zeros(3)
+        if scan.sensor_velocity is not None:
+            return checked("sensor_velocity", scan.sensor_velocity, (3,)) @ pose[:, :3]
+        if scan.sensor_pose is None:
+            return np.zeros(3)
+        if last is None or not 1e-4 < abs(scan.time - last[0]) <= MAX_POSE_AGE:
+            return np.full(3, np.nan)
+        return velocity.velocity_between(last[1], pose, scan.time - last[0]) @ pose[:, :3]
+
+    def _through_camera(
+        self, scan: Scan, name: str, columns: Columns, pose: Floats
+    ) -> tuple[Columns, Floats, SensorModel]:
+        """Turn boxes into positions or bearings. A camera or a laser also sets the scan's field of view."""
+        sensor = self._sensors[name]
+        if columns.box is None:
+            if self._model.image and len(columns):
+                raise InputError("the scan has no boxes, which space: image needs")
+            if scan.beams is not None and (limits := beam_field(scan)):
+                sensor = sensor_model(self._settings, name, sensor.number, limits)
+            if not self._model.image and scan.projection is None:
+                return columns, pose, sensor
+            columns.box = np.full((len(columns), 4), np.nan)
+        sound = camera.sound_boxes(columns.box)
+        self._faults.note(name, Fault.BAD_DETECTION, int(np.count_nonzero(~sound)))
+        columns = columns.take(sound)
+        if self._model.image:
+            image.measure_boxes(columns, sensor.settings)
+            size = camera.image_size_of(scan, sensor.settings)
+            return columns, np.eye(3, 4), sensor_model(self._settings, name, sensor.number, image_size=size)
+        view = camera.View(scan, pose, sensor.settings)
+        view.measure(columns, self.labels.sizes(columns.label))
+        return columns, view.pose, sensor_model(self._settings, name, sensor.number, view.field())
+
+    def _as_ranged(self, scan: Scan, name: str, columns: Columns, own: Floats) -> Columns:
+        """Take out the sensor's motion, group returns, and give them noise in range and angle."""
+        given: Sensor = self._sensors[name].settings
+        if scan.doppler is not None or scan.velocity is not None:
+            columns = velocity.to_ground(columns, given, own)
+        returns = scan.doppler is not None and scan.velocity is None and scan.size is None
+        distance, scatter = given.group_distance or returns * grouping.RETURN_DISTANCE, None
+        if distance and len(columns) and columns.box is None and scan.beams is None:
+            columns, scatter = grouping.group_returns(columns, distance, self._settings.dimensions)
+        if scan.doppler is not None or given.range_std or given.azimuth_std:
+            polar.fill_covariance(columns, given)
+        if scatter is not None:
+            absent = ~np.nan_to_num(columns.covariance).any(axis=(1, 2))
+            columns.covariance[absent] = given.position_std**2 * np.eye(3)
+            columns.covariance += np.nan_to_num(scatter)
+        return columns
+
+    def _select(self, name: str, columns: Columns, placed: Placed, pointing: Ints) -> tuple[Ints, Ints]:
+        """Return the rows of the positions and of the bearings that are used."""
+        keep = placed.usable.nonzero()[0]
+        self._faults.note(name, Fault.BAD_DETECTION, len(columns) - len(keep) - len(pointing))
+        self._faults.note(name, Fault.BAD_COVARIANCE, int(np.count_nonzero(placed.replaced & placed.usable)))
+        if (excess := len(keep) + len(pointing) - MAX_DETECTIONS) > 0:
+            self._faults.note(name, Fault.TOO_MANY_DETECTIONS, excess)
+            distance = np.linalg.norm(columns.position[keep], axis=1)
+            keep = keep[np.lexsort((distance, -placed.attributes[keep, EVIDENCE]))[:MAX_DETECTIONS]]
+        return keep, pointing[: MAX_DETECTIONS - len(keep)]
+
+    def _observation(
+        self, scan: Scan, name: str, sensor: SensorModel, columns: Columns, pose: Floats, own: Floats
+    ) -> Observation:
+        model, given, d = self._model, sensor.settings, self._settings.dimensions
+        raw = Raw(columns.position, columns.covariance, columns.score, columns.heading, columns.size)
+        placed = place(model.axes, raw, pose, given.position_std**2, sensor.scores)
+        kind, lines = np.zeros(len(columns), np.int64), np.zeros((len(columns), 3, 5))
+        log_clutter = sensor.log_clutter - placed.attributes[:, EVIDENCE]
+        log_speed = None
+        if columns.doppler is not None or columns.velocity is not None:
+            kind, lines = velocity.velocity_lines(columns, given, pose[:, :3], own, self._settings.birth.speed_std, d)
+            kind[~placed.usable] = 0
+            scale = np.exp(2 * columns.position[:, 2]) if model.image else 1.0
+            spread = motion_rows(model, columns.label)[:, SPEED_VARIANCE] * scale
+            log_speed = velocity.log_speed_density(kind, lines, spread, d)
+        pointing = np.empty(0, np.int64)
+        if columns.bearing is not None:
+            angles, rays = polar.bearing_lines(columns, given, pose[:, :3], d)
+            pointing = (np.isnan(columns.position[:, :2]).all(axis=1) & (angles < 0)).nonzero()[0]
+            kind[pointing], lines[pointing] = angles[pointing], rays[pointing]
+            placed.position[pointing], placed.covariance[pointing] = pose[:d, 3], 0.0
+            placed.attributes[pointing, EVIDENCE + 1 :] = np.nan
+            log_clutter[pointing] += sensor.log_bearing_clutter[-1 - angles[pointing]] - sensor.log_clutter
+
+        keep, pointing = self._select(name, columns, placed, pointing)
+        order, strip_top = gating.arrange(placed.position[keep])
+        keep = keep[order]
+        horizon = self._horizon(scan, sensor, columns, pose, placed, keep) if given.occlusion else None
+        if len(keep) or len(pointing) or name not in self._pointing:  # An empty scan is of the last one's kind.
+            self._pointing[name] = not len(keep) and columns.bearing is not None and given.range_from == "none"
+        if len(pointing):
+            keep, strip_top = np.concatenate((keep, pointing)), np.concatenate((strip_top, np.zeros(len(pointing))))
+        return Observation(
+            time=float(scan.time),
+            sensor=sensor,
+            pose=pose,
+            pointing=self._pointing[name],
+            located=len(order),
+            position=placed.position[keep],
+            covariance=placed.covariance[keep],
+            log_clutter=log_clutter[keep],
+            log_speed=0.0 if log_speed is None else log_speed[keep],
+            label=columns.label[keep],
+            strip_top=strip_top,
+            kind=kind[keep],
+            lines=lines[keep],
+            look=None if columns.appearance is None else columns.appearance[keep],
+            attributes=placed.attributes[keep],
+            horizon=horizon,
+        )
+
+    def _horizon(
+        self, scan: Scan, sensor: SensorModel, columns: Columns, pose: Floats, placed: Placed, keep: Ints
+    ) -> Floats | None:
+        keep = keep[placed.attributes[keep, EVIDENCE] >= 0] if scan.score is not None else keep  # Not what looks false.
+        if self._model.image and np.isfinite(sensor.field[0, 1]):
+            return shadows.cast_in_image(sensor.field, placed.position[keep], placed.attributes[keep, SIZE + 1])
+        if self._settings.space != "plane" or (scan.beams is None and scan.size is None and columns.width is None):
+            return None
+        return plane_horizon(scan, columns.take(keep), pose, placed.position[keep], placed.covariance[keep])

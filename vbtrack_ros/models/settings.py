@@ -1,85 +1,63 @@
 """Every setting, declared once. Validation, ROS descriptors and docs/settings.md all come from here."""
 
-import math
 from dataclasses import dataclass, field
-from typing import Any
 
-TRACKERS = ("vb", "jpda", "jpda_lbp", "jpda_mbest", "jpda_multiframe", "gnn", "mht")
+from .rules import limits, names, number, numbers, text
+from .sensor import Sensor
 
-
-@dataclass(frozen=True)
-class Rule:
-    """What a setting means and which values it takes. Limits apply to each number in a list."""
-
-    kind: type  # Of the value, or of each entry of a list.
-    help: str
-    unit: str = ""
-    low: float = -math.inf
-    high: float = math.inf
-    choices: tuple[str, ...] = ()
-    is_list: bool = False
-    lengths: tuple[int, ...] = ()  # A list with these lengths holds (min, max) pairs.
-
-
-def _number(default: float, unit: str, low: float, high: float, text: str) -> Any:
-    return field(default=default, metadata={"rule": Rule(type(default), text, unit, low, high)})
-
-
-def _text(default: str, text: str, *choices: str) -> Any:
-    return field(default=default, metadata={"rule": Rule(str, text, choices=choices)})
-
-
-def _limits(unit: str, low: float, high: float, text: str, lengths: tuple[int, ...] = (2,)) -> Any:
-    return field(default=(), metadata={"rule": Rule(float, text, unit, low, high, is_list=True, lengths=lengths)})
-
-
-def _names(text: str) -> Any:
-    return field(default=(), metadata={"rule": Rule(str, text, is_list=True)})
+TRACKERS = ("vb", "jpda", "jpda_lbp", "jpda_mbest", "jpda_multiframe", "ovbt", "gnn", "mht")
+MOTIONS = ("cv", "ct", "imm")
 
 
 @dataclass(frozen=True)
 class Motion:
     """How objects move."""
 
-    model: str = _text("cv", "Motion model: cv is constant velocity with white-noise acceleration.", "cv")
-    accel_density: float = _number(
+    model: str = text(
+        "cv", "cv: constant velocity. ct: coordinated turns. imm: a mix of both and an agile cv.", *MOTIONS
+    )
+    accel_density: float = number(
         1.0, "m²/s³", 1e-9, 1e6, "Process noise: the variance that velocity gains in a second, on each axis."
     )
-    height_density: float = _number(0.1, "m²/s", 1e-9, 1e6, "Variance that height gains in a second, in the plane.")
-    turn_density: float = _number(0.2, "rad²/s³", 1e-6, 1e3, "Variance that a box's turn rate gains in a second.")
+    height_density: float = number(0.1, "m²/s", 1e-9, 1e6, "Variance that height gains in a second, in the plane.")
+    turn_density: float = number(0.2, "rad²/s³", 1e-6, 1e3, "Variance that a turn rate gains in a second.")
+    turn_rate_std: float = number(0.5, "rad/s", 1e-4, 100.0, "Spread of turn rates, of paths and of boxes.")
+    agility: float = number(10.0, "", 1.0, 1e6, "imm: process noise of the agile mode, in times accel_density.")
+    mode_duration: float = number(5.0, "s", 1e-3, 1e6, "imm: mean time until an object picks its mode afresh.")
+    growth_density: float = number(0.01, "1/s³", 1e-9, 1e3, "In an image: process noise of a box's log height.")
 
 
 @dataclass(frozen=True)
 class Birth:
     """How objects appear."""
 
-    rate: float = _number(0.5, "1/s", 1e-9, 1e6, "New objects a second in the region, or else in a sensor's field.")
-    speed_std: float = _number(3.0, "m/s", 1e-3, 1e4, "Spread of a new object's velocity, on each axis.")
+    rate: float = number(0.5, "1/s", 1e-9, 1e6, "New objects a second in the region, or else in a sensor's field.")
+    speed_std: float = number(3.0, "m/s", 1e-3, 1e4, "Spread of a new object's velocity, on each axis.")
 
 
 @dataclass(frozen=True)
 class Dormancy:
     """How objects hide from all sensors for a while."""
 
-    rate: float = _number(0.0, "1/s", 0.0, 100.0, "How often a visible object becomes hidden, as behind another.")
-    duration: float = _number(1.0, "s", 1e-3, 1e6, "Mean time for which it stays hidden.")
+    rate: float = number(0.0, "1/s", 0.0, 100.0, "How often a visible object becomes hidden, as behind another.")
+    duration: float = number(1.0, "s", 1e-3, 1e6, "Mean time for which it stays hidden.")
 
 
 @dataclass(frozen=True)
 class Ghosts:
     """False objects that a detector reports scan after scan, which only their scores give away."""
 
-    share: float = _number(0.0, "", 0.0, 0.99, "Part of all tracks that follow a persistent false detection.")
-    memory: float = _number(10.0, "", 1.0, 1e4, "Detections over which scores add up to tell a ghost from an object.")
+    share: float = number(0.0, "", 0.0, 0.99, "Part of all tracks that follow a persistent false detection.")
+    memory: float = number(10.0, "", 1.0, 1e4, "Detections over which scores add up to tell a ghost from an object.")
 
 
 @dataclass(frozen=True)
 class Shape:
     """How boxes and classes are filtered."""
 
-    heading_std: float = _number(0.1, "rad", 1e-4, 3.0, "Noise of a detection's heading, flips by pi aside.")
-    memory: float = _number(5.0, "s", 1e-3, 1e6, "Time over which a track's size is averaged.")
-    class_confusion: float = _number(
+    heading_std: float = number(0.1, "rad", 1e-4, 3.0, "Noise of a detection's heading, flips by pi aside.")
+    memory: float = number(5.0, "s", 1e-3, 1e6, "Time over which a track's size is averaged.")
+    class_confusion: float = number(
         0.1, "", 1e-9, 1.0, "How likely a wrong class is, relative to the right one. At 1, association ignores class."
     )
 
@@ -88,73 +66,79 @@ class Shape:
 class Output:
     """What is published."""
 
-    min_existence: float = _number(0.5, "", 1e-3, 1.0, "Tracks less likely than this to exist are not published.")
-    lag: float = _number(0.0, "s", 0.0, 600.0, "Hindsight: tracks for a stamp are published this much later.")
+    min_existence: float = number(0.5, "", 1e-3, 1.0, "Tracks less likely than this to exist are not published.")
+    lag: float = number(0.0, "s", 0.0, 600.0, "Hindsight: tracks for a stamp are published this much later.")
 
 
 @dataclass(frozen=True)
 class Variational:
     """The effort of the variational tracker."""
 
-    window: int = _number(12, "scans", 2, 500, "Least length of the sliding window.")
-    open_scans: int = _number(6, "scans", 1, 50, "Newest scans whose associations are searched afresh at each step.")
-    branches: int = _number(16, "", 1, 1000, "Most association hypotheses kept for a track over those scans.")
-    sweeps: int = _number(2, "", 1, 100, "Rounds of variational updates over the window after each scan.")
+    window: int = number(12, "scans", 2, 500, "Least length of the sliding window.")
+    open_scans: int = number(6, "scans", 1, 50, "Newest scans whose associations are searched afresh at each step.")
+    branches: int = number(16, "", 1, 1000, "Most association hypotheses kept for a track over those scans.")
+    sweeps: int = number(2, "", 1, 100, "Rounds of variational updates over the window after each scan.")
 
 
 @dataclass(frozen=True)
 class Joint:
     """The effort of the JPDA trackers."""
 
-    max_exact: int = _number(
+    max_exact: int = number(
         14, "", 1, 20, "jpda: clusters with more tracks and more detections than this may be approximated."
     )
-    hypotheses: int = _number(100, "", 1, 10_000, "jpda_mbest, jpda_multiframe: m, the joint assignments of a cluster.")
-    max_error: float = _number(
+    hypotheses: int = number(100, "", 1, 10_000, "jpda_mbest, jpda_multiframe: m, the joint assignments of a cluster.")
+    max_error: float = number(
         0.0, "", 0.0, 1.0, "jpda_mbest: stop before m once the weight left out is surely below this part. 0: never."
     )
-    frames: int = _number(3, "scans", 1, 10, "jpda_multiframe: scans that are associated together.")
+    frames: int = number(3, "scans", 1, 10, "jpda_multiframe: scans that are associated together.")
 
 
 @dataclass(frozen=True)
 class Hypothesis:
     """The effort of the multiple hypothesis tracker."""
 
-    frames: int = _number(3, "scans", 1, 10, "Scans that are assigned together, before the oldest is fixed.")
+    frames: int = number(3, "scans", 1, 10, "Scans that are assigned together, before the oldest is fixed.")
 
 
 @dataclass(frozen=True)
 class Counting:
-    """Starting and ending tracks by counting scans, in place of the existence model. Not for vb."""
+    """Starting and ending tracks by counting scans, in place of the existence model. Not for vb or ovbt."""
 
-    max_misses: int = _number(0, "scans", 0, 10_000, "T_d: misses in a row that end a track. 0: no counting.")
-    min_length: int = _number(3, "scans", 1, 10_000, "L_S: span of detections from which a counted track is reported.")
+    max_misses: int = number(0, "scans", 0, 10_000, "T_d: misses in a row that end a track. 0: no counting.")
+    min_length: int = number(3, "scans", 1, 10_000, "L_S: span of detections from which a counted track is reported.")
 
 
 @dataclass(frozen=True)
-class Sensor:
-    """One source of detections."""
+class Mixture:
+    """The parameters of ovbt."""
 
-    topic: str = _text("", "Topic of its detections. Empty: NAME/detections.")
-    type: str = _text("", "Message type, such as vision_msgs/msg/Detection3DArray. Empty: discovered.")
-    position_std: float = _number(0.3, "m", 1e-4, 1e5, "Noise on each axis, for detections with no covariance.")
-    detection_probability: float = _number(0.9, "", 1e-3, 1.0, "Chance per scan of detecting an object in its field.")
-    clutter_rate: float = _number(
-        2.0, "1/scan", 0.0, 1e6, "Mean count of false detections over its field, or over the region if it has none."
-    )
-    range_limits: tuple[float, ...] = _limits("m", 0.0, 1e7, "Field of view: least and greatest range.")
-    azimuth_limits: tuple[float, ...] = _limits(
-        "rad", -2 * math.pi, 2 * math.pi, "Field of view: angles from the sensor's x axis towards its y axis."
-    )
-    elevation_limits: tuple[float, ...] = _limits(
-        "rad", -1.5708, 1.5708, "Field of view: angles above the sensor's xy plane. Used in a volume only."
-    )
-    score_weight: float = _number(
-        1.0, "", 0.0, 100.0, "Trust in the detector's score: log evidence per unit of its logit. 0 ignores scores."
-    )
-    neutral_score: float = _number(0.5, "", 1e-6, 1 - 1e-6, "The score that speaks neither for nor against an object.")
-    score_falloff: float = _number(
-        0.0, "1/m", 0.0, 10.0, "How fast the neutral score's logit falls with range, as far objects score lower."
+    birth_scans: int = number(3, "scans", 1, 10, "L + 1: detections in a row for a birth, and scans for visibility.")
+    persistence: float = number(0.9, "", 0.5, 0.9999, "Chance that a track stays visible, or stays asleep, in a scan.")
+    max_sleep: int = number(10, "scans", 1, 100_000, "Scans asleep that end a track.")
+    iterations: int = number(4, "", 1, 100, "Rounds of variational EM for each scan.")
+
+
+@dataclass(frozen=True)
+class Appearance:
+    """How colour histograms bear on association, where images are given."""
+
+    weight: float = number(10.0, "", 0.0, 100.0, "Log evidence per unit of Bhattacharyya distance. 0 ignores images.")
+    neutral_distance: float = number(0.5, "", 0.0, 1.0, "The distance that speaks neither for nor against a pair.")
+    memory: float = number(30.0, "", 2.0, 1e6, "Detections over which a track's histogram is averaged.")
+
+
+@dataclass(frozen=True)
+class ObjectClass:
+    """What sets one class of objects apart."""
+
+    model: str = text("", "Its motion model. Empty: motion.model.", "", *MOTIONS)
+    accel_density: float = number(0.0, "m²/s³", 0.0, 1e6, "Its process noise. 0: motion.accel_density.")
+    turn_density: float = number(0.0, "rad²/s³", 0.0, 1e3, "Noise of its turn rate. 0: motion.turn_density.")
+    turn_rate_std: float = number(0.0, "rad/s", 0.0, 100.0, "Spread of its turn rate. 0: motion.turn_rate_std.")
+    speed_std: float = number(0.0, "m/s", 0.0, 1e4, "Spread of its velocity at birth. 0: birth.speed_std.")
+    size: tuple[float, ...] = numbers(
+        "m", 1e-3, 1e4, "Its usual length, width and height: for a camera's range, and until a size is measured.", (3,)
     )
 
 
@@ -162,19 +146,23 @@ class Sensor:
 class Settings:
     """All settings, read-only, under their dotted names. Make them with `load_settings`."""
 
-    tracker: str = _text("vb", "Association method; vb is the complete variational tracker.", *TRACKERS)
-    space: str = _text(
-        "plane", "plane tracks x and y and carries height along; volume tracks z too.", "plane", "volume"
+    tracker: str = text("vb", "Association method; vb is the complete variational tracker.", *TRACKERS)
+    space: str = text(
+        "plane",
+        "plane: x and y, with height carried along. volume: z too. image: pixel boxes.",
+        "plane",
+        "volume",
+        "image",
     )
-    frame: str = _text("", "Tracking frame. Empty: odom if the sensor is linked to it, else the root of its tree.")
-    region: tuple[float, ...] = _limits(
+    frame: str = text("", "Tracking frame. Empty: odom if the sensor is linked to it, else the root of its tree.")
+    region: tuple[float, ...] = limits(
         "m", -1e8, 1e8, "xmin, xmax, ymin, ymax, and optionally zmin, zmax. Tracks that leave it end.", (4, 6)
     )
-    mean_lifetime: float = _number(20.0, "s", 1e-2, 1e9, "Mean time from an object's birth to its end.")
-    max_lateness: float = _number(
+    mean_lifetime: float = number(20.0, "s", 1e-2, 1e9, "Mean time from an object's birth to its end.")
+    max_lateness: float = number(
         0.5, "s", 0.0, 60.0, "How far behind the newest scan another may be, and how long one waits for a transform."
     )
-    gate_probability: float = _number(
+    gate_probability: float = number(
         0.9999, "", 0.5, 0.999999, "Part of an object's detections that fall within its track's chi-square gate."
     )
     motion: Motion = Motion()
@@ -182,18 +170,21 @@ class Settings:
     dormancy: Dormancy = Dormancy()
     ghosts: Ghosts = Ghosts()
     shape: Shape = Shape()
+    appearance: Appearance = Appearance()
     output: Output = Output()
     vb: Variational = Variational()
     jpda: Joint = Joint()
     mht: Hypothesis = Hypothesis()
+    ovbt: Mixture = Mixture()
     counting: Counting = Counting()
-    sensor_names: tuple[str, ...] = _names("The sensors to use. Empty: every source of detections that is found.")
+    classes: dict[str, ObjectClass] = field(default_factory=dict)
+    sensor_names: tuple[str, ...] = names("The sensors to use. Empty: every source of detections that is found.")
     sensors: dict[str, Sensor] = field(default_factory=dict)
 
     @property
     def dimensions(self) -> int:
         """The number of tracked axes."""
-        return 3 if self.space == "volume" else 2
+        return 2 if self.space == "plane" else 3
 
     def sensor(self, name: str) -> Sensor:
         """Return a sensor's settings, which are the defaults unless some were given."""

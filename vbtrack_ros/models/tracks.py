@@ -9,6 +9,8 @@ from ..kernels.arrays import Floats, Ints
 class Tracks:
     """The n tracks at one time, in the tracking frame and in order of id.
 
+    In `space: image`, lengths are pixels: `position` is a box's centre, and its `size` has no length.
+
     Attributes:
         time: Seconds, on the scans' clock.
         id: (n,) Never reused for another object.
@@ -18,7 +20,7 @@ class Tracks:
         covariance: (n, 6, 6) over x, y, z, vx, vy, vz.
         heading: (n,) rad. The box's if detections have one, else the direction of travel.
         heading_variance: (n,) rad².
-        turn_rate: (n,) rad/s, of the box; 0 without one.
+        turn_rate: (n,) rad/s. The box's if detections have one, else the path's, which is 0 under `cv`.
         size: (n, 3) Length, width and height in m; 0 where unknown.
         class_name: n strings; empty where unknown.
         class_probability: (n,) 0 where unknown.

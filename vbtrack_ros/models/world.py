@@ -1,32 +1,61 @@
 """Settings turned into the numbers that kernels work with: motion, fields of view, clutter and birth."""
 
+import dataclasses
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
-from ..kernels.arrays import Floats, Model
+from ..kernels.arrays import SHARES, STEADY, Floats, Ints, Model
 from ..kernels.attributes import ShapeModel
 from ..kernels.placement import ScoreModel
-from .settings import Sensor, Settings
+from .image import LOG_HEIGHTS, NOMINAL_SIZE, image_field
+from .labels import configured_classes
+from .sensor import Sensor
+from .settings import ObjectClass, Settings
 
 NOMINAL_RANGE = 50.0  # m. Spreads clutter and births when neither a range limit nor a region is set.
 NOMINAL_HEIGHT = 0.1  # Of a volume's narrower side or of its range, when nothing bounds it vertically.
 MAX_DETECTION_PROBABILITY = 0.999  # The assignment prior (eq. 9) has no room for certainty.
 MIN_CLUTTER_RATE = 1e-3
+MODE_SHARES = {"cv": (1.0, 0.0, 0.0), "ct": (0.0, 1.0, 0.0), "imm": (0.55, 0.3, 0.15)}  # Steady, turning, agile.
 
 
 class SensorModel(NamedTuple):
     """One sensor's part of the model."""
 
+    name: str
+    number: int
     settings: Sensor
     detection_probability: float
     clutter_rate: float
     field: Floats  # (3, 2) Limits of range, azimuth and elevation.
     scores: ScoreModel
     log_clutter: float  # Per m² or m³.
+    log_bearing_clutter: Floats  # Per rad of azimuth, and per rad² with elevation.
     birth_intensity: float  # Per second and m² or m³.
+    class_mask: int
+
+
+def _motion_row(settings: Settings, kind: ObjectClass) -> list[float]:
+    motion = settings.motion
+    density = kind.accel_density or motion.accel_density
+    return [
+        density,
+        density * motion.agility,
+        max(kind.turn_density or motion.turn_density, 1e-6),
+        max(kind.turn_rate_std or motion.turn_rate_std, 1e-4) ** 2,
+        1 / motion.mode_duration,
+        max(kind.speed_std or settings.birth.speed_std, 1e-3) ** 2,
+        *MODE_SHARES[kind.model or motion.model],
+    ]
+
+
+def motion_rows(model: Model, labels: Ints) -> Floats:
+    """Return the motion parameters of each label's class."""
+    return model.motion[np.where(labels + 1 < len(model.motion), labels + 1, 0)]
 
 
 def object_model(settings: Settings) -> Model:
@@ -38,14 +67,22 @@ def object_model(settings: Settings) -> Model:
         if settings.region
         else 2 * max(reach, default=math.inf)
     )
+    kinds = [settings.classes.get(name, ObjectClass()) for name in ("", *configured_classes(settings))]
+    motion = np.array([_motion_row(settings, kind) for kind in kinds])
+    steady = motion[:, SHARES + STEADY]
     return Model(
         axes=tuple(range(settings.dimensions)),
-        accel_density=settings.motion.accel_density,
-        speed_variance=settings.birth.speed_std**2,
+        image=settings.space == "image",
+        order=2 * settings.dimensions + bool((steady < 1).any()),
+        interacting=bool(((steady > 0) & (steady < 1)).any()),
+        motion=motion,
+        growth_density=settings.motion.growth_density,
         death_rate=1 / settings.mean_lifetime,
         hide_rate=settings.dormancy.rate,
         wake_rate=1 / settings.dormancy.duration,
         log_confusion=math.log(settings.shape.class_confusion),
+        look_weight=settings.appearance.weight,
+        neutral_look=settings.appearance.neutral_distance,
         gate=float(chdtri(settings.dimensions, 1 - settings.gate_probability)),
         gate_probability=settings.gate_probability,
         max_variance=min(extent, 1e6) ** 2,
@@ -63,12 +100,19 @@ def shape_model(settings: Settings) -> ShapeModel:
     """Return what is assumed about heights and boxes."""
     motion, shape = settings.motion, settings.shape
     return ShapeModel(
-        motion.height_density, motion.turn_density, shape.heading_std**2, shape.memory, settings.ghosts.memory
+        motion.height_density,
+        motion.turn_density,
+        motion.turn_rate_std**2,
+        shape.heading_std**2,
+        shape.memory,
+        settings.ghosts.memory,
     )
 
 
 def _region_size(settings: Settings) -> float:
     sides = np.diff(settings.region)[::2]
+    if settings.space == "image":
+        return float(sides[:2].prod() * LOG_HEIGHTS)
     if settings.dimensions == 3 and len(sides) == 2:
         return float(sides.prod() * NOMINAL_HEIGHT * sides.min())
     return float(sides[: settings.dimensions].prod())
@@ -90,23 +134,42 @@ def _field_size(settings: Settings, sensor: Sensor) -> float:
     return turn * (math.sin(up) - math.sin(down)) * (far**3 - near**3) / 3
 
 
-def sensor_model(settings: Settings, name: str) -> SensorModel:
-    """Return what is assumed about one sensor."""
+def sensor_model(
+    settings: Settings,
+    name: str,
+    number: int,
+    view: Mapping[str, Any] | None = None,
+    image_size: Floats | None = None,
+) -> SensorModel:
+    """Return what is assumed about one sensor. A camera's `view` holds the limits that its settings leave open."""
     sensor = settings.sensor(name)
-    size = _field_size(settings, sensor)
-    field = (
-        sensor.range_limits or (0.0, math.inf),
-        sensor.azimuth_limits or (-math.pi, math.pi),
-        sensor.elevation_limits or (-math.pi / 2, math.pi / 2),
-    )
+    if view:
+        sensor = dataclasses.replace(sensor, **{key: getattr(sensor, key) or value for key, value in view.items()})
+    if settings.space == "image":
+        field, size = image_field(image_size), (NOMINAL_SIZE if image_size is None else image_size).prod() * LOG_HEIGHTS
+        spans = np.ones(2)
+    else:
+        field = np.array(
+            (
+                sensor.range_limits or (0.0, math.inf),
+                sensor.azimuth_limits or (-math.pi, math.pi),
+                sensor.elevation_limits or (-math.pi / 2, math.pi / 2),
+            )
+        )
+        size, spans = _field_size(settings, sensor), np.minimum(field[1:, 1] - field[1:, 0], 2 * math.pi).cumprod()
     clutter_rate = max(sensor.clutter_rate, MIN_CLUTTER_RATE)
     neutral = math.log(sensor.neutral_score / (1 - sensor.neutral_score))
+    falloff = 0.0 if settings.space == "image" else sensor.score_falloff
     return SensorModel(
+        name=name,
+        number=number,
         settings=sensor,
         detection_probability=min(sensor.detection_probability, MAX_DETECTION_PROBABILITY),
         clutter_rate=clutter_rate,
-        field=np.array(field),
-        scores=ScoreModel(sensor.score_weight, neutral, sensor.score_falloff),
+        field=field,
+        scores=ScoreModel(sensor.score_weight, neutral, falloff),
         log_clutter=math.log(clutter_rate / size),
+        log_bearing_clutter=np.log(clutter_rate / spans),
         birth_intensity=settings.birth.rate / (_region_size(settings) if settings.region else size),
+        class_mask=sum(1 << label for label, kind in enumerate(configured_classes(settings)) if kind in sensor.classes),
     )

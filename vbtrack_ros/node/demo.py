@@ -11,8 +11,8 @@ import rclpy
 from geometry_msgs.msg import Point, Pose, PoseArray
 from rclpy.time import Time
 
-from ..formats.decode import stamp_of
 from ..formats.encode import TRACKS_TYPE
+from ..formats.inputs.poses import stamp_of
 from ..formats.settings_file import load_settings
 from ..models.scan import Scan
 from ..models.simulation import Truth, simulate

@@ -30,7 +30,7 @@ class Input:
         self._node, self._topic, self._types, self._receive = node, topic, types, receive
         self._durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         self._subscription: Any = None
-        self._type = next(iter(types)) if len(types) == 1 else ""
+        self.type = next(iter(types)) if len(types) == 1 else ""
         self._reliability = ReliabilityPolicy.RELIABLE
         self._problem = ""
         self.name: str = node.resolve_topic_name(topic)
@@ -42,25 +42,25 @@ class Input:
         usable = [publisher for publisher in publishers if publisher.topic_type in self._types]
         if publishers and not usable:
             self._complain(f"{self.name} has the type {publishers[0].topic_type}, not {' or '.join(self._types)}")
-        self._type = self._type or (usable[0].topic_type if usable else "")
+        self.type = self.type or (usable[0].topic_type if usable else "")
         best_effort = any(publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for publisher in usable)
         if best_effort and self._reliability != ReliabilityPolicy.BEST_EFFORT:
             self._reliability = ReliabilityPolicy.BEST_EFFORT
             if self._subscription:
                 self._node.destroy_subscription(self._subscription)
                 self._subscription = None
-        if self._type and not self._subscription:
+        if self.type and not self._subscription:
             self._subscribe()
 
     def _subscribe(self) -> None:
         try:
-            kind = message_class(self._type)
+            kind = message_class(self.type)
         except (ImportError, AttributeError):
-            self._complain(f"cannot listen to {self.name}: install the package {self._type.split('/')[0]}")
+            self._complain(f"cannot listen to {self.name}: install the package {self.type.split('/')[0]}")
             return
         qos = QoSProfile(depth=DEPTH, reliability=self._reliability, durability=self._durability)
         self._subscription = self._node.create_subscription(
-            kind, self._topic, lambda data: self._receive(self._type, data), qos, raw=True
+            kind, self._topic, lambda data: self._receive(self.type, data), qos, raw=True
         )
 
     def _complain(self, problem: str) -> None:

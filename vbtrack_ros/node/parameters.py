@@ -8,7 +8,8 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 
 from ..formats.settings_file import load_settings
-from ..models.settings import Rule, Settings
+from ..models.rules import Rule
+from ..models.settings import Settings
 from ..pipeline.schema import entries
 
 

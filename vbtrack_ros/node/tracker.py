@@ -1,5 +1,6 @@
 """The live node: subscriptions into the pipeline, and its outputs onto topics."""
 
+import contextlib
 import time
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -10,16 +11,15 @@ from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
 
 from ..errors import InputError
-from ..formats.decode import DECODERS, TRANSFORM_TYPE, deliver
-from ..formats.encode import TRACKS_TYPE, encode_tracks
+from ..formats.decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, IMAGE_TYPES, TRANSFORM_TYPE, deliver
 from ..formats.layouts import typestore
-from ..formats.markers import MARKERS_TYPE, encode_markers
+from ..formats.outputs import MARKERS_TOPIC, TRACKS_TOPIC, outlets
 from ..formats.settings_file import NODE_NAME
+from ..formats.topics import calibration_topic, detection_topics, full_type, name_after, topic_of
 from ..models.faults import Fault
 from ..pipeline.items import Output
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.schema import MAX_SENSORS
-from ..pipeline.sources import full_type, name_after, topic_of
 from ..trackers.warm_up import warm_up
 from .inputs import DEPTH, Input, message_class
 from .parameters import declare_settings
@@ -29,7 +29,7 @@ QUIET = 5.0  # s between warnings of one kind.
 
 
 class TrackerNode(Node):
-    """Publishes `tracks`, and `markers` while someone listens."""
+    """Publishes `tracks`, and its other outputs while someone listens."""
 
     def __init__(self, config: str | None, overrides: Mapping[str, Any]) -> None:
         super().__init__(NODE_NAME)
@@ -39,13 +39,17 @@ class TrackerNode(Node):
         self._deserialise = typestore().deserialize_cdr
         self._pipeline = Pipeline(self._settings, self._publish, self._say)
         self._warned: dict[tuple[str, Fault], tuple[int, float]] = {}
-        self._tracks = self.create_publisher(message_class(TRACKS_TYPE), "tracks", DEPTH)
-        self._markers = self.create_publisher(message_class(MARKERS_TYPE), "markers", 1)
-        self._inputs: dict[str, Input] = {}
+        self._outputs = {}
+        for topic, outlet in outlets(self._settings).items():
+            with contextlib.suppress(ImportError):  # Autoware's messages need not be installed.
+                depth = 1 if topic == MARKERS_TOPIC else DEPTH
+                self._outputs[topic] = self.create_publisher(message_class(outlet.type), topic, depth), outlet.encode
+        self._inputs: dict[tuple[str, str], Input] = {}
         for topic in ("/tf_static", "/tf"):
-            self._listen(topic, topic, [TRANSFORM_TYPE])
-        for name, (topic, types) in wanted.items():
-            self._listen(name, topic, types)
+            self._listen(topic, "transforms", topic, [TRANSFORM_TYPE])
+        for name, topics in wanted.items():
+            for role, (topic, types) in topics.items():
+                self._listen(name, role, topic, types)
         # A steady clock, so that publishers are still found while simulated time stands still.
         self.create_timer(HOUSEKEEPING, self._keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._say("ready" if self._settings.sensor_names else "ready; using every detection topic that appears")
@@ -54,16 +58,25 @@ class TrackerNode(Node):
         """Publish what is still held back."""
         self._pipeline.finish()
 
-    def _check_sensor(self, name: str) -> tuple[str, list[str]]:
-        topic, given = topic_of(self._settings, name), full_type(self._settings.sensor(name).type)
-        try:
-            validate_topic_name(topic)
-            self.resolve_topic_name(topic)
-        except (InvalidTopicNameException, RuntimeError, ValueError):
-            raise InputError(f"sensors.{name}.topic is {topic!r}, which is not a valid topic name") from None
+    def _check_sensor(self, name: str) -> dict[str, tuple[str, Collection[str]]]:
+        """Return a sensor's topics with their possible types, under their settings' names."""
+        sensor = self._settings.sensor(name)
+        given = full_type(sensor.type)
         if given and given not in DECODERS:
             raise InputError(f"sensors.{name}.type is {given}, not {' or '.join(DECODERS)}")
-        return topic, [given] if given else list(DECODERS)
+        topics: dict[str, tuple[str, Collection[str]]] = {
+            "topic": (topic_of(self._settings, name), [given] if given else list(DECODERS)),
+            "camera_info_topic": (sensor.camera_info_topic, [CALIBRATION_TYPE]),
+            "image_topic": (sensor.image_topic, IMAGE_TYPES),
+        }
+        topics = {role: entry for role, entry in topics.items() if entry[0]}
+        for role, (topic, _) in topics.items():
+            try:
+                validate_topic_name(topic)
+                self.resolve_topic_name(topic)
+            except (InvalidTopicNameException, RuntimeError, ValueError):
+                raise InputError(f"sensors.{name}.{role} is {topic!r}, which is not a valid topic name") from None
+        return topics
 
     def _say(self, line: str) -> None:
         self.get_logger().info(line)
@@ -71,22 +84,23 @@ class TrackerNode(Node):
     def _now(self) -> int:
         return int(self.get_clock().now().nanoseconds)
 
-    def _listen(self, source: str, topic: str, types: Collection[str]) -> None:
+    def _listen(self, source: str, role: str, topic: str, types: Collection[str]) -> None:
         def receive(message_type: str, data: bytes) -> None:
             deliver(self._pipeline, source, message_type, self._deserialise, data, self._now())
 
-        self._inputs[source] = Input(self, topic, types, receive, latched=source == "/tf_static")
-        if TRANSFORM_TYPE not in types:
-            self._say(f"reading sensor {source} from {self._inputs[source].name}")
+        self._inputs[source, role] = made = Input(self, topic, types, receive, latched=source == "/tf_static")
+        if role != "transforms":
+            self._say(
+                f"reading sensor {source} from {made.name}" if role == "topic" else f"reading {made.name} for {source}"
+            )
 
     def _publish(self, output: Output) -> None:
-        self._tracks.publish(encode_tracks(output))
-        if self._markers.get_subscription_count():
-            self._markers.publish(encode_markers(output))
+        for topic, (publisher, encode) in self._outputs.items():
+            if topic == TRACKS_TOPIC or publisher.get_subscription_count():
+                publisher.publish(encode(output))
 
     def _keep_house(self) -> None:
-        if not self._settings.sensor_names:
-            self._discover()
+        self._discover()
         for source in self._inputs.values():
             source.refresh()
         self._pipeline.tick(self._now())
@@ -98,7 +112,19 @@ class TrackerNode(Node):
                 self.get_logger().warning(faults.describe(*key))
 
     def _discover(self) -> None:
-        known = {source.name for source in self._inputs.values()}
-        for topic, types in self.get_topic_names_and_types():
-            if topic not in known and DECODERS.keys() & set(types) and len(self._inputs) < MAX_SENSORS:
-                self._listen(name_after(topic, self._inputs), topic, list(DECODERS))
+        """Listen to the detections that no settings name, if that is wanted, and to each camera's calibration."""
+        sensors = {name: source for (name, role), source in self._inputs.items() if role == "topic"}
+        blind = [
+            n for n, s in sensors.items() if s.type == CAMERA_TYPE and (n, "camera_info_topic") not in self._inputs
+        ]
+        if self._settings.sensor_names and not blind:
+            return
+        topics = {topic: types[0] for topic, types in self.get_topic_names_and_types() if types}
+        for name in blind:
+            if topic := calibration_topic(sensors[name].name, topics):
+                self._listen(name, "camera_info_topic", topic, [CALIBRATION_TYPE])
+        known = {source.name for source in sensors.values()} | {p.topic_name for p, _ in self._outputs.values()}
+        for topic in () if self._settings.sensor_names else detection_topics(self._settings, topics):
+            names = [name for name, role in self._inputs if role == "topic"]
+            if topic not in known and len(names) < MAX_SENSORS:
+                self._listen(name_after(topic, names), "topic", topic, list(DECODERS))

@@ -4,6 +4,9 @@ import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterable
 
+from ..errors import InputError
+from ..kernels.arrays import Array
+from ..models.calibration import Calibration
 from ..models.faults import Fault, Faults
 from ..models.settings import Settings
 from ..models.world import longest_gap
@@ -19,7 +22,7 @@ class Pipeline:
     """Places scans in frame and time, tracks them, and hands one output for each stamp to `publish`."""
 
     def __init__(self, settings: Settings, publish: Callable[[Output], None], say: Callable[[str], None]) -> None:
-        self._settings, self._publish = settings, publish
+        self.settings, self._publish = settings, publish
         self._tracker = Tracker(settings)
         self.faults: Faults = self._tracker._faults
         self._placer = Placer(settings, self.faults, say)
@@ -30,7 +33,7 @@ class Pipeline:
         self._begin()
 
     def _begin(self) -> None:
-        self._rhythm = Rhythm(self._settings.sensors)
+        self._rhythm = Rhythm(self.settings.sensors)
         self._origin = 0
         self._newest: Arrival | None = None
         self._open = False  # More scans may come for the newest stamp.
@@ -40,6 +43,16 @@ class Pipeline:
     def add_transforms(self, transforms: Iterable[Transform], static: bool, now: int) -> None:
         """Take in a /tf or /tf_static message."""
         self._placer.add_transforms(transforms, static)
+        self.tick(now)
+
+    def add_calibration(self, sensor: str, calibration: Calibration, now: int) -> None:
+        """Take in a camera's calibration, which holds until the next."""
+        self._placer.camera(sensor).calibration = calibration
+        self.tick(now)
+
+    def add_image(self, sensor: str, stamp: int, decode: Callable[[], Array], now: int) -> None:
+        """Take in a camera's image."""
+        self._placer.camera(sensor).add_image(stamp, decode, now)
         self.tick(now)
 
     def add_scan(self, arrival: Arrival) -> None:
@@ -112,12 +125,19 @@ class Pipeline:
             return
         if self._newest is None:
             self._origin = stamp
+        try:
+            observation = self._tracker._prepare(
+                dataclasses.replace(arrival.scan, time=(stamp - self._origin) / SECOND)
+            )
+        except InputError as error:
+            self.faults.note(sensor, Fault.UNREADABLE, detail=str(error))
+            return
         if self._newest is None or stamp > self._newest.stamp:
             self._close()
             self._newest, self._open = arrival, True
             self._unpublished.append((stamp, self.scans))
         self._rhythm.record(sensor, stamp)
-        self.scans += self._tracker.update(dataclasses.replace(arrival.scan, time=(stamp - self._origin) / SECOND))
+        self.scans += self._tracker._take(observation)
         # Should the lag span more scans than the window can hold, the oldest stamp goes out early.
         while self._unpublished and self.scans - self._unpublished[0][1] >= MAX_SCANS - 1:
             self._publish_oldest()

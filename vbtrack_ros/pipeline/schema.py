@@ -8,7 +8,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..models.settings import Rule, Sensor, Settings
+from ..kernels.visibility import MASK_BITS
+from ..models.rules import Rule
+from ..models.sensor import Sensor
+from ..models.settings import ObjectClass, Settings
 
 MAX_SENSORS = 64
 SENSOR_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -28,6 +31,8 @@ def _walk(group: Any, prefix: str) -> Iterator[tuple[str, Rule, Any]]:
 def entries(settings: Settings) -> Iterator[tuple[str, Rule, Any]]:
     """Yield the dotted name, rule and value of every setting."""
     yield from _walk(settings, "")
+    for name, kind in settings.classes.items():
+        yield from _walk(kind, f"classes.{name}.")
     for name, sensor in settings.sensors.items():
         yield from _walk(sensor, f"sensors.{name}.")
 
@@ -37,11 +42,15 @@ def _nearest(word: str, known: Iterable[str]) -> str:
 
 
 def _check_entry(name: str, rule: Rule, value: Any) -> Any:
+    if rule.kind is bool:
+        if not isinstance(value, bool):
+            raise InputError(f"{name} must be true or false, not {value!r}")
+        return value
     if rule.kind is str:
         if not isinstance(value, str):
             raise InputError(f"{name} must be text, not {value!r}")
         if rule.choices and value not in rule.choices:
-            choices = ", ".join(rule.choices)
+            choices = ", ".join(filter(None, rule.choices))
             raise InputError(f"{name} cannot be {value!r}; the nearest of {choices} is {_nearest(value, rule.choices)}")
         return value
     try:
@@ -67,7 +76,7 @@ def _check(name: str, rule: Rule, value: Any) -> Any:
     if values and rule.lengths:
         if len(values) not in rule.lengths:
             raise InputError(f"{name} must have {' or '.join(map(str, rule.lengths))} numbers, not {len(values)}")
-        if any(high - low < 1e-6 for low, high in zip(values[::2], values[1::2], strict=True)):
+        if rule.paired and any(high - low < 1e-6 for low, high in zip(values[::2], values[1::2], strict=True)):
             raise InputError(f"{name} must give each minimum before a greater maximum, not {list(values)}")
     return values
 
@@ -84,6 +93,18 @@ def _fill(group: Any, prefix: str, values: dict[str, Any]) -> Any:
     return dataclasses.replace(group, **changes)
 
 
+def _check_together(settings: Settings) -> None:
+    if settings.counting.max_misses and settings.tracker in ("vb", "ovbt"):
+        raise InputError(f"counting.max_misses needs another tracker than {settings.tracker}, which has its own rule")
+    if len({name for sensor in settings.sensors.values() for name in sensor.classes}) > MASK_BITS:
+        raise InputError(f"the sensors' classes must name at most {MASK_BITS} classes between them")
+    if settings.space == "image" and len(settings.region) > 4:
+        raise InputError("region must have 4 numbers in space: image")
+    for name, sensor in settings.sensors.items():
+        if sensor.range_from == "height" and not any(kind.size for kind in settings.classes.values()):
+            raise InputError(f"sensors.{name}.range_from is height, but no class has a size; set classes.NAME.size")
+
+
 def build(given: Mapping[str, Any]) -> Settings:
     """Check values given by dotted name, and fill in the rest with defaults."""
     values = {name: value for name, value in given.items() if name.split(".")[0] not in ROS_OWN}
@@ -96,11 +117,14 @@ def build(given: Mapping[str, Any]) -> Settings:
         if not SENSOR_NAME.fullmatch(name):
             raise InputError(f"the sensor name {name!r} must be letters, digits and underscores, and no digit first")
     settings = dataclasses.replace(settings, sensors={n: _fill(Sensor(), f"sensors.{n}.", values) for n in names})
+    kinds = dict.fromkeys(name[8:].rpartition(".")[0] for name in values if name.startswith("classes."))
+    classes = {kind: _fill(ObjectClass(), f"classes.{kind}.", values) for kind in kinds if kind}
+    settings = dataclasses.replace(settings, classes=classes)
     for name in values:
         if name not in mentioned or mentioned[name] in names:
-            example = dataclasses.replace(settings, sensors=settings.sensors or {"NAME": Sensor()})
+            sensors, classes = settings.sensors or {"NAME": Sensor()}, classes or {"NAME": ObjectClass()}
+            example = dataclasses.replace(settings, sensors=sensors, classes=classes)
             nearest = _nearest(name, (known for known, _, _ in entries(example)))
             raise InputError(f"unknown setting {name}; the nearest is {nearest}")
-    if settings.counting.max_misses and settings.tracker == "vb":
-        raise InputError("counting.max_misses needs another tracker than vb, whose births and ends come from its model")
+    _check_together(settings)
     return settings

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..kernels import attributes, readout
+from ..kernels import attributes, evidence, readout
 from ..kernels.arrays import NONE, Floats, Ints
 from ..kernels.readout import Estimates
 from ..models.faults import Fault, Faults
 from ..models.intake import Observation
+from ..models.labels import Labels
 from ..models.settings import Settings
 from ..models.tracks import Tracks
 from ..models.world import object_model, shape_model
@@ -63,13 +64,18 @@ class Method(ABC):
             leaving = keep[table.priors.start[keep] < dropped]
             table.records.attributes[leaving] = shapes = self._attributes(leaving, dropped)
             table.priors.label[leaving] = shapes[:, attributes.LABELS]
+            if table.priors.look.size:
+                memory = self.settings.appearance.memory
+                evidence.remember(
+                    window.scans, window.detections, table.links, leaving, dropped, memory, table.priors.look
+                )
             self._forget(dropped, leaving)
         k = window.slide(dropped, observation)
         table.slide(keep, dropped, window, k, window.detections.birth_odds[window.rows(k)].nonzero()[0])
         self._associate(k)
         self._name()
 
-    def tracks(self, k: int, class_names: list[str]) -> Tracks:
+    def tracks(self, k: int, labels: Labels) -> Tracks:
         """Report the tracks at scan k, given all scans so far."""
         rows = (self.table.records.id != NONE).nonzero()[0]
         estimates = self._estimate(rows, k)
@@ -77,17 +83,20 @@ class Method(ABC):
         order = np.lexsort((-estimates.existence, ids))
         readout.merge_namesakes(self.model, ids, order, estimates)
         order = order[estimates.existence[order] >= self.settings.output.min_existence]
+        if self.model.image:  # Nothing is known of what has left the picture.
+            centre, (low, high) = estimates.mean[order, :2], self.window.scans.field[k, :2].T
+            order = order[((low <= centre) & (centre <= high)).all(axis=1)]
         shapes = self._attributes(rows[order], k + 1)
         if k < len(self.window) - 1:
             shapes[:, attributes.LASTING] = self._attributes(rows[order], len(self.window))[:, attributes.LASTING]
         if share := self.settings.ghosts.share:
-            # Only scores tell a ghost, so a track that has had none is not doubted.
-            evidence = shapes[:, attributes.EVIDENCE]
-            ghost_odds = (evidence != 0) * share / (1 - share) * np.exp(-evidence.clip(min=-100.0))
+            # Only scores and other sensors tell a ghost, so a track that has met neither is not doubted.
+            support = shapes[:, attributes.EVIDENCE]
+            ghost_odds = (support != 0) * share / (1 - share) * np.exp(-support.clip(min=-100.0))
             estimates.existence[order] /= 1 + ghost_odds
             real = estimates.existence[order] >= self.settings.output.min_existence
             order, shapes = order[real], shapes[real]
-        return report(float(self.window.scans.time[k]), ids, estimates, order, shapes, class_names)
+        return report(self.model, float(self.window.scans.time[k]), ids, estimates, order, shapes, labels)
 
     def _expired(self, coming: float) -> int:
         """Return how many of the oldest scans neither the method, the lag nor a late scan can need."""

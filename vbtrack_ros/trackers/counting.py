@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import ACTIVE, DORMANT, GONE, Flags, Floats, Ints
+from ..kernels.arrays import ACTIVE, DORMANT, GONE, Flags, Floats
 from ..models.settings import Counting
 
 IN_VIEW = 0.5  # Part of the sensor's detection probability below which a scan does not count as a miss.
@@ -17,8 +17,8 @@ IN_VIEW = 0.5  # Part of the sensor's detection probability below which a scan d
 class Counts(NamedTuple):
     """For each track, counted in scans that could see it."""
 
-    span: Ints  # From its first detection to its latest.
-    misses: Ints  # Since the latest.
+    span: Floats  # From its first detection to its latest.
+    misses: Floats  # Since the latest.
 
 
 def count(rule: Counting, before: Counts, born: Flags, detected: Flags, view: Floats, meta: Floats) -> Counts:

@@ -20,8 +20,8 @@ from ..kernels.weighing import MAX_GATED
 from ..models.faults import Fault, Faults
 from ..models.settings import Settings
 from . import counting
-from .base import Method
 from .counting import Counts
+from .history import Filter, Snapshot
 
 ONE_SCAN = hypotheses.Beam(MAX_GATED + 1, 1e-9)
 MANY_SCANS = hypotheses.Beam(16, 1e-3)
@@ -59,26 +59,13 @@ class Level(NamedTuple):
     branches: Branches
 
 
-class Snapshot(NamedTuple):
-    """The filter after one scan, kept for late scans to restart from and for hindsight."""
-
-    serial: Ints  # Of the tracks that there were then.
-    filtered: Filtered
-    counts: Counts
-
-    def rows(self, serial: Ints) -> Ints:
-        """Return where tracks are. For one that began later the row is another's, or just past the end."""
-        return self.serial.searchsorted(serial)
-
-
-class Jpda(Method):
+class Jpda(Filter):
     """Filters scan by scan, each scan being settled with `frames` - 1 later ones in view."""
 
     def __init__(self, settings: Settings, ids: Iterator[int], faults: Faults) -> None:
         self._recipe = recipe(settings)
         super().__init__(settings, max(self._recipe.frames + 2, 6), ids, faults)
         self._rule = settings.counting if settings.counting.max_misses else None
-        self._history: list[Snapshot] = []  # One for each scan of the window.
 
     def _associate(self, k: int) -> None:
         scans, frames = len(self.window), self._recipe.frames
@@ -93,14 +80,6 @@ class Jpda(Method):
             # Counting is all or nothing, so a start that is not settled yet must survive a provisional no.
             unsettled = (self.table.priors.start > last) * self.table.records.floor
             np.maximum(self.summary.existence, unsettled, out=self.summary.existence)
-
-    def _priors(self, k: int) -> Priors:
-        priors = Priors._make([column.copy() for column in self.table.priors])
-        if k:
-            before, time = self._history[k - 1], self.window.scans.time
-            rows = before.rows(self.table.records.serial)
-            filtering.resume(self.model, before.filtered, rows, time[k] - time[k - 1], k, priors)
-        return priors
 
     def _grow(self, priors: Priors, first: int, end: int) -> list[Level]:
         window, levels = self.window, []
@@ -152,44 +131,19 @@ class Jpda(Method):
                 filtering.discount(level.branches, soft, filtered)
             self._history.append(Snapshot(self.table.records.serial, filtered, self._count(level, filtered)))
 
-    def _count(self, level: Level, filtered: Filtered) -> Counts:
-        table, k = self.table, level.k
-        counts = Counts(*np.zeros((2, len(table) if self._rule else 0), np.int64))
+    def _count(self, level: Level, filtered: Filtered) -> Floats:
         if not self._rule:
-            return counts
-        old, born = table.priors.start < k, (table.priors.start == k) & (table.priors.root != NONE)
-        if k:
-            before = self._history[k - 1]
-            for column, source in zip(counts, before.counts, strict=True):
-                column[old] = source[before.rows(table.records.serial[old])]
+            return np.empty(0)
+        table, k = self.table, level.k
+        born = (table.priors.start == k) & (table.priors.root != NONE)
         born[born] = level.marginals.free[table.priors.root[born]] > 0.5
-        weight = table.links.weight[:, k]
+        weight, before = table.links.weight[:, k], Counts(*self._ledger(k, len(Counts._fields)).T)
         view = table.links.detectability[:, k] / self.window.scans.detection_probability[k]
-        return counting.count(self._rule, counts, born, weight.max(1) > 1 - weight.sum(1), view, filtered.meta)
+        detected = weight.max(1) > 1 - weight.sum(1)
+        return np.column_stack(counting.count(self._rule, before, born, detected, view, filtered.meta))
 
-    def _forget(self, dropped: int, tracks: Ints) -> None:
-        self.table.priors.start[tracks], self.table.priors.root[tracks] = dropped, NONE
-        del self._history[:dropped]
-
-    def _estimate(self, tracks: Ints, k: int) -> Estimates:
-        begun = self.table.priors.start[tracks] <= k
-        serial, time, later = self.table.records.serial[tracks[begun]], self.window.scans.time, None
-        for scan in range(len(time) - 1, k - 1, -1):
-            rows = self._history[scan].rows(serial)
-            states = Filtered._make([column[rows] for column in self._history[scan].filtered])
-            if later is not None:
-                filtering.smooth_back(self.model, time[scan + 1] - time[scan], states, later)
-            later = states
-        found = filtering.estimate(self.model, states)
+    def _revise(self, found: Estimates, serial: Ints, k: int) -> None:
         if self._rule:
-            then, now = (
-                Counts._make(c[s.rows(serial)] for c in s.counts) for s in (self._history[k], self._history[-1])
-            )
-            alive = self._history[k].filtered.meta[rows, ACTIVE]
+            then, now = (Counts(*s.ledger[s.rows(serial)].T) for s in (self._history[k], self._history[-1]))
+            alive = self._history[k].filtered.meta[self._history[k].rows(serial), ACTIVE]
             found.existence[:] = alive * counting.reported(self._rule, then, now)
-        if begun.all():
-            return found
-        estimates = readout.make_estimates(self.model, len(tracks))
-        for column, source in zip(estimates, found, strict=True):
-            column[begun] = source
-        return estimates

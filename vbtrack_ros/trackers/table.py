@@ -5,11 +5,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels import attributes
-from ..kernels.arrays import ACTIVE, LINKS, NONE, STATES, Flags, Floats, Ints, Links, Model, Priors
+from ..kernels.arrays import (
+    ACTIVE,
+    LINKS,
+    MODES,
+    NONE,
+    SHARES,
+    SPEED_VARIANCE,
+    STATES,
+    TURN_VARIANCE,
+    Detections,
+    Flags,
+    Floats,
+    Ints,
+    Links,
+    Model,
+    Priors,
+)
 from ..kernels.readout import Summary
-from .window import Window
+from ..models.world import motion_rows
+from .window import Window, widened
 
 VAGUE = 1e4  # A new track's position prior is this much wider than its detection's noise.
+GROWTH_TIME = 1.0  # s. A new box may be growing as fast as its process noise allows after this long.
 # A track is given up when its existence is both negligible and well below what its first detection
 # gave it. The second test lets tracks start in clutter so dense that every start is negligible.
 NEGLIGIBLE = 1e-3
@@ -58,6 +76,8 @@ class Table:
         start -= dropped
         start += start >= k
         priors, records = self._newborn(window, k, roots, window.scans.offset[k] + roots, window.scans.time[k])
+        if priors.look.shape[1] != self.priors.look.shape[1]:
+            self.priors = self.priors._replace(look=widened(self.priors.look, priors.look.shape[1]))
         self.priors, self.records = _join(self.priors, keep, priors), _join(self.records, keep, records)
         links = self._unlinked(len(self), len(window))
         for old, new in zip(self.links, links, strict=True):
@@ -71,12 +91,9 @@ class Table:
         return Links(np.full((tracks, scans, LINKS), NONE), np.zeros((tracks, scans, LINKS)), np.zeros((tracks, scans)))
 
     def _newborn(self, window: Window, k: int, roots: Ints, rows: Ints, time: float) -> tuple[Priors, Records]:
-        count, d, detections = len(roots), len(self._model.axes), window.detections
-        mean, covariance, meta = np.zeros((count, 2 * d)), np.zeros((count, 2 * d, 2 * d)), np.zeros((count, STATES))
-        mean[:, :d] = detections.position[rows]
-        covariance[:, :d, :d] = VAGUE * detections.covariance[rows]
-        for a in range(d, 2 * d):
-            covariance[:, a, a] = self._model.speed_variance
+        count, detections = len(roots), window.detections
+        mean, covariance = self._first_states(detections, rows)
+        meta = np.zeros((count, STATES))
         meta[:, ACTIVE] = 1.0
         floor = np.minimum(NEGLIGIBLE, SETBACK * detections.birth_odds[rows])
         self._begun += count
@@ -88,4 +105,21 @@ class Table:
             floor=floor,
             attributes=attributes.blank(count, time),
         )
-        return Priors(np.full(count, k), roots, mean, covariance, meta, detections.label[rows]), records
+        return Priors(
+            np.full(count, k), roots, mean, covariance, meta, detections.label[rows], detections.look[rows]
+        ), records
+
+    def _first_states(self, detections: Detections, rows: Ints) -> tuple[Floats, Floats]:
+        model, count = self._model, len(rows)
+        d, n, motion = len(model.axes), model.order, motion_rows(model, detections.label[rows])
+        mean, covariance = np.zeros((count, n)), np.zeros((count, n, n))
+        mean[:, :d] = detections.position[rows]
+        covariance[:, :d, :d] = VAGUE * detections.covariance[rows]
+        for a in range(d, n):
+            covariance[:, a, a] = motion[:, SPEED_VARIANCE if a < 2 * d else TURN_VARIANCE]
+        if model.image:
+            covariance[:, [3, 4], [3, 4]] *= np.exp(2 * mean[:, 2:3])
+            covariance[:, 5, 5] = model.growth_density * GROWTH_TIME
+        if model.interacting:
+            return np.hstack([*[mean] * (MODES + 1), motion[:, SHARES:]]), np.tile(covariance, (1, MODES + 1, 1))
+        return mean, covariance

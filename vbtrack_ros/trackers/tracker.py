@@ -1,23 +1,26 @@
 """The tracker as programs use it."""
 
 import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..errors import InputError
 from ..kernels import attributes, readout
 from ..models.faults import Fault, Faults
-from ..models.intake import Intake
+from ..models.intake import Intake, Observation
 from ..models.scan import Scan
 from ..models.settings import Settings
 from ..models.tracks import Tracks
-from ..models.world import longest_gap
+from ..models.world import longest_gap, object_model
 from .base import Method
 from .jpda import Jpda
+from .ovbt import Ovbt
 from .report import report
 from .variational import Variational
 
 SAME_TIME = 1e-6  # s. Seconds since 1970 have no more digits than this as a float.
+_METHODS: dict[str, Callable[[Settings, Iterator[int], Faults], Method]] = {"vb": Variational, "ovbt": Ovbt}
 
 
 class Tracker:
@@ -28,23 +31,28 @@ class Tracker:
             raise TypeError(f"Tracker takes the result of load_settings, not a {type(settings).__name__}")
         self._settings = settings or Settings()
         self._faults = Faults()
-        self._intake = Intake(self._settings, self._faults)
+        self._intake = Intake(self._settings, object_model(self._settings), self._faults)
         self._ids = itertools.count(1)
         self.reset()
 
     def reset(self) -> None:
         """Forget all scans and tracks. Later tracks get ids that were not used before."""
-        method = Variational if self._settings.tracker == "vb" else Jpda
+        method = _METHODS.get(self._settings.tracker, Jpda)
         self._method: Method = method(self._settings, self._ids, self._faults)
 
     def update(self, scan: Scan) -> bool:
         """Take in a scan at its own time; return False if it was over `max_lateness` behind the newest."""
-        observation = self._intake.prepare(scan)
+        return self._take(self._prepare(scan))
+
+    def _prepare(self, scan: Scan) -> Observation:
+        return self._intake.prepare(scan)
+
+    def _take(self, observation: Observation) -> bool:
         times = self._method.window.scans.time
-        if len(times) and scan.time - times[-1] > longest_gap(self._settings):
+        if len(times) and observation.time - times[-1] > longest_gap(self._settings):
             self.reset()
-        if not self._method.accepts(scan.time):
-            self._faults.note(self._intake.sensor_name(scan.sensor), Fault.TOO_LATE)
+        if not self._method.accepts(observation.time):
+            self._faults.note(observation.sensor.name, Fault.TOO_LATE)
             return False
         self._method.update(observation)
         return True
@@ -63,8 +71,10 @@ class Tracker:
         if k < 0:
             none = np.empty(0, np.int64)
             nothing = readout.make_estimates(self._method.model, 0)
-            return report(float(wanted), none, nothing, none, attributes.blank(0, 0.0), [])
-        return self._method.tracks(k, self._intake.class_names)
+            return report(
+                self._method.model, float(wanted), none, nothing, none, attributes.blank(0, 0.0), self._intake.labels
+            )
+        return self._method.tracks(k, self._intake.labels)
 
     def lower_bound(self) -> float:
         """Return the variational lower bound on the log evidence of the scans in the window; NaN unless `vb`."""

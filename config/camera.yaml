@@ -1,0 +1,4 @@
+/**:
+  ros__parameters:
+    space: image
+    sensor_names: [camera]

@@ -1,0 +1,51 @@
+"""Poses, stamps and transforms."""
+
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arrays import Floats
+from ...models.scan import Scan
+from ...models.sensor import Sensor
+from ...pipeline.transforms import SECOND, Transform
+
+
+def stamp_of(time: Any) -> int:
+    """Return a builtin_interfaces/Time in nanoseconds."""
+    return int(time.sec) * SECOND + int(time.nanosec)
+
+
+def xyz(vector: Any) -> tuple[float, float, float]:
+    """Return a Point's or Vector3's numbers."""
+    return vector.x, vector.y, vector.z
+
+
+def pose_row(pose: Any) -> tuple[float, ...]:
+    """Return x, y, z and the quaternion w, x, y, z."""
+    return *xyz(pose.position), pose.orientation.w, *xyz(pose.orientation)
+
+
+def headings(quaternions: Floats) -> Floats:
+    """Return the direction of each rotated x axis; NaN for a quaternion that is all zeros or absurd."""
+    w, x, y, z = quaternions.T
+    norm = w * w + x * x + y * y + z * z
+    return np.where(
+        (norm > 1e-6) & (norm < 1e6), np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z), np.nan
+    )
+
+
+def pose_array(message: Any, name: str, sensor: Sensor) -> Scan:
+    """Read a geometry_msgs/PoseArray."""
+    poses = np.array([pose_row(pose) for pose in message.poses]).reshape(-1, 7)
+    # Detectors of plain points leave every orientation at the identity, which is no heading.
+    return Scan(0.0, poses[:, :3], name, heading=headings(poses[:, 3:]) if poses[:, 4:].any() else None)
+
+
+def transforms(message: Any) -> list[Transform]:
+    """Read a tf2_msgs/TFMessage."""
+    out = []
+    for stamped in message.transforms:
+        header, q = stamped.header, stamped.transform.rotation
+        shift = xyz(stamped.transform.translation)
+        out.append(Transform(header.frame_id, stamped.child_frame_id, stamp_of(header.stamp), shift, (q.w, *xyz(q))))
+    return out

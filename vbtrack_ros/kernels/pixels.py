@@ -1,0 +1,91 @@
+"""What is measured in an image: colour histograms, and how far a box has moved. Images are (h, w, 3) RGB bytes."""
+
+import numpy as np
+
+from .arrays import Array, Floats
+from .jit import inner, kernel
+
+HUES, SATURATIONS, VALUES, GREYS = 12, 2, 2, 4
+BINS = HUES * SATURATIONS * VALUES + GREYS
+SAMPLES = 24  # Along each side of a region at most, so that a large box costs no more than a small one.
+
+
+@inner
+def colour_bin(red: float, green: float, blue: float) -> int:
+    """Return a colour's cell of the joint HSV histogram. Pale and dark colours have no hue to speak of."""
+    value = max(red, green, blue)
+    chroma = value - min(red, green, blue)
+    if value < 40 or chroma < 0.15 * value:
+        return BINS - GREYS + int(value) * GREYS // 256
+    if value == red:
+        hue = (green - blue) / chroma
+    elif value == green:
+        hue = 2 + (blue - red) / chroma
+    else:
+        hue = 4 + (red - green) / chroma
+    cell = int((hue / 6 + 1) * HUES + 0.5) % HUES  # Pure colours lie in the middle of their cells.
+    return (cell * SATURATIONS + (chroma > 0.55 * value)) * VALUES + (value >= 150)
+
+
+@inner
+def count_colours(image: Array, left: float, top: float, width: float, height: float, out: Floats) -> None:
+    """Add a region's histogram, which sums to the part of the region that lies in the image."""
+    across, down = max(1, min(int(width), SAMPLES)), max(1, min(int(height), SAMPLES))
+    for row in range(down):
+        y = top + (row + 0.5) * height / down
+        for column in range(across):
+            x = left + (column + 0.5) * width / across
+            if 0 <= y < image.shape[0] and 0 <= x < image.shape[1]:
+                pixel = image[int(y), int(x)]
+                out[colour_bin(1.0 * pixel[0], 1.0 * pixel[1], 1.0 * pixel[2])] += 1 / (across * down)
+
+
+@kernel
+def histograms(image: Array, boxes: Floats, regions: Floats) -> Floats:
+    """Return the histograms of each box's regions, end to end. A region is a box in parts of the whole."""
+    out = np.zeros((len(boxes), len(regions) * BINS))
+    for j in range(len(boxes)):
+        left, top, width, height = boxes[j, 0], boxes[j, 1], boxes[j, 2], boxes[j, 3]
+        for r in range(len(regions)):
+            x, y = left + regions[r, 0] * width, top + regions[r, 1] * height
+            count_colours(image, x, y, regions[r, 2] * width, regions[r, 3] * height, out[j, r * BINS : (r + 1) * BINS])
+    return out
+
+
+@inner
+def _difference(image: Array, before: Array, box: Floats, dx: int, dy: int) -> float:
+    """The mean absolute difference between the middle of a box and the earlier image, (dx, dy) back."""
+    total, count = 0.0, 0
+    for row in range(SAMPLES):
+        y = int(box[1] + (0.1 + 0.6 * row / SAMPLES) * box[3])
+        for column in range(SAMPLES // 2):
+            x = int(box[0] + (0.1 + 1.6 * (column + 0.5) / SAMPLES) * box[2])
+            if min(y, y - dy, x, x - dx) >= 0 and max(y, y - dy) < image.shape[0] and max(x, x - dx) < image.shape[1]:
+                count += 1
+                for c in range(3):
+                    total += abs(1.0 * image[y, x, c] - before[y - dy, x - dx, c])
+    return total / count if 4 * count >= SAMPLES**2 else np.inf
+
+
+@kernel
+def shifts(image: Array, before: Array, boxes: Floats) -> Floats:
+    """Return how far each box's content has moved since an earlier image, searching half its width around.
+
+    The result is NaN where no place matches clearly better than the others.
+    """
+    out = np.full((len(boxes), 2), np.nan)
+    for j in range(len(boxes)):
+        step, x, y, best, typical = max(1, int(boxes[j, 2] / 8)), 0, 0, np.inf, 0.0
+        reach = 4
+        while step:
+            from_x, from_y = x, y
+            for dx in range(from_x - reach * step, from_x + reach * step + 1, step):
+                for dy in range(from_y - reach * step, from_y + reach * step + 1, step):
+                    cost = _difference(image, before, boxes[j], dx, dy) + 1e-6 * (dx * dx + dy * dy)
+                    typical += cost / 81 if reach == 4 and cost < np.inf else 0.0
+                    if cost < best:
+                        x, y, best = dx, dy, cost
+            step, reach = step // 2 + (step % 2 and step > 1), 1
+        if best < 0.5 * typical - 1.0:
+            out[j, 0], out[j, 1] = x, y
+    return out

@@ -1,0 +1,62 @@
+"""Pairs a camera's boxes with its calibration and with the image that they were found in."""
+
+import dataclasses
+from collections import deque
+from collections.abc import Callable
+
+from ..kernels.arrays import Array
+from ..models.appearance import Looks
+from ..models.calibration import Calibration, calibrate
+from ..models.faults import Fault, Faults
+from ..models.settings import Settings
+from .items import Arrival
+from .transforms import SECOND
+
+MAX_IMAGES = 30  # Kept for one camera while its detector works.
+SAME_IMAGE = SECOND // 50  # Greatest difference between the stamps of boxes and their image.
+
+
+class Camera:
+    """What has come from one camera besides its boxes."""
+
+    def __init__(self, settings: Settings, name: str, faults: Faults) -> None:
+        self.calibration: Calibration | None = None
+        self._name, self._given, self._faults = name, settings.sensor(name), faults
+        self._in_space = settings.space != "image"
+        self._looks = Looks(settings, name)
+        self._images: deque[tuple[int, Callable[[], Array]]] = deque(maxlen=MAX_IMAGES)
+        self._last_image: int | None = None  # When it was received.
+
+    def add_image(self, stamp: int, decode: Callable[[], Array], now: int) -> None:
+        """Keep an image, which is decoded only if boxes come for it."""
+        self._images.append((stamp, decode))
+        self._last_image = now
+
+    def lacks_calibration(self) -> bool:
+        """Tell whether boxes cannot be placed in space yet."""
+        return self._in_space and (self.calibration is None or self.calibration.raw is None)
+
+    def awaits_image(self, arrival: Arrival) -> bool:
+        """Tell whether a scan's image may still come. Images that have stopped hold nothing up."""
+        if self._last_image is None:
+            self._last_image = arrival.received
+        alive = bool(self._given.image_topic) and abs(arrival.received - self._last_image) < SECOND
+        return alive and not (self._images and self._images[-1][0] >= arrival.stamp)
+
+    def complete(self, arrival: Arrival) -> Arrival:
+        """Return a scan with its appearance and calibration, as far as they are known."""
+        scan = arrival.scan
+        if self._given.image_topic:
+            stamp, decode = min(self._images, key=lambda image: abs(image[0] - arrival.stamp), default=(0, None))
+            try:
+                if decode and abs(stamp - arrival.stamp) <= SAME_IMAGE:
+                    scan = self._looks.describe(scan, stamp / SECOND, decode())
+                else:
+                    self._faults.note(self._name, Fault.NO_IMAGE)
+            except ValueError as error:
+                self._faults.note(self._name, Fault.UNREADABLE, detail=str(error))
+        if self.calibration and self._in_space:
+            scan = calibrate(scan, self.calibration, self._given.rectified)
+        elif self.calibration and self.calibration.size:
+            scan = dataclasses.replace(scan, image_size=self.calibration.size)
+        return arrival._replace(scan=scan)

@@ -1,0 +1,51 @@
+"""The online variational Bayesian tracker of Ban et al. docs/methods.md explains each step."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..kernels import hypotheses, mixture, probation
+from ..kernels.arrays import Ints
+from ..kernels.branches import make_branches
+from ..kernels.filtering import Filtered
+from ..kernels.probation import BORN, ENDED, LEDGER, RECENT, STAGE, VISIBLE
+from ..kernels.readout import Estimates, Summary
+from ..models.faults import Faults
+from ..models.settings import Settings
+from .history import Filter, Snapshot
+
+LEAST_SHARE = 0.1  # Of a detection, which a sleeping track still expects. At 0 it could never wake.
+
+
+class Ovbt(Filter):
+    """Variational EM on each scan, with births, visibility and deaths decided around it."""
+
+    def __init__(self, settings: Settings, ids: Iterator[int], faults: Faults) -> None:
+        given = settings.ovbt
+        super().__init__(settings, given.birth_scans + 3, ids, faults)
+        self._rules = probation.Rules(given.birth_scans, given.persistence, given.max_sleep)
+
+    def _associate(self, k: int) -> None:
+        del self._history[k:]
+        for scan in range(k, len(self.window)):
+            self._history.append(self._step(scan))
+        stage = self._history[-1].ledger[:, STAGE]
+        self.summary = Summary(1.0 * (stage == BORN), 1.0 * (stage != ENDED))
+
+    def _step(self, k: int) -> Snapshot:
+        model, window, links = self.model, self.window, self.table.links
+        priors, ledger = self._priors(k), self._ledger(k, LEDGER)
+        scene = model, window.scans, window.detections
+        unbranched = make_branches(model, len(self.table), 0, len(window))
+        _, options = hypotheses.face(*scene, np.ones(len(window.owner)), k, priors, unbranched, links.detectability)
+        share = (ledger[:, STAGE] == BORN) * (ledger[:, RECENT:].sum(axis=1) / self._rules.frames).clip(LEAST_SHARE, 1)
+        out = Filtered(priors.mean.copy(), priors.covariance.copy(), priors.meta.copy())
+        problem = *scene, k, priors, options.pairs
+        alpha, clutter = mixture.expect_and_maximise(*problem, share, self.settings.ovbt.iterations, out)
+        probation.live_and_die(*problem, alpha, clutter, self._rules, ledger, links, out)
+        return Snapshot(self.table.records.serial, out, ledger)
+
+    def _revise(self, found: Estimates, serial: Ints, k: int) -> None:
+        then = self._history[k].ledger[self._history[k].rows(serial)]
+        # These tracks have been born by now, so with hindsight their trial counts as seen.
+        found.existence[:] *= np.where(then[:, STAGE] == BORN, then[:, VISIBLE], then[:, STAGE] != ENDED)
