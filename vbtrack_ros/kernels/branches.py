@@ -11,7 +11,7 @@ from .arrays import (
     Model,
     Priors,
 )
-from .jit import inner, kernel, scratch
+from .jit import inner, kernel, scratch, thin
 from .visibility import end_if_lost
 
 
@@ -43,7 +43,7 @@ def plant(priors: Priors, i: int, out: Branches, to: int) -> None:
         out.path[to, k] = NONE
 
 
-@inner
+@thin
 def inherit(branches: Branches, b: int, out: Branches, to: int) -> None:
     """Copy branch b."""
     gaussian.copy(branches.mean[b], branches.covariance[b], out.mean[to], out.covariance[to])

@@ -3,12 +3,12 @@
 import math
 
 from .arrays import LINKS, NONE, Detections, Floats, Ints, Links, Model, Scans
-from .jit import inner
+from .jit import inner, thin
 
 LOG_LIMIT = 100.0  # Keeps weights, and products of a few, far from overflow.
 
 
-@inner
+@thin
 def log_likeness(model: Model, label: int, look: Floats, detections: Detections, j: int) -> float:
     """What a detection's class and appearance say for its coming from a track.
 
@@ -44,7 +44,7 @@ def remember(
                         look[b] = math.sqrt(look[b] / total) if total > 0.0 else 0.0
 
 
-@inner
+@thin
 def log_background(detections: Detections, j: int) -> float:
     """log(lambda p_0) for a detection that no member explains: it is clutter, or a first sighting."""
     return detections.log_clutter[j] + math.log1p(detections.birth_odds[j])

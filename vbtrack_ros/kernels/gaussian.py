@@ -13,9 +13,9 @@ def copy(mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Float
     """Copy a state."""
     for a in range(len(mean)):
         to_mean[a] = mean[a]
-    for a in range(covariance.shape[0]):
-        for b in range(covariance.shape[1]):
-            to_covariance[a, b] = covariance[a, b]
+    source, target = covariance.flat, to_covariance.flat
+    for a in range(covariance.size):
+        target[a] = source[a]
 
 
 @inner

@@ -23,7 +23,7 @@ from .arrays import (
 )
 from .belief import propagate
 from .branches import admit, inherit, make_branches, plant, predict_branches
-from .jit import inner, kernel, variable
+from .jit import inner, kernel, thin, variable
 from .shortlist import Ranking, make_ranking, offer
 from .weighing import Options, weigh
 
@@ -35,7 +35,7 @@ class Beam(NamedTuple):
     floor: float  # Least probability, relative to the track's most probable branch.
 
 
-@inner
+@thin
 def _split_track(
     model: Model,
     scans: Scans,

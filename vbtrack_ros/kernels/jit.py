@@ -60,6 +60,11 @@ def inner(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def thin(function: Function) -> Function:
+    """Like `inner`, but always inlined: a call would copy every field of the bundles that it is passed."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def _scratch(typing_context: Any, shape: Any) -> Any:
     array_type = types.Array(types.float64, len(shape), "C")
 

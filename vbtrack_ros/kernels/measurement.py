@@ -4,7 +4,7 @@ import math
 
 from . import gaussian
 from .arrays import RAY, VALUE, VARIANCE, Axes, Detections, Floats, Model
-from .jit import inner, scratch
+from .jit import inner, scratch, thin
 
 NEAREST = 1e-3  # m. Closer to a sensor than this, an angle is linearised as if at this range.
 
@@ -48,7 +48,7 @@ def _observe_lines(
     return total, distance
 
 
-@inner
+@thin
 def observe(model: Model, detections: Detections, j: int, weight: float, mean: Floats, covariance: Floats) -> float:
     """Multiply a Gaussian by p(z | x)^weight, the pseudo-measurement of eq. 15; return the log normaliser."""
     kind, z, total = detections.kind[j], detections.position[j], 0.0
@@ -60,6 +60,17 @@ def observe(model: Model, detections: Detections, j: int, weight: float, mean: F
 
 
 @inner
+def _log_predictive_lines(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
+    trial, spread = scratch((len(mean),)), scratch((len(mean), len(mean)))
+    gaussian.copy(mean, covariance, trial, spread)
+    kind = detections.kind[j]
+    if kind > 0:
+        return observe(model, detections, j, 1.0, trial, spread)
+    total, distance = _observe_lines(model.axes, kind, detections.position[j], detections.lines[j], 1.0, trial, spread)
+    return total if distance <= model.gate else -math.inf
+
+
+@thin
 def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
     """log N(z; Hm, HPH' + R), or minus infinity if the position or bearing is outside the gate."""
     kind, z, noise = detections.kind[j], detections.position[j], detections.covariance[j]
@@ -69,12 +80,7 @@ def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, c
             return -math.inf
         if kind == 0:
             return -(distance + len(model.axes) * gaussian.LOG_2PI + math.log(size)) / 2
-    trial, spread = scratch((len(mean),)), scratch((len(mean), len(mean)))
-    gaussian.copy(mean, covariance, trial, spread)
-    if kind > 0:
-        return observe(model, detections, j, 1.0, trial, spread)
-    total, distance = _observe_lines(model.axes, kind, z, detections.lines[j], 1.0, trial, spread)
-    return total if distance <= model.gate else -math.inf
+    return _log_predictive_lines(model, detections, j, mean, covariance)
 
 
 @inner

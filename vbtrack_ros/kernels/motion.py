@@ -3,7 +3,7 @@
 import math
 
 from .arrays import ACCEL, AGILE, AGILE_ACCEL, TURN_DENSITY, TURN_VARIANCE, TURNING, Floats, Model
-from .jit import inner, scratch
+from .jit import inner, scratch, thin
 
 MAX_LOG_HEIGHT = 12.0  # Of a box in pixels, so that a track that coasts for long cannot overflow.
 
@@ -14,7 +14,7 @@ def box_height(mean: Floats) -> float:
     return math.exp(max(0.0, min(mean[2], MAX_LOG_HEIGHT)))
 
 
-@inner
+@thin
 def _add_noise(model: Model, density: float, dt: float, mean: Floats, covariance: Floats) -> None:
     """P <- P + Q, with Q = q [dt^3/3, dt^2/2; dt^2/2, dt] on each axis. In an image q scales with the box."""
     d = len(model.axes)
@@ -73,7 +73,7 @@ def move(d: int, dt: float, kept: float, span: float, mean: Floats, jacobian: Fl
     jacobian[n, n] = kept
 
 
-@inner
+@thin
 def _predict_straight(model: Model, dt: float, mean: Floats, covariance: Floats, cross: Floats) -> None:
     d = len(model.axes)
     for a in range(d):
@@ -116,7 +116,7 @@ def _predict_turn(
             covariance[a, b] = covariance[b, a] = total
 
 
-@inner
+@thin
 def predict(
     model: Model, motion: Floats, mode: int, dt: float, mean: Floats, covariance: Floats, cross: Floats
 ) -> None:

@@ -8,7 +8,7 @@ import math
 
 from . import gaussian, measurement, motion
 from .arrays import MODES, SHARES, STEADY, SWITCH_RATE, TURNING, Detections, Floats, Model
-from .jit import inner, scratch
+from .jit import inner, scratch, thin
 
 
 @inner
@@ -18,7 +18,7 @@ def lengths(model: Model) -> tuple[int, int]:
     return rows + MODES * model.interacting, rows
 
 
-@inner
+@thin
 def _row(model: Model, label: int) -> int:
     """Return where the motion parameters of a class are."""
     return label + 1 if label + 1 < len(model.motion) else 0
@@ -57,27 +57,35 @@ def _switch(model: Model, rules: Floats, dt: float, mean: Floats, covariance: Fl
             gaussian.blend(arriving / shares[m], whole_mean, whole_covariance, *_mode(model, m, mean, covariance))
 
 
+@thin
+def _only_mode(rules: Floats) -> int:
+    return TURNING if rules[SHARES + TURNING] else STEADY
+
+
 @inner
+def _predict_modes(model: Model, rules: Floats, dt: float, mean: Floats, covariance: Floats) -> None:
+    _switch(model, rules, dt, mean, covariance)
+    for m in range(MODES):
+        if mean[m - MODES] > 0.0:
+            mode_mean, mode_covariance = _mode(model, m, mean, covariance)
+            motion.predict(model, rules, m, dt, mode_mean, mode_covariance, covariance[:0])
+    _combine(model, mean, covariance)
+
+
+@thin
 def predict(model: Model, label: int, dt: float, mean: Floats, covariance: Floats) -> None:
     """Move a state on by dt, in place."""
     if dt == 0.0:
         return
-    rules, unwanted = model.motion[_row(model, label)], covariance[:0]
-    if not model.interacting:
-        motion.predict(model, rules, TURNING if rules[SHARES + TURNING] else STEADY, dt, mean, covariance, unwanted)
-        return
-    _switch(model, rules, dt, mean, covariance)
-    for m in range(MODES):
-        if mean[m - MODES] > 0.0:
-            motion.predict(model, rules, m, dt, *_mode(model, m, mean, covariance), unwanted)
-    _combine(model, mean, covariance)
+    rules = model.motion[_row(model, label)]
+    if model.interacting:
+        _predict_modes(model, rules, dt, mean, covariance)
+    else:
+        motion.predict(model, rules, _only_mode(rules), dt, mean, covariance, covariance[:0])
 
 
 @inner
-def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
-    """The log density of detection j given a state, or minus infinity outside the gate."""
-    if not model.interacting:
-        return measurement.log_predictive(model, detections, j, mean, covariance)
+def _log_predictive_modes(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
     total = 0.0
     for m in range(MODES):
         if mean[m - MODES] > 0.0:
@@ -86,11 +94,18 @@ def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, c
     return math.log(total) if total > 0.0 else -math.inf
 
 
+@thin
+def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
+    """The log density of detection j given a state, or minus infinity outside the gate."""
+    if model.interacting:
+        return _log_predictive_modes(model, detections, j, mean, covariance)
+    return measurement.log_predictive(model, detections, j, mean, covariance)
+
+
 @inner
-def observe(model: Model, detections: Detections, j: int, weight: float, mean: Floats, covariance: Floats) -> float:
-    """Multiply a state by detection j's likelihood to the power `weight`; return the log normaliser."""
-    if not model.interacting:
-        return measurement.observe(model, detections, j, weight, mean, covariance)
+def _observe_modes(
+    model: Model, detections: Detections, j: int, weight: float, mean: Floats, covariance: Floats
+) -> float:
     shares, fits, best = mean[-MODES:], scratch((MODES,)), -math.inf
     for m in range(MODES):
         fits[m] = -math.inf
@@ -106,7 +121,15 @@ def observe(model: Model, detections: Detections, j: int, weight: float, mean: F
     return best + math.log(total)
 
 
-@inner
+@thin
+def observe(model: Model, detections: Detections, j: int, weight: float, mean: Floats, covariance: Floats) -> float:
+    """Multiply a state by detection j's likelihood to the power `weight`; return the log normaliser."""
+    if model.interacting:
+        return _observe_modes(model, detections, j, weight, mean, covariance)
+    return measurement.observe(model, detections, j, weight, mean, covariance)
+
+
+@thin
 def reach(model: Model, a: int, mean: Floats, covariance: Floats, noise: float) -> float:
     """How far from the mean, along axis a, a detection with at most this variance can be in the gate."""
     if not model.interacting:
@@ -158,7 +181,7 @@ def smooth(
     ahead, spread, cross = scratch((n,)), scratch((n, n)), scratch((n, n))
     if not model.interacting:
         gaussian.copy(mean, covariance, ahead, spread)
-        motion.predict(model, rules, TURNING if rules[SHARES + TURNING] else STEADY, dt, ahead, spread, cross)
+        motion.predict(model, rules, _only_mode(rules), dt, ahead, spread, cross)
         gaussian.smooth(ahead, spread, cross, next_mean, next_covariance, mean, covariance)
         return
     now_mean, now_covariance = mean[:n], covariance[:n]

@@ -23,7 +23,7 @@ from .arrays import (
 )
 from .belief import entropy_term
 from .evidence import LOG_LIMIT, log_background
-from .jit import inner, kernel, scratch
+from .jit import inner, kernel, scratch, thin
 
 
 class Trajectory(NamedTuple):
@@ -45,7 +45,7 @@ def make_trajectory(model: Model, time: Floats) -> Trajectory:
     return Trajectory(mean, covariance, meta, emission, hmm.transitions(model, time))
 
 
-@inner
+@thin
 def _absorb(
     model: Model, detections: Detections, first: int, linked: Ints, weight: Floats, mean: Floats, covariance: Floats
 ) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import ACTIVE, CLASS_MASK, DORMANT, GONE, NONE, OCCLUSION, SEARCHES, Floats, Ints, Model, Scans
 from .gaussian import clear
 from .hmm import mass
-from .jit import inner, kernel, scratch
+from .jit import inner, kernel, scratch, thin
 from .shadows import hidden_in_image, hidden_in_plane
 
 UNWATCHED = 1.0  # s. Before the window, objects are taken to have been arriving unseen for this long.
@@ -23,7 +23,7 @@ def _within(margin: float, variance: float) -> float:
     return math.erfc(-margin / math.sqrt(2.0 * variance)) / 2
 
 
-@inner
+@thin
 def in_region(model: Model, mean: Floats, covariance: Floats) -> float:
     """Probability that a Gaussian position lies in the region."""
     probability = 1.0
@@ -32,7 +32,7 @@ def in_region(model: Model, mean: Floats, covariance: Floats) -> float:
     return probability
 
 
-@inner
+@thin
 def end_if_lost(model: Model, mean: Floats, covariance: Floats, meta: Floats) -> None:
     """An object that has left the region, or could be anywhere, is gone."""
     if covariance[0, 0] + covariance[1, 1] > model.max_variance or in_region(model, mean, covariance) < 0.01:
@@ -66,7 +66,7 @@ def in_field(model: Model, pose: Floats, field: Floats, mean: Floats, covariance
     return _within(margin, variance)
 
 
-@inner
+@thin
 def detectability(model: Model, scans: Scans, k: int, label: int, mean: Floats, covariance: Floats) -> float:
     """The detection probability in scan k of an active object: zero outside the field, the region and the classes."""
     seen = in_field(model, scans.pose[k], scans.field[k], mean, covariance)

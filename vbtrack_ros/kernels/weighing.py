@@ -22,7 +22,7 @@ from .arrays import (
     Scans,
 )
 from .evidence import LOG_LIMIT, log_likeness
-from .jit import inner, kernel, variable
+from .jit import inner, kernel, thin, variable
 from .shortlist import Ranking, make_ranking, offer
 from .visibility import detectability
 
@@ -39,7 +39,7 @@ class Options(NamedTuple):
     pairs: Pairs
 
 
-@inner
+@thin
 def _gate(
     model: Model,
     scans: Scans,
