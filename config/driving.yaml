@@ -1,6 +1,7 @@
-# A road vehicle with a learned lidar detector that publishes scored boxes at about 10 Hz.
-# Tuned on KITTI drives with PointRCNN. For another detector, look first at the topic, the field of
-# view and neutral_score. docs/settings.md lists every setting.
+# A road vehicle with learned lidar and camera detectors at about 10 Hz, and a front radar. Any of the
+# three may be absent. Lidar and camera are tuned on KITTI drives with PointRCNN and RRC; the radar has
+# a typical data sheet's values. For other detectors, look first at the topics, the fields of view and
+# neutral_score. docs/settings.md lists every setting.
 /**:
   ros__parameters:
     frame: odom                 # Smooth and fixed to the ground, so that parked cars stand still.
@@ -11,17 +12,21 @@
     birth:
       rate: 2.0                 # New objects a second in the field of view.
       speed_std: 8.0            # m/s on each axis, from parked to oncoming.
+    classes:
+      pedestrian:
+        accel_density: 1.0      # m^2/s^3. People change speed less than cars,
+        speed_std: 2.0          # m/s. and are slower.
     dormancy:
-      rate: 0.3                 # 1/s. How often an object is hidden behind another,
+      rate: 0.3                 # 1/s. How often an object is hidden by something that has no box,
       duration: 0.5             # and for how many seconds.
     ghosts:
-      share: 0.5                # Half of all tracks follow a bush or wall that looks like an object.
-      memory: 5.0               # Their last few scores tell which.
+      share: 0.6                # Most tracks follow a bush or wall that looks like an object.
+      memory: 10.0              # Their last ten scores, and whether the camera sees them, tell which.
     shape:
       heading_std: 0.05         # rad
       memory: 1.5               # s. Sizes are better from close by, so old ones are soon forgotten.
       class_confusion: 0.01     # Cars and pedestrians are hardly ever mistaken for each other.
-    sensor_names: [lidar]
+    sensor_names: [lidar, camera, radar]
     sensors:
       lidar:
         topic: /lidar/detections
@@ -30,6 +35,28 @@
         clutter_rate: 5.0       # False boxes a scan.
         range_limits: [0.0, 85.0]     # m
         azimuth_limits: [-1.2, 1.2]   # rad. This detector only looks ahead; use [-3.15, 3.15] for all round.
+        occlusion: 0.3          # Small: from the roof it mostly sees over a nearer car.
         neutral_score: 0.96     # Close by, boxes that score below this are mostly false.
         score_falloff: 0.04     # 1/m. Far objects have few points, so at 80 m a score of 0.5 is as good.
-        score_weight: 0.7       # Below 1, since the detector is overconfident.
+        score_weight: 0.6       # Below 1, since the detector is overconfident.
+      camera:                   # Bearings and classes. Its angles of view come from /camera/camera_info.
+        topic: /camera/detections
+        box_std: 0.08           # Noise of a box's centre, as a part of its size,
+        azimuth_std: 0.003      # rad. and the error of calibration and timing.
+        detection_probability: 0.85
+        clutter_rate: 5.0       # Boxes a frame that belong to no track, real objects beyond the lidar included.
+        range_limits: [0.0, 75.0]     # m. Further off, a miss says nothing.
+        occlusion: 0.0          # The detector finds partly hidden cars as well.
+        ghost_detection: 0.1    # It seldom shares the lidar's mistakes.
+        score_weight: 0.0       # Its scores add nothing to that.
+      radar:                    # Returns, a cloud or an object list.
+        topic: /radar/detections
+        range_std: 0.8          # m. Returns come from anywhere on a vehicle.
+        azimuth_std: 0.03       # rad
+        doppler_std: 0.4        # m/s, the error of odometry included.
+        group_distance: 2.5     # m. Returns this close, at one speed, are one object.
+        min_speed: 1.0          # m/s over ground. Leaves out rails, signs and parked cars,
+        detection_probability: 0.4    # so a miss says little.
+        clutter_rate: 5.0       # False returns a scan.
+        range_limits: [1.0, 180.0]    # m
+        azimuth_limits: [-0.8, 0.8]   # rad

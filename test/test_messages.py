@@ -16,6 +16,7 @@ from vbtrack_ros.formats.encode import TRACKS_TYPE, encode_tracks, serialise
 from vbtrack_ros.formats.layouts import typestore
 from vbtrack_ros.formats.markers import encode_markers
 from vbtrack_ros.models.faults import Fault
+from vbtrack_ros.models.sensor import Sensor
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.pipeline import Pipeline
 
@@ -91,7 +92,7 @@ def test_boxes_take_their_best_result_and_do_without_one():
     ranked = [result("x", np.nan), result("van", 0.2), result("car", 0.7, covariance=noise)]
     pose_only = box(pose_at(0.0, 0.0), [result("cup", 0.5, pose_at(7.0, 8.0))], size=(0.0, 0.0, 0.0))
     scan = DECODERS[BOXES](
-        boxes(0, "", [box(pose_at(1.0, 2.0, -3.0), ranked), box(pose_at(3.0, 4.0), []), pose_only]), "a"
+        boxes(0, "", [box(pose_at(1.0, 2.0, -3.0), ranked), box(pose_at(3.0, 4.0), []), pose_only]), "a", Sensor()
     )
     assert (scan.position.tolist(), scan.class_name) == ([[1, 2, 0], [3, 4, 0], [7, 8, 0]], ["car", "", "cup"])
     np.testing.assert_allclose(scan.score, [0.7, np.nan, 0.5])
@@ -101,13 +102,13 @@ def test_boxes_take_their_best_result_and_do_without_one():
 
 def test_the_flat_results_of_older_vision_msgs_are_read():
     old = SimpleNamespace(id=3, score=0.8, pose=result("", 0.0).pose)
-    scan = DECODERS[BOXES](boxes(0, "", [box(pose_at(1.0, 2.0), [old])]), "a")
+    scan = DECODERS[BOXES](boxes(0, "", [box(pose_at(1.0, 2.0), [old])]), "a", Sensor())
     assert (scan.class_name, scan.score.tolist()) == (["3"], [0.8])
 
 
 def test_poses_have_a_heading_only_if_some_are_turned():
-    assert DECODERS[POSES](poses(0, "", [(1, 2), (3, 4)]), "a").heading is None
-    assert DECODERS[POSES](poses(0, "", [(1, 2), (3, 4, 1)]), "a").heading == pytest.approx([0, 1])
+    assert DECODERS[POSES](poses(0, "", [(1, 2), (3, 4)]), "a", Sensor()).heading is None
+    assert DECODERS[POSES](poses(0, "", [(1, 2), (3, 4, 1)]), "a", Sensor()).heading == pytest.approx([0, 1])
 
 
 @given(st.lists(st.tuples(st.integers(0, 599), st.integers(0, 255)), max_size=8), st.integers(0, 900))

@@ -21,6 +21,12 @@ def sound_boxes(box: Floats) -> Flags:
     return np.asarray((abs(box) < MAX_PIXELS).all(axis=1) & (box[:, 2:] > 1e-3).all(axis=1))
 
 
+def box_noise(columns: Columns, sensor: Sensor) -> Floats:
+    """Return the (m, 1) noise of each box's centre, as a part of its size. Poorly scored boxes fit poorly."""
+    doubt = np.where((columns.score > 0) & (columns.score <= 1), 1 - columns.score, 0.0)
+    return sensor.box_std * (1 + sensor.box_std_growth * doubt[:, None])
+
+
 def image_size_of(scan: Scan, sensor: Sensor) -> Floats | None:
     """Return the width and height of a scan's image, if known."""
     if scan.image_size is None:
@@ -77,7 +83,7 @@ class View:
         span = 2 * np.arcsin(np.linalg.norm(sides[::2] - sides[1::2], axis=2).T / 2)
         cut = (columns.box[:, :2] < EDGE) | (columns.box[:, :2] + columns.box[:, 2:] > self._size - EDGE)
         floor = sensor.azimuth_std, sensor.elevation_std or sensor.azimuth_std
-        std = np.hypot(np.where(cut, max(CUT_STD, sensor.box_std), sensor.box_std) * span, floor)
+        std = np.hypot(np.maximum(cut * CUT_STD, box_noise(columns, sensor)) * span, floor)
         columns.bearing = np.column_stack((azimuth, elevation))
         columns.bearing_std = std / np.column_stack((np.cos(elevation).clip(min=0.01), np.ones(len(std))))
         if sensor.range_from == "none":

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from ..kernels.arrays import Floats, Ints
 from .columns import Columns
 
-RETURN_DISTANCE = 1.0  # m. For returns with Doppler, unless a distance is set.
+RETURN_DISTANCE = 1.0  # m. For a radar, unless a distance is set. Object lists, too, hold some objects twice.
 SPEED_GAP = 1.5  # m/s. Returns whose speeds differ by more are from different objects, however close.
 NEIGHBOURS = 24  # That each return is linked to, which bounds the work in a dense cloud.
 

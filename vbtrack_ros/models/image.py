@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..kernels.arrays import Floats
+from .camera import box_noise
 from .columns import Columns
 from .sensor import Sensor
 
@@ -16,7 +17,9 @@ def measure_boxes(columns: Columns, sensor: Sensor) -> None:
     assert columns.box is not None
     size, count = columns.box[:, 2:].clip(min=1.0), len(columns)
     columns.position = np.column_stack((columns.box[:, :2] + columns.box[:, 2:] / 2, np.log(size[:, 1])))
-    std = sensor.box_std * np.column_stack((np.sqrt(size.prod(axis=1)), size[:, 1], np.full(count, SIZE_NOISE)))
+    std = box_noise(columns, sensor) * np.column_stack(
+        (np.sqrt(size.prod(axis=1)), size[:, 1], np.full(count, SIZE_NOISE))
+    )
     columns.covariance = std[:, :, None] ** 2 * np.eye(3)
     columns.size = np.column_stack((np.zeros(count), size[:, 0] / size[:, 1], np.ones(count)))
     if columns.velocity is not None:

@@ -137,8 +137,7 @@ class Intake:
         given: Sensor = self._sensors[name].settings
         if scan.doppler is not None or scan.velocity is not None:
             columns = velocity.to_ground(columns, given, own)
-        returns = scan.doppler is not None and scan.velocity is None and scan.size is None
-        distance, scatter = given.group_distance or returns * grouping.RETURN_DISTANCE, None
+        distance, scatter = given.group_distance or (scan.doppler is not None) * grouping.RETURN_DISTANCE, None
         if distance and len(columns) and columns.box is None and scan.beams is None:
             columns, scatter = grouping.group_returns(columns, distance, self._settings.dimensions)
         if scan.doppler is not None or given.range_std or given.azimuth_std:

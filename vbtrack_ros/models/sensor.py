@@ -62,7 +62,7 @@ class Sensor:
     )
     min_speed: float = number(0.0, "m/s", 0.0, 1e4, "Detections measured as slower over ground than this are left out.")
     group_distance: float = number(
-        0.0, "m", 0.0, 1e4, "Detections this close become one. 0: 1 for returns with Doppler, else no grouping."
+        0.0, "m", 0.0, 1e4, "Detections this close become one. 0: 1 for a radar, else no grouping."
     )
 
     segment_gap: float = number(0.15, "m", 1e-3, 100.0, "Laser: a gap between returns that parts two segments.")
@@ -73,6 +73,7 @@ class Sensor:
     image_size: tuple[float, ...] = numbers("px", 1.0, 1e6, "Camera: width and height, if nothing else tells.", (2,))
     rectified: bool = flag(True, "Camera: boxes are in the rectified image, and not in the raw one.")
     box_std: float = number(0.06, "", 1e-4, 10.0, "Camera: noise of a box's centre, as a part of its size.")
+    box_std_growth: float = number(0.0, "", 0.0, 100.0, "Camera: how many times box_std a box with no confidence adds.")
     range_from: str = text(
         "none", "Camera: range from a box's foot on the ground, or from its class's height.", "none", "ground", "height"
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .rules import limits, names, number, numbers, text
+from .rules import flag, limits, names, number, numbers, text
 from .sensor import Sensor
 
 TRACKERS = ("vb", "jpda", "jpda_lbp", "jpda_mbest", "jpda_multiframe", "ovbt", "gnn", "mht")
@@ -25,6 +25,7 @@ class Motion:
     agility: float = number(10.0, "", 1.0, 1e6, "imm: process noise of the agile mode, in times accel_density.")
     mode_duration: float = number(5.0, "s", 1e-3, 1e6, "imm: mean time until an object picks its mode afresh.")
     growth_density: float = number(0.01, "1/s³", 1e-9, 1e3, "In an image: process noise of a box's log height.")
+    sway: bool = flag(False, "In an image with no region: take what all boxes do at once for the camera's own motion.")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class Birth:
 
     rate: float = number(0.5, "1/s", 1e-9, 1e6, "New objects a second in the region, or else in a sensor's field.")
     speed_std: float = number(3.0, "m/s", 1e-3, 1e4, "Spread of a new object's velocity, on each axis.")
+    initial: float = number(
+        0.0, "", 0.0, 1e6, "Objects there at the start. Above 0, the first scans give tracks sooner."
+    )
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,9 @@ class Output:
     """What is published."""
 
     min_existence: float = number(0.5, "", 1e-3, 1.0, "Tracks less likely than this to exist are not published.")
+    max_position_std: float = number(
+        0.0, "m", 0.0, 1e6, "Nor are tracks whose position is less sure than this; in an image, in box heights. 0: any."
+    )
     lag: float = number(0.0, "s", 0.0, 600.0, "Hindsight: tracks for a stamp are published this much later.")
 
 

@@ -36,6 +36,7 @@ class SensorModel(NamedTuple):
     log_clutter: float  # Per m² or m³.
     log_bearing_clutter: Floats  # Per rad of azimuth, and per rad² with elevation.
     birth_intensity: float  # Per second and m² or m³.
+    initial_intensity: float  # Per m² or m³.
     class_mask: int
 
 
@@ -157,6 +158,7 @@ def sensor_model(
             )
         )
         size, spans = _field_size(settings, sensor), np.minimum(field[1:, 1] - field[1:, 0], 2 * math.pi).cumprod()
+    room = _region_size(settings) if settings.region else size
     clutter_rate = max(sensor.clutter_rate, MIN_CLUTTER_RATE)
     neutral = math.log(sensor.neutral_score / (1 - sensor.neutral_score))
     falloff = 0.0 if settings.space == "image" else sensor.score_falloff
@@ -170,6 +172,7 @@ def sensor_model(
         scores=ScoreModel(sensor.score_weight, neutral, falloff),
         log_clutter=math.log(clutter_rate / size),
         log_bearing_clutter=np.log(clutter_rate / spans),
-        birth_intensity=settings.birth.rate / (_region_size(settings) if settings.region else size),
+        birth_intensity=settings.birth.rate / room,
+        initial_intensity=settings.birth.initial / room,
         class_mask=sum(1 << label for label, kind in enumerate(configured_classes(settings)) if kind in sensor.classes),
     )

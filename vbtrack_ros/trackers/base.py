@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..kernels import attributes, evidence, readout
-from ..kernels.arrays import NONE, Floats, Ints
+from ..kernels.arrays import NONE, Flags, Floats, Ints
+from ..kernels.motion import MAX_LOG_HEIGHT
 from ..kernels.readout import Estimates
 from ..models.faults import Fault, Faults
 from ..models.intake import Observation
@@ -16,6 +17,7 @@ from ..models.tracks import Tracks
 from ..models.world import object_model, shape_model
 from .identity import assign_ids
 from .report import report
+from .sway import Sway
 from .table import NOTABLE, Table
 from .window import Window
 
@@ -31,6 +33,8 @@ class Method(ABC):
         self.window, self.table = Window(self.model), Table(self.model)
         self.summary = readout.Summary(np.empty(0), np.empty(0))
         self._shape, self._least_scans, self._ids, self.faults = shape_model(settings), least_scans, ids, faults
+        # A region is fixed to the image, so it has no place in a steady frame.
+        self._sway = Sway() if self.model.image and settings.motion.sway and not settings.region else None
 
     @abstractmethod
     def _associate(self, k: int) -> None:
@@ -58,6 +62,11 @@ class Method(ABC):
     def update(self, observation: Observation) -> None:
         """Take in a scan that `accepts` allows."""
         window, table = self.window, self.table
+        if self._sway:
+            if len(window) and (dt := observation.time - window.scans.time[-1]) > 1e-4:
+                named = (table.records.id != NONE).nonzero()[0]
+                self._sway.follow(dt, self._estimate(named, len(window) - 1), observation)
+            observation = self._sway.steady(observation)
         dropped = self._expired(observation.time)
         keep = self._shed(table.survivors(self.summary, dropped))
         if dropped:
@@ -82,10 +91,9 @@ class Method(ABC):
         ids = self.table.records.id[rows]
         order = np.lexsort((-estimates.existence, ids))
         readout.merge_namesakes(self.model, ids, order, estimates)
-        order = order[estimates.existence[order] >= self.settings.output.min_existence]
-        if self.model.image:  # Nothing is known of what has left the picture.
-            centre, (low, high) = estimates.mean[order, :2], self.window.scans.field[k, :2].T
-            order = order[((low <= centre) & (centre <= high)).all(axis=1)]
+        order = order[self._worth_reporting(estimates, k)[order]]
+        if self._sway:
+            self._sway.to_image(self.window.scans.pose[k], estimates.mean)
         shapes = self._attributes(rows[order], k + 1)
         if k < len(self.window) - 1:
             shapes[:, attributes.LASTING] = self._attributes(rows[order], len(self.window))[:, attributes.LASTING]
@@ -97,6 +105,18 @@ class Method(ABC):
             real = estimates.existence[order] >= self.settings.output.min_existence
             order, shapes = order[real], shapes[real]
         return report(self.model, float(self.window.scans.time[k]), ids, estimates, order, shapes, labels)
+
+    def _worth_reporting(self, estimates: Estimates, k: int) -> Flags:
+        output, mean, unit = self.settings.output, estimates.mean, np.ones(1)
+        worth = estimates.existence >= output.min_existence
+        if self.model.image:  # Nothing is known of what has left the picture.
+            low, high = self.window.scans.field[k, :2].T
+            worth &= ((low <= mean[:, :2]) & (mean[:, :2] <= high)).all(axis=1)
+            unit = np.exp(mean[:, 2].clip(max=MAX_LOG_HEIGHT))
+        if output.max_position_std:
+            variance = (estimates.covariance[:, 0, 0] + estimates.covariance[:, 1, 1]) / 2
+            worth &= variance <= (output.max_position_std * unit) ** 2
+        return worth
 
     def _expired(self, coming: float) -> int:
         """Return how many of the oldest scans neither the method, the lag nor a late scan can need."""

@@ -6,6 +6,7 @@ from ..kernels.arrays import CELLS, NONE, TRAITS, Array, Detections, Floats, Mod
 from ..kernels.attributes import MEASURED
 from ..kernels.visibility import first_sightings
 from ..models.intake import Observation
+from ..models.world import SensorModel
 
 
 def _splice(old: Array, begin: int, at: int, new: Array) -> Array:
@@ -35,6 +36,7 @@ class Window:
         )
         self.attributes = np.empty((0, MEASURED))
         self.owner = no_ints
+        self._unseen: dict[int, float] = {}
 
     def __len__(self) -> int:
         return len(self.scans.time)
@@ -51,7 +53,10 @@ class Window:
         count, located, old = len(new.position), new.located, self.detections
         odds = np.zeros(count)
         sightings = first_sightings(self._model, self.scans, k - dropped, new.position[:located], new.label)
-        odds[:located] = new.sensor.birth_intensity * sightings / np.exp(new.log_clutter[:located])
+        intensity = new.sensor.birth_intensity * sightings
+        if new.sensor.initial_intensity:
+            intensity += self._initial_sightings(new.sensor) * (sightings > 0)
+        odds[:located] = intensity / np.exp(new.log_clutter[:located])
         if new.look is not None:
             old = old._replace(look=widened(old.look, new.look.shape[1]))
         look = np.zeros((count, old.look.shape[1])) if new.look is None else new.look
@@ -61,6 +66,12 @@ class Window:
         self.attributes = _splice(self.attributes, begin, at, new.attributes)
         self.owner = _splice(self.owner, begin, at, np.full(count, NONE))
         return k - dropped
+
+    def _initial_sightings(self, sensor: SensorModel) -> float:
+        """Return the intensity of objects that were there at the start and that this sensor first detects now."""
+        unseen = self._unseen.get(sensor.number, sensor.initial_intensity)
+        self._unseen[sensor.number] = unseen * (1 - sensor.detection_probability)
+        return unseen * sensor.detection_probability
 
     def _add_scan(self, dropped: int, k: int, new: Observation) -> None:
         scans, sensor, given = self.scans, new.sensor, new.sensor.settings
