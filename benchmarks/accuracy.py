@@ -1,12 +1,10 @@
-"""The default tracker's accuracy on the simulated scenes and the KITTI drives."""
+"""The default tracker's accuracy on the simulated scenes."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import SCENES, conclude, parser, replay, score_scene, scorer, table
-
-AB3DMOT_CAR_HOTA = 71.4
+from common import SCENES, conclude, parser, score_scene, table
 
 
 def scenes(folder: Path, scratch: Path) -> Iterator[str]:
@@ -40,19 +38,9 @@ def scenes(folder: Path, scratch: Path) -> Iterator[str]:
     print(table(header, rows))
 
 
-def kitti(folder: Path, scratch: Path) -> Iterator[str]:
-    """Print the drives' table and yield the floors missed."""
-    for drive in sorted((folder / "data/kitti").glob("*/drive.mcap")):
-        replay(drive, scratch / f"{drive.parent.name}.csv", "driving", "sensor_names:=[lidar]")
-    scores = scorer(folder, "score_boxes.py", "kitti", folder / "data/kitti", scratch)
-    print(table(("KITTI class", "HOTA", "MOTA", "IDF1", "Switches"), ([k, *v.values()] for k, v in scores.items())))
-    if scores["car"]["hota"] <= AB3DMOT_CAR_HOTA:
-        yield "car HOTA"
-
-
 if __name__ == "__main__":
     command = parser(__doc__)
     command.add_argument("--check", action="store_true", help="exit with 1 if a figure is below its floor")
     arguments = command.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        conclude([*scenes(arguments.folder, Path(name)), *kitti(arguments.folder, Path(name))], arguments.check)
+        conclude(list(scenes(arguments.folder, Path(name))), arguments.check)

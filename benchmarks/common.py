@@ -45,9 +45,9 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return made
 
 
-def replay(source: Path, output: Path, config: Path | str, *settings: str) -> None:
+def replay(source: Path, output: Path, config: Path | str | None, *settings: str) -> None:
     """Run `vbtrack replay`, showing its messages only if it fails."""
-    words = ["replay", str(source), "-o", str(output), "--force", "--config", str(config)]
+    words = ["replay", str(source), "-o", str(output), "--force", *(["--config", str(config)] if config else [])]
     with contextlib.redirect_stderr(io.StringIO()) as said:
         code = main([*words, *(f"-p{setting}" for setting in settings)])
     if code:

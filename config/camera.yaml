@@ -23,6 +23,8 @@
       memory: 0.2               # s. A box's width follows the stride, so it is hardly averaged.
     appearance:                 # Used where there are images.
       weight: 10.0              # Log evidence per unit of distance between colour histograms.
+    ovbt:
+      max_sleep: 30             # Frames for which that tracker waits for a hidden person.
     output:
       min_existence: 0.6        # A box that is wrong costs more than one that is missing,
       max_position_std: 0.11    # so a hidden person's is held back once it may be off by this many heights.

@@ -39,7 +39,7 @@ class Peer:
         self.wait(lambda: all(publisher.get_subscription_count() for publisher in self._publishers.values()))
         self.pause(1.0)
 
-    def play(self, messages):
+    def play(self, messages, period=0.01):
         for topic, _, message in messages:
             self._publishers[topic].publish(serialise(message))
-            self.pause(0.01)
+            self.pause(period)

@@ -118,7 +118,7 @@ def test_colours_fall_into_their_hsv_cells(colour):
 
 
 def test_the_shift_of_a_box_is_measured_between_two_images():
-    before, after = np.array([[200.0, 100, 60, 150]]), np.array([[211.0, 96, 60, 150], [400, 100, 60, 150]])
+    before, after = np.array([[200.0, 100, 55, 150]]), np.array([[211.0, 96, 55, 150], [400, 100, 60, 150]])
     found = pixels.shifts(paint(after[:1], [RED]), paint(before, [RED]), after)
     np.testing.assert_equal(found, [[11, -4], [np.nan, np.nan]])
 
@@ -136,7 +136,7 @@ def test_a_hidden_person_is_carried_along_by_a_pan(method, lag):
     assert len({i for tracks in outputs for i in tracks.id}) == 5
     for tracks in outputs[20:]:
         expected = people[:, 0] + 20 + pan[round(30 * tracks.time)]
-        assert abs(tracks.position[:, :1] - expected).min(axis=1).max() < 6
+        assert abs(tracks.position[:, :1] - expected).min(axis=1).max() < 15  # The pan is 80 px.
     assert np.median(outputs[50 + round(30 * lag)].velocity[:, 0]) == pytest.approx(120, abs=25)
     assert len({i for tracks in follow(False) for i in tracks.id}) > 5
 

@@ -5,16 +5,18 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import sensing
 from hypothesis import given
 from hypothesis import strategies as st
 from messages import BOXES, POSES, START, box, boxes, pose_at, poses, result
 from rosbags.typesys import get_types_from_msg
-from scenes import run, settings_for, walker
+from scenes import pose, run, settings_for, walker
 
 from vbtrack_ros.formats.decode import DECODERS, deliver
 from vbtrack_ros.formats.encode import TRACKS_TYPE, encode_tracks, serialise
 from vbtrack_ros.formats.layouts import typestore
 from vbtrack_ros.formats.markers import encode_markers
+from vbtrack_ros.formats.outputs import outlets
 from vbtrack_ros.models.faults import Fault
 from vbtrack_ros.models.sensor import Sensor
 from vbtrack_ros.pipeline.items import Output
@@ -87,6 +89,28 @@ def test_rclpy_reads_our_markers(output):
     assert label.text == f"{output.tracks.id[0]}\nStraßenbahn\n100%"
 
 
+def test_rclpy_reads_our_boxes_and_autoware_objects(output):
+    serialization = pytest.importorskip("rclpy.serialization")
+    from vbtrack_ros.node.inputs import message_class
+
+    def read(topic, space="plane"):
+        outlet = outlets(settings_for(space=space))[topic]
+        return serialization.deserialize_message(outlet.encode(output), message_class(outlet.type))
+
+    tracks, (found,) = output.tracks, read("tracked_boxes").detections
+    assert (found.id, found.results[0].hypothesis.score) == (str(tracks.id[0]), tracks.existence[0])
+    assert (found.bbox.center.position.x, found.bbox.size.y) == (tracks.position[0, 0], 2)
+    assert found.results[0].pose.covariance[[0, 1, 7]].tolist() == tracks.covariance[0, [0, 0, 1], [0, 1, 1]].tolist()
+    assert read("tracked_boxes", "image").detections[0].bbox.center.position.x == tracks.position[0, 0]
+
+    pytest.importorskip("autoware_perception_msgs")
+    (found,) = read("tracked_objects").objects
+    twist, own = found.kinematics.twist_with_covariance, pose(yaw=0.4)[:2, :2]
+    assert own @ [twist.twist.linear.x, twist.twist.linear.y] == pytest.approx(tracks.velocity[0, :2])
+    np.testing.assert_allclose(own @ twist.covariance.reshape(6, 6)[:2, :2] @ own.T, tracks.covariance[0, 3:5, 3:5])
+    assert (found.shape.dimensions.x, found.object_id.uuid[0]) == (4, tracks.id[0])
+
+
 def test_boxes_take_their_best_result_and_do_without_one():
     noise = np.diag([0.1, 0.2, 0.3, 9, 9, 9])
     ranked = [result("x", np.nan), result("van", 0.2), result("car", 0.7, covariance=noise)]
@@ -111,13 +135,33 @@ def test_poses_have_a_heading_only_if_some_are_turned():
     assert DECODERS[POSES](poses(0, "", [(1, 2), (3, 4, 1)]), "a", Sensor()).heading == pytest.approx([0, 1])
 
 
-@given(st.lists(st.tuples(st.integers(0, 599), st.integers(0, 255)), max_size=8), st.integers(0, 900))
-def test_damaged_bytes_are_tracked_or_counted(damage, length):
-    data = bytearray(serialise(boxes(START, "odom", [box(pose_at(1.0, 2.0), [result("car", 0.9)])] * 2)))
-    for at, value in damage:
-        data[at] = value
+SAMPLES = [
+    boxes(START, "odom", [box(pose_at(1.0, 2.0), [result("car", 0.9)])] * 2),
+    poses(START, "odom", [(1, 2, 3)]),
+    sensing.radar_scan(START, "odom", [(5, 1), (5, 1.2)], [1, 1]),
+    sensing.radar_tracks(START, "odom", [(5.0, 1.0)], [(1.0, 2.0)]),
+    sensing.cloud(START, "odom", x=[1, 2], y=[3, 4], v=[5, 6]),
+    sensing.detected_objects(START, "odom", [(5.0, 1.0)], [(1.0, 2.0)]),
+    sensing.laser_scan(START, "odom", [(2, 0, 0.3)]),
+    sensing.boxes_2d(START, "odom", [(10, 20, 30, 40)]),
+]
+damages = st.lists(st.tuples(st.integers(0, 99) | st.integers(0, 999), st.integers(0, 255)), max_size=8)
+
+
+def test_every_type_has_a_sample():
+    assert {message.__msgtype__ for message in SAMPLES} == set(DECODERS)
+
+
+@pytest.mark.parametrize("message", SAMPLES, ids=lambda message: message.__msgtype__)
+@given(damages, damages, st.integers(0, 9000))
+def test_damaged_bytes_are_tracked_or_counted(message, damage, calibration_damage, length):
     pipeline = Pipeline(settings_for(frame="odom"), encode_tracks, print)
-    deliver(pipeline, "a", BOXES, typestore().deserialize_cdr, bytes(data[: 2 * length]), START)
+    for sent, changes in ((sensing.camera_info("odom"), calibration_damage), (message, damage)):
+        data = bytearray(serialise(sent))
+        for at, value in changes:
+            data[at % len(data)] = value
+        before = pipeline.faults.counts.copy()
+        deliver(pipeline, "a", sent.__msgtype__, typestore().deserialize_cdr, bytes(data[:length]), START)
     pipeline.finish()
-    counts = pipeline.faults.counts
-    assert pipeline.scans + counts["a", Fault.UNREADABLE] + counts["a", Fault.NO_TRANSFORM] == 1
+    dropped = Fault.UNREADABLE, Fault.NO_TRANSFORM, Fault.NO_CALIBRATION, Fault.RAW_CLOUD
+    assert pipeline.scans + sum((pipeline.faults.counts - before)["a", fault] for fault in dropped) == 1

@@ -1,6 +1,7 @@
 """A real node in its own process, fed over DDS."""
 
 import itertools
+import json
 import os
 import signal
 import subprocess
@@ -11,6 +12,7 @@ import pytest
 from messages import START, TICK, drive, poses, write_ros2
 from replaying import replay
 from rosbags.rosbag2 import Reader
+from sensing import box_of, image, paint, three_sensors
 
 rclpy = pytest.importorskip("rclpy", reason="the node needs ROS")
 
@@ -19,6 +21,8 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters  # noqa: E402
 from rclpy.serialization import deserialize_message  # noqa: E402
 from vbtrack_ros.msg import TrackArray  # noqa: E402
 from visualization_msgs.msg import MarkerArray  # noqa: E402
+
+from vbtrack_ros.node.inputs import message_class  # noqa: E402
 
 NODE = [sys.executable, "-m", "vbtrack_ros", "node"]
 POINTS = [("a/detections", 0, poses(START + k * TICK, "odom", [(k / 10, 2)])) for k in range(15)]
@@ -32,6 +36,13 @@ def peer():
     yield made
     made.node.destroy_node()
     rclpy.shutdown()
+
+
+def read_tracks(bag):
+    with Reader(bag) as reader:
+        return [
+            deserialize_message(bytes(data), TrackArray) for c, _, data in reader.messages() if c.topic == "/tracks"
+        ]
 
 
 @contextmanager
@@ -61,10 +72,36 @@ def test_the_node_publishes_what_replay_gives(peer, tmp_path, method, lag):
         peer.wait(lambda: len(peer.tracks) == count)
     bag = write_ros2(tmp_path / "in", messages)
     assert replay(bag, tmp_path / "out", flags=["--config", str(tmp_path / "p.yaml")]) == 0
-    with Reader(tmp_path / "out") as reader:
-        replayed = [deserialize_message(bytes(data), TrackArray) for _, _, data in reader.messages()]
+    replayed = read_tracks(tmp_path / "out")
     assert len(replayed[-1].tracks) == 2
     assert peer.tracks[:count] == replayed[:count]
+
+
+@pytest.mark.parametrize("preset", ["sensors", "camera"])
+def test_radar_laser_and_camera_give_live_what_they_give_in_replay(peer, tmp_path, preset):
+    topics = {"laser": "/scan", "radar": "/radar/detections", "camera": "/camera/detections"}
+    chosen = {"sensor_names": list(topics), "sensors": {name: {"topic": topic} for name, topic in topics.items()}}
+    if preset == "camera":
+        chosen = {"space": "image", "sensors.camera.topic": topics["camera"], "sensors.camera.image_topic": "/image"}
+    (tmp_path / "p.yaml").write_text(json.dumps({"/**": {"ros__parameters": chosen}}))
+    messages, boxes = three_sensors(), []
+    if preset == "camera":
+        messages = [entry for entry in messages if entry[0].startswith("/camera")]
+        picture = paint([box_of(4, 0)], [(200, 0, 0)])
+        messages += [("/image", at + 1, image(at, picture, "png")) for t, at, _ in messages if t == topics["camera"]]
+        messages.sort(key=lambda entry: entry[1])
+    kind = message_class(f"vision_msgs/msg/Detection{2 if preset == 'camera' else 3}DArray")
+    peer.node.create_subscription(kind, "tracked_boxes", boxes.append, 100)
+    bag = write_ros2(tmp_path / "in", messages)
+    assert replay(bag, tmp_path / "out", flags=["--config", str(tmp_path / "p.yaml")]) == 0
+    replayed = read_tracks(tmp_path / "out")
+    with tracker(peer, "--params-file", tmp_path / "p.yaml"):
+        peer.connect(messages)
+        peer.play(messages, 0.03)
+        peer.wait(lambda: len(peer.tracks) == len(boxes) == len(replayed))
+    assert peer.tracks[-1].tracks[0].position.x == pytest.approx(replayed[-1].tracks[0].position.x, abs=1e-3)
+    assert [track.class_name for track in peer.tracks[-1].tracks] == ["person"]
+    assert [found.id for found in boxes[-1].detections] == ["1"]
 
 
 def test_a_best_effort_publisher_is_found_with_no_settings_and_markers_are_drawn(peer):

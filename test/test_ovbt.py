@@ -56,11 +56,12 @@ def test_scattered_clutter_and_broken_sequences_give_no_birth():
 
 def test_visibility_follows_its_hidden_markov_model():
     outputs = run(settings_for(OVBT, output__min_existence=0.001), walker(20) + nothing(2, 20))
-    visible = outputs[19].existence[0]
+    visible, alive = outputs[19].existence[0], 1.0
     for nu, tracks in zip((2, 1), outputs[20:], strict=True):
         prior, unseen = 0.9 * visible + 0.1 * (1 - visible), np.exp(-2 * nu)
         visible = prior * (1 - unseen) / (prior * (1 - unseen) + (1 - prior) * unseen)
-        assert tracks.existence == pytest.approx([visible], abs=1e-3)
+        alive *= np.exp(-0.1 / 20)
+        assert tracks.existence == pytest.approx([alive * visible], abs=1e-3)
 
 
 @pytest.mark.parametrize(("gap", "same"), [(8, True), (20, False)])

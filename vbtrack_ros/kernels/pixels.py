@@ -8,6 +8,7 @@ from .jit import inner, kernel
 HUES, SATURATIONS, VALUES, GREYS = 12, 2, 2, 4
 BINS = HUES * SATURATIONS * VALUES + GREYS
 SAMPLES = 24  # Along each side of a region at most, so that a large box costs no more than a small one.
+REACH = 10  # Steps to each side in the coarse search for a box's shift.
 
 
 @inner
@@ -75,14 +76,14 @@ def shifts(image: Array, before: Array, boxes: Floats) -> Floats:
     """
     out = np.full((len(boxes), 2), np.nan)
     for j in range(len(boxes)):
-        step, x, y, best, typical = max(1, int(boxes[j, 2] / 8)), 0, 0, np.inf, 0.0
-        reach = 4
+        step, x, y, best, typical = max(1, int(boxes[j, 2] / 2 / REACH)), 0, 0, np.inf, 0.0
+        reach = REACH
         while step:
             from_x, from_y = x, y
             for dx in range(from_x - reach * step, from_x + reach * step + 1, step):
                 for dy in range(from_y - reach * step, from_y + reach * step + 1, step):
                     cost = _difference(image, before, boxes[j], dx, dy) + 1e-6 * (dx * dx + dy * dy)
-                    typical += cost / 81 if reach == 4 and cost < np.inf else 0.0
+                    typical += cost / (2 * REACH + 1) ** 2 if reach == REACH and cost < np.inf else 0.0
                     if cost < best:
                         x, y, best = dx, dy, cost
             step, reach = step // 2 + (step % 2 and step > 1), 1

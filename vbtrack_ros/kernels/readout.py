@@ -1,5 +1,6 @@
 """From branches to what the window and the user need: links, existence and mixture moments."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -202,6 +203,17 @@ def smoothed(
             add(model, existence**TEMPER, track.mean[k], track.covariance[k], wide, row)
     widen(model, out, wide)
     return out
+
+
+@inner
+def extrapolate(model: Model, dt: float, label: Ints, estimates: Estimates) -> None:
+    """Move estimates on by dt with no evidence, in place."""
+    for row in range(len(label)):
+        mean, covariance = estimates.mean[row], estimates.covariance[row]
+        inside = in_region(model, mean, covariance) + 1e-300
+        state.predict(model, label[row], dt, mean, covariance)
+        stays = min(in_region(model, mean, covariance) / inside, 1.0)
+        estimates.existence[row] *= math.exp(-model.death_rate * dt) * stays
 
 
 @inner

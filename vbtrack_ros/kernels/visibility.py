@@ -68,17 +68,25 @@ def in_field(model: Model, pose: Floats, field: Floats, mean: Floats, covariance
 
 @thin
 def detectability(model: Model, scans: Scans, k: int, label: int, mean: Floats, covariance: Floats) -> float:
-    """The detection probability in scan k of an active object: zero outside the field, the region and the classes."""
+    """The detection probability in scan k of an active object in the open: zero outside field, region and classes."""
     seen = in_field(model, scans.pose[k], scans.field[k], mean, covariance)
-    mask, occlusion = int(scans.traits[k, CLASS_MASK]), scans.traits[k, OCCLUSION]
-    if mask:
-        seen *= UNCLASSIFIED if label == NONE else float(label < MASK_BITS and mask >> label & 1)
-    if occlusion and seen:
-        if model.image:
-            seen *= 1.0 - occlusion * hidden_in_image(scans.horizon[k], scans.field[k], mean)
-        else:
-            seen *= 1.0 - occlusion * hidden_in_plane(scans.horizon[k], scans.pose[k], mean, covariance)
+    mask = int(scans.traits[k, CLASS_MASK])
+    if mask and label == NONE:
+        seen *= UNCLASSIFIED
+    elif mask and (label >= MASK_BITS or not mask >> label & 1):
+        seen = 0.0
     return scans.detection_probability[k] * seen * in_region(model, mean, covariance)
+
+
+@thin
+def exposure(model: Model, scans: Scans, k: int, mean: Floats, covariance: Floats) -> float:
+    """The part of that probability which scan k's shadows leave."""
+    occlusion = scans.traits[k, OCCLUSION]
+    if not occlusion:
+        return 1.0
+    if model.image:
+        return 1.0 - occlusion * hidden_in_image(scans.horizon[k], scans.field[k], mean)
+    return 1.0 - occlusion * hidden_in_plane(scans.horizon[k], scans.pose[k], mean, covariance)
 
 
 @kernel
@@ -100,4 +108,5 @@ def first_sightings(model: Model, scans: Scans, k: int, position: Floats, label:
             found[j] = 0.0
             if scans.traits[scan, SEARCHES]:
                 found[j] = hidden[j] * detectability(model, scans, scan, label[j], position[j], exact)
+                found[j] *= exposure(model, scans, scan, position[j], exact)
     return found

@@ -22,9 +22,10 @@ from .arrays import (
     Scans,
 )
 from .evidence import LOG_LIMIT, log_likeness
-from .jit import inner, kernel, thin, variable
+from .gaussian import clear
+from .jit import inner, kernel, scratch, thin, variable
 from .shortlist import Ranking, make_ranking, offer
-from .visibility import detectability
+from .visibility import detectability, exposure
 
 MAX_GATED = 32  # Detections that one branch weighs in one scan.
 
@@ -94,20 +95,26 @@ def _weigh(
     pair_of: Ints,
     best: Ranking,
 ) -> int:
-    pairs, options, count = out.pairs, 0, 0
+    pairs, options, count, exact = out.pairs, 0, 0, scratch((2, 2))
+    clear(exact)
     for i in range(len(branches.null)):
         miss = branches.null[i]
         for b in range(branches.offset[i], branches.offset[i + 1]):
             mean, covariance, meta = branches.mean[b], branches.covariance[b], branches.meta[b]
             seen = detectability(model, scans, k, priors.label[i], mean, covariance)
-            out.detectability[b] = seen * model.gate_probability
+            exposed = exposure(model, scans, k, mean, covariance)
+            out.detectability[b] = seen * exposed * model.gate_probability
             miss += meta[ACTIVE] * (1.0 - out.detectability[b]) + meta[DORMANT] + meta[GONE]
             if meta[ACTIVE] * seen > 0.0:
                 label, look = priors.label[i], priors.look[i]
                 for c in range(_gate(model, scans, detections, free, k, label, look, mean, covariance, found, best)):
-                    j, weight = best.first[c], meta[ACTIVE] * seen * best.weight[c]
+                    j, there, at = best.first[c], exposed, best.second[c]
+                    if exposed < 1.0 and detections.kind[at] >= 0 and not model.image:
+                        # A track may lie partly in a shadow, but what counts here is whether this place does.
+                        there = exposure(model, scans, k, detections.position[at], exact)
+                    weight = meta[ACTIVE] * seen * there * best.weight[c]
                     if not weight > 1e-30:
-                        break
+                        continue
                     if pair_of[j] < pairs.offset[i]:
                         pair_of[j], pairs.detection[count], pairs.weight[count] = count, j, 0.0
                         count += 1

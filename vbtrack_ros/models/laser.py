@@ -10,7 +10,7 @@ from .sensor import Sensor
 WIDTHS = 0.03, 1.0  # m, unless `segment_size` is set.
 MIN_RETURNS = 3  # Of an object, and one fewer of each of its parts.
 SLANT = 2.0  # Returns on a slanted surface lie this many times further apart than on one that faces the laser.
-DEPTH = 0.3  # Least distance from an object's near side to its centre, as a part of its width.
+DEPTH = 0.42  # Least distance from an object's near side to its centre, as a part of its width.
 
 
 def _cut(points: Floats, ranges: Floats, gap: float, step: float) -> tuple[Ints, Ints]:

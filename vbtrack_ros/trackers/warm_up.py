@@ -16,7 +16,7 @@ SLOW = 4.0  # s. Loading from the cache takes less.
 
 def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
     """Run a small scene through every kernel that these settings need."""
-    notice = threading.Timer(SLOW, say, ["compiling kernels; this takes about a minute, the first time only"])
+    notice = threading.Timer(SLOW, say, ["compiling kernels; this takes about two minutes, the first time only"])
     notice.daemon = True
     notice.start()
     try:
