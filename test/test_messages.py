@@ -26,6 +26,13 @@ from vbtrack_ros.pipeline.pipeline import Pipeline
 HASHES = {
     "tf2_msgs/msg/TFMessage": "e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087",
     BOXES: "793f5eab9595ac1c0da07873cc859db42eae51f0ee76056db8562515d830e018",
+    "autoware_perception_msgs/msg/DetectedObjects": (
+        "2facd6b15786cbd1f720cdd23d22e6d60d2e7e83b8dff8fd401330e24edb187b"
+    ),
+    "autoware_perception_msgs/msg/TrackedObjects": "3559bd4e62ce8a4d96e32720c02bbe656cc090bb2b3f3f91f52a7c3ab095417a",
+    "radar_msgs/msg/RadarScan": "9d270e9c9d9e2509e93e7c688fd8a813d75e43a6a37ef982e63e24e80e535cdc",
+    "radar_msgs/msg/RadarTracks": "3bd7d07e46d13682e4d9fa9fdb2c5f4ed9b1c4ebb08a34b31dbfc2c3ff601889",
+    "vision_msgs/msg/Detection2DArray": "214274120007f4a683866481336b70310268cfa107aebe9d594a6acf75bda968",
     TRACKS_TYPE: "a2ceec30954c06f44759950241f1f5dd0ab66f723996e180be00dd05865d2bd3",
 }
 
