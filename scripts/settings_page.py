@@ -6,7 +6,7 @@ from typing import Any
 from vbtrack_ros.models.rules import Rule
 from vbtrack_ros.models.sensor import Sensor
 from vbtrack_ros.models.settings import ObjectClass, Settings
-from vbtrack_ros.pipeline.schema import entries
+from vbtrack_ros.pipeline.schema import entries, is_structural
 
 INTRODUCTION = """\
 # Settings
@@ -25,7 +25,7 @@ One ROS parameter file serves the node and replay alike. [config/driving.yaml](.
 ```
 
 - `--config` takes a file or a preset's name, and `-p name:=value` wins over it. For the node, ROS parameters win
-  over both. Settings cannot be changed while the node runs.
+  over both. Those marked ● can be [changed while the node runs](node.md#changing-settings).
 - `--config` reads the sections for all nodes and for the node `tracker`, or else the file's only other node.
 - An unknown name or a value out of range is refused at start. Settings of a sensor that `sensor_names` leaves out
   are ignored.
@@ -43,8 +43,9 @@ def _row(name: str, rule: Rule, default: Any) -> str:
         values, default = "`true`, `false`", str(default).lower()
     if math.isfinite(rule.low):
         values = f"{rule.low:.6g} to {rule.high:.6g}"
+    live = "" if is_structural(name) else " ●"
     shown = "none" if default in ("", ()) else f"`{default}`"
-    return f"| `{name}` | {shown} | {'list of ' * rule.is_list}{values} | {rule.unit} | {rule.help} |"
+    return f"| `{name}`{live} | {shown} | {'list of ' * rule.is_list}{values} | {rule.unit} | {rule.help} |"
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import itertools
 import os
 
 import pytest
@@ -16,7 +17,22 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+numbers = itertools.count()
+
 
 @pytest.fixture(params=TRACKERS)
 def method(request):
     return request.param
+
+
+@pytest.fixture
+def peer():
+    """A ROS node in this process, in a namespace of its own."""
+    import rclpy
+    from live import Peer
+
+    rclpy.init()
+    made = Peer(f"/test_{os.getpid()}_{next(numbers)}")
+    yield made
+    made.node.destroy_node()
+    rclpy.shutdown()

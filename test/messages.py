@@ -70,8 +70,11 @@ def drive(steps=30):
     return messages
 
 
-def write_ros2(path, messages, storage="MCAP"):
-    with rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage]) as writer:
+def write_ros2(path, messages, storage="MCAP", compressed=False):
+    writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage])
+    if compressed:
+        writer.set_compression(rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
+    with writer:
         connections = {}
         for topic, received, message in messages:
             if topic not in connections:
@@ -80,11 +83,14 @@ def write_ros2(path, messages, storage="MCAP"):
     return path
 
 
-def write_ros1(path, messages):
+def write_ros1(path, messages, compression=None):
     store = get_typestore(Stores.ROS1_NOETIC)
     for name, fields in LAYOUTS.items():
         store.register(get_types_from_msg("\n".join(fields), name))
-    with rosbag1.Writer(path) as writer:
+    writer = rosbag1.Writer(path)
+    if compression:
+        writer.set_compression(writer.CompressionFormat[compression])
+    with writer:
         connections = {}
         for topic, received, message in messages:
             if topic not in connections:

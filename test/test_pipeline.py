@@ -4,39 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from messages import START, TICK
-from scenes import settings_for
+from rig import Rig
 
-from vbtrack_ros import Scan
 from vbtrack_ros.models.faults import Fault
-from vbtrack_ros.pipeline.items import Arrival
-from vbtrack_ros.pipeline.pipeline import Pipeline
-from vbtrack_ros.pipeline.transforms import Transform
-
-
-class Rig:
-    """A pipeline whose times are counted in ticks."""
-
-    def __init__(self, **changes):
-        self.outputs, self.said = [], []
-        settings = settings_for({"frame": "odom", "sensor_names": ["a"]}, **changes)
-        self.pipeline = Pipeline(settings, self.outputs.append, self.said.append)
-
-    def scan(self, tick, sensor="a", received=None, frame="odom", points=((1.0, 2.0),)):
-        """Return the ticks that were published at once."""
-        before, now = len(self.outputs), START + round((tick if received is None else received) * TICK)
-        self.pipeline.add_scan(Arrival(Scan(0.0, points, sensor), START + round(tick * TICK), now, frame))
-        return self.ticks[before:]
-
-    def link(self, parent, child, x):
-        self.pipeline.add_transforms([Transform(parent, child, 0, (x, 0, 0), (1, 0, 0, 0))], True, START)
-
-    @property
-    def ticks(self):
-        return [(output.stamp - START) / TICK for output in self.outputs]
-
-    @property
-    def faults(self):
-        return dict(self.pipeline.faults.counts)
 
 
 def test_sensors_that_share_a_stamp_give_one_output_after_the_last():
@@ -150,32 +120,3 @@ def test_the_frame_is_chosen_and_told(links, expected):
                 rig.link(*link, 1.0)
     assert rig.said == [f"tracking in the frame {expected}"]
     assert [output.frame for output in rig.outputs] == [expected] * 30
-
-
-def test_a_looping_bag_restarts_with_fresh_ids():
-    rig = Rig()
-    for now, tick in enumerate([*range(30), *range(30)]):
-        rig.scan(tick, received=now)
-    assert rig.ticks == [*range(30), *range(30)]
-    assert rig.outputs[-1].tracks.id[0] > rig.outputs[29].tracks.id[0]
-    assert rig.faults == {("a", Fault.RESTART): 1}
-
-
-@pytest.mark.parametrize("wild", [-(10**6), 10**6])
-def test_one_wild_stamp_or_one_sensors_clock_changes_nothing(wild):
-    rig = Rig(sensor_names=["a", "b"])
-    for tick in range(20):
-        rig.scan(tick)
-        for part in (0.2, 0.4):
-            rig.scan(wild + tick + part, "b", received=tick + part)
-    rig.pipeline.finish()
-    assert rig.ticks == list(range(20))
-    assert rig.faults == {("b", Fault.WILD_STAMP): 40}
-
-
-def test_zero_and_repeated_stamps():
-    rig = Rig()
-    for tick in (0, 1, 1):
-        rig.pipeline.add_scan(Arrival(Scan(0.0, [], "a"), 0, START + tick * TICK, "odom"))
-    assert rig.ticks == [0, 1]
-    assert rig.faults == {("a", Fault.NO_STAMP): 3, ("a", Fault.REPEATED_STAMP): 1}

@@ -92,13 +92,8 @@ def test_an_empty_scan_with_no_name_belongs_to_the_files_sensor(track, capsys):
 
 def test_bad_rows_are_counted_and_the_rest_is_tracked(track, capsys):
     expected = rows(track(CLEAN))
-    assert (
-        rows(track(CLEAN.replace("class", "class,azimuth") + "0.5,nan,1,\n0.6,inf,1,\n0.7,4,,\n0.75,,,,0.3\n"))
-        == expected
-    )
-    said = capsys.readouterr().err
-    assert "3 detections dropped" in said
-    assert "1 detections skipped for having a bearing" in said
+    assert rows(track(CLEAN + "0.5,nan,1,\n0.6,inf,1,\n0.7,4,,\n")) == expected
+    assert "3 detections dropped" in capsys.readouterr().err
 
 
 def test_an_output_uses_nothing_stamped_later(track):

@@ -47,7 +47,13 @@ def test_overrides_win_and_may_be_nested():
 
 def test_defaults_and_presets_load():
     assert load_settings() == Settings()
-    assert [load_settings(name).sensor_names[0] for name in presets()] == ["lidar"]
+    assert {name: load_settings(name).sensor_names for name in presets()} == {
+        "camera": ("camera",),
+        "driving": ("lidar", "camera", "radar"),
+        "indoor": ("laser",),
+        "marine": ("radar", "lidar", "camera", "infrared"),
+        "simulation": ("lidar", "radar", "camera"),
+    }
 
 
 @pytest.mark.parametrize(
@@ -59,7 +65,7 @@ def test_defaults_and_presets_load():
         ("birth.rate:=.nan", "birth.rate must be a number"),
         ("birth.rate:=true", "birth.rate must be a number"),
         ("vb.window:=2.5", "vb.window must be a whole number"),
-        ("space:=plain", "the nearest of plane, volume is plane"),
+        ("space:=plain", "the nearest of plane, volume, image is plane"),
         ("region:=[1, 0, 0, 1]", "each minimum before a greater maximum"),
         ("region:=[0, 1]", "must have 4 or 6 numbers"),
         ("sensor_names:=lidar", "must be a list"),

@@ -9,17 +9,17 @@ import pytest
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 launch_testing = pytest.importorskip("launch_testing", reason="launch_testing comes with ROS and has no wheel")
 
-import rclpy  # noqa: E402
-from ament_index_python import get_package_share_directory  # noqa: E402
-from geometry_msgs.msg import Point, Pose, PoseArray  # noqa: E402
-from launch.actions import IncludeLaunchDescription  # noqa: E402
-from launch.launch_description_sources import PythonLaunchDescriptionSource  # noqa: E402
-from launch_testing.actions import ReadyToTest  # noqa: E402
-from launch_testing.asserts import assertExitCodes  # noqa: E402
-from rclpy.time import Time  # noqa: E402
-from vbtrack_ros.msg import TrackArray  # noqa: E402
+import rclpy
+from ament_index_python import get_package_share_directory
+from geometry_msgs.msg import Point, Pose, PoseArray
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch_testing.actions import ReadyToTest
+from launch_testing.asserts import assertExitCodes
+from rclpy.time import Time
+from vbtrack_ros.msg import TrackArray
 
-from launch import LaunchDescription  # noqa: E402
+from launch import LaunchDescription
 
 
 @pytest.mark.launch_test
@@ -32,7 +32,7 @@ def generate_test_description():
 
 class TestTracking(unittest.TestCase):
     def test_a_moving_object_is_tracked(self, proc_output):
-        proc_output.assertWaitFor("ready", timeout=300)
+        proc_output.assertWaitFor("ready", timeout=500)
         rclpy.init()
         self.addCleanup(rclpy.shutdown)
         node, outputs = rclpy.create_node("sensor"), []

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import InputError
+    from .evaluation.messages import score_tracks
     from .formats.settings_file import load_settings
     from .models.scan import Scan
     from .models.settings import Settings
     from .models.tracks import Tracks
     from .trackers.tracker import Tracker
 
-__all__ = ["InputError", "Scan", "Settings", "Tracker", "Tracks", "load_settings"]
+__all__ = ["InputError", "Scan", "Settings", "Tracker", "Tracks", "load_settings", "score_tracks"]
 __version__ = "0.1.0"
 
 # A checkout has no `msg` package, so it would hide the one that colcon built.
@@ -25,6 +26,7 @@ _HOMES = {
     "Tracker": ".trackers.tracker",
     "Tracks": ".models.tracks",
     "load_settings": ".formats.settings_file",
+    "score_tracks": ".evaluation.messages",
 }
 
 

@@ -1,10 +1,11 @@
-"""What `scripts/demo` runs: a sensor process and the node talk over DDS, and the tracks are scored."""
+"""What `scripts/demo` runs: the simulator and the node talk over DDS, and the tracks are scored."""
 
 import argparse
 import signal
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,39 +14,58 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from ..evaluation.messages import pair_up
 from ..evaluation.picture import draw
 from ..evaluation.score import Estimate, score
-from ..node import demo
+from ..formats.inputs.poses import stamp_of
+from ..formats.yard_messages import START
+from ..kernels.arrays import Floats
+from ..models.yard import DEVICES, REGION, Scenario, device_pose, play_yard, robot_at
+from ..node.demo import listen
+from ..pipeline.transforms import SECOND
 
+SCENARIO = Scenario(duration=12.0)
 CUTOFF = 1.0  # m
 PATIENCE = 600.0  # s, which covers compiling the kernels on a slow machine.
 
 
 @contextmanager
 def _process(*arguments: str) -> Iterator[subprocess.Popen[bytes]]:
-    with subprocess.Popen([sys.executable, "-m", *arguments]) as process:
+    with subprocess.Popen([sys.executable, "-m", "vbtrack_ros", *arguments]) as process:
         try:
             yield process
         finally:
             process.terminate()
 
 
-def _estimate(tracks: list[Any]) -> Estimate:
-    position = np.array([(track.position.x, track.position.y) for track in tracks]).reshape(-1, 2)
-    covariance = np.array([track.covariance for track in tracks]).reshape(-1, 6, 6)
-    return Estimate(np.array([track.id for track in tracks], np.int64), position, covariance[:, :2, :2])
-
-
-def _gather() -> dict[int, Estimate]:
-    settings = [f"-p{name}:={value}" for name, value in demo.SETTINGS.items()]
-    deadline, heard = time.monotonic() + PATIENCE, {}
-    with _process("vbtrack_ros", "node", *settings) as tracker, _process(demo.__name__) as sensor:
-        outputs = demo.listen(lambda: tracker.poll() is None and sensor.poll() is None and time.monotonic() < deadline)
-        for number, tracks in tqdm(
-            outputs, total=demo.SCANS, unit=" scans", desc="tracks received", delay=0.1, mininterval=1
+def _gather() -> tuple[list[Any], list[Any]]:
+    """Return the messages of the truth and of the tracker."""
+    deadline, heard = time.monotonic() + PATIENCE, {"truth": list[Any](), "tracks": list[Any]()}
+    with (
+        _process("node", "--config", "simulation", "--ros-args", "-p", "use_sim_time:=true") as tracker,
+        _process("simulator", f"-pduration:={SCENARIO.duration}", f"-pseed:={SCENARIO.seed}") as simulator,
+        tqdm(total=round(SCENARIO.duration), unit=" s", desc="tracked", delay=0.1, mininterval=1) as progress,
+    ):
+        for topic, message in listen(
+            lambda: tracker.poll() is simulator.poll() is None and time.monotonic() < deadline
         ):
-            heard[number] = _estimate(tracks)
-    return heard
+            heard[topic].append(message)
+            if (seconds := round((stamp_of(message.header.stamp) - START) / SECOND)) > progress.n:
+                progress.update(seconds - progress.n)
+    return heard["truth"], heard["tracks"]
+
+
+def _detections() -> tuple[dict[str, Floats], float]:
+    """Return the positions that each sensor reported, in the yard, and the GOSPA of the lidar's as they are."""
+    points, truths = defaultdict(list), []
+    for truth, _, scans in play_yard(SCENARIO):
+        for scan in scans:
+            if scan.box is None:
+                rotation, origin = device_pose(scan.time, DEVICES[scan.sensor])
+                points[scan.sensor].append(np.asarray(scan.position)[:, :2] @ rotation[:2, :2].T + origin[:2])
+                truths += [truth] * (scan.sensor == "lidar")
+    raw = [Estimate(np.arange(len(p)), p, np.tile(np.eye(2), (len(p), 1, 1))) for p in points["lidar"]]
+    return {name: np.concatenate(found) for name, found in points.items()}, score(truths, raw, CUTOFF).gospa
 
 
 def main() -> int:
@@ -54,25 +74,22 @@ def main() -> int:
     parser.add_argument("-o", "--output", type=Path, default=Path("demo.png"), help="the picture (default: demo.png)")
     picture = parser.parse_args().output
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    print("Starting a simulated sensor and the tracker node", flush=True)
-    heard = _gather()
-    if len(heard) < demo.SCANS / 2:
-        print(f"demo: error: only {len(heard)} of {demo.SCANS} outputs arrived", file=sys.stderr)
+    print("Starting a simulated robot with radar, lidar and camera, and the tracker node", flush=True)
+    truths, estimates = pair_up(*_gather())
+    if len(truths) < 5 * SCENARIO.duration:
+        print(f"demo: error: only {len(truths)} outputs arrived", file=sys.stderr)
         return 1
-    truths, scans = zip(*demo.scene(), strict=True)
-    estimates = [heard.get(number, _estimate([])) for number in range(demo.SCANS)]
-    points = [np.asarray(scan.position) for (scan,) in scans]
-    tracked = score(truths, estimates, CUTOFF)
-    raw = score(truths, [Estimate(np.arange(len(p)), p, np.tile(np.eye(2), (len(p), 1, 1))) for p in points], CUTOFF)
-    print(f"\n{len(heard)} of {demo.SCANS} outputs received. Against the truth, with a cutoff of {CUTOFF:g} m:")
-    print(f"  GOSPA              {tracked.gospa:.2f} m (the raw detections score {raw.gospa:.2f} m)")
+    tracked, (points, raw) = score(truths, estimates, CUTOFF), _detections()
+    print(f"\n{len(truths)} outputs received. Against the truth, with a cutoff of {CUTOFF:g} m:")
+    print(f"  GOSPA              {tracked.gospa:.2f} m (the lidar's raw detections score {raw:.2f} m)")
     print(f"  missed objects     {tracked.missed:.2f} a scan")
     print(f"  false tracks       {tracked.false:.2f} a scan")
     print(f"  identity switches  {tracked.switches}")
     print(f"  95 % ellipses hold {100 * tracked.cover95:.0f} % of the objects")
-    title = f"{demo.SCANS * demo.PERIOD:g} s of a simulated sensor, tracked over DDS"
+    title = f"{SCENARIO.duration:g} s of a simulated robot's radar, lidar and camera, tracked over DDS"
+    robot = np.array([robot_at(time)[0][:2] for time in np.linspace(0, SCENARIO.duration)])
     picture.parent.mkdir(parents=True, exist_ok=True)
-    draw(picture, title, np.concatenate(points), truths, estimates)
+    draw(picture, title, REGION, points, robot, truths, estimates)
     print(f"Picture: {picture.resolve()}")
     return 0
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..errors import InputError
-from ..formats.bag_scans import SUFFIXES, BagScans, has_only_boxes
-from ..formats.bag_tracks import write_bag
+from ..formats.bag import SUFFIXES
+from ..formats.bag_scans import BagScans, has_only_boxes
+from ..formats.bag_tracks import BAG_OUTPUTS, write_bag
 from ..formats.csv_scans import CsvScans
 from ..formats.csv_tracks import write_csv
 from ..formats.mot_scans import MotScans, is_sequence
@@ -63,7 +64,7 @@ def _open_sink(
         return write_csv(path)
     if path.suffix.lower() == ".txt" and settings.space == "image":
         return write_mot(path, source.rate if isinstance(source, MotScans) else None)
-    if path.suffix not in ("", ".mcap", ".db3"):
+    if path.suffix not in BAG_OUTPUTS:
         choices = ".csv, .mcap, .db3 or, in space: image, .txt"
         raise InputError(f"the output must end in {choices}, or have no suffix, not {path.suffix}")
     offered = outlets(settings)

@@ -1,7 +1,8 @@
 """A run seen from above. Needs matplotlib."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +23,23 @@ def _paths(frames: Sequence[Truth] | Sequence[Estimate]) -> dict[int, Floats]:
     return {name: np.array(path) for name, path in points.items()}
 
 
-def draw(path: Path, title: str, detections: Floats, truths: Sequence[Truth], estimates: Sequence[Estimate]) -> None:
-    """Save a picture of all detections, the true paths, and the tracks with their last ellipses."""
-    figure = Figure(figsize=(10, 7.4), dpi=110, layout="constrained")
+def draw(
+    path: Path,
+    title: str,
+    region: Sequence[float],
+    detections: Mapping[str, Floats],
+    robot: Floats,
+    truths: Sequence[Truth],
+    estimates: Sequence[Estimate],
+) -> None:
+    """Save a picture of each sensor's detections, the robot's and the true paths, and the tracks."""
+    figure = Figure(figsize=(10, 7.6), dpi=110, layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel="x (m)", ylabel="y (m)", title=title)
-    axes.scatter(detections[:, 0], detections[:, 1], s=5, color="0.6", linewidths=0)
+    axes.set(xlim=region[:2], ylim=region[2:4])
+    keys = []
+    for (sensor, points), shade in zip(detections.items(), itertools.cycle(("0.6", "#d9b38c"))):
+        keys += axes.plot(*points.T, ".", markersize=2.5, color=shade, label=f"{sensor} detections")
+    keys += axes.plot(*robot.T, "--s", color="0.25", markevery=[-1], label="robot")
     for line in _paths(truths).values():
         axes.plot(*line.T, color="black", linewidth=0.9, zorder=3)
     for name, line in _paths(estimates).items():
@@ -34,10 +47,9 @@ def draw(path: Path, title: str, detections: Floats, truths: Sequence[Truth], es
         axes.annotate(str(name), line[-1], xytext=(7, 5), textcoords="offset points", fontsize=9)
     for name, position, covariance in zip(*estimates[-1], strict=True):
         axes.fill(*(position + ellipse(covariance)).T, color=colour(name), alpha=0.4)
-    keys = [
-        Line2D([], [], color="0.6", marker=".", linestyle="", label="detections, clutter included"),
+    keys += [
         Line2D([], [], color="black", linewidth=0.9, label="truth"),
-        Line2D([], [], color=colour(1), linewidth=3, label="tracks, with id and final 95 % ellipse"),
+        Line2D([], [], color=colour(1), linewidth=3, label="tracks, with id and 95 % ellipse"),
     ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles=keys, loc="outside lower center", ncols=5, markerscale=1.5, frameon=False)
     figure.savefig(path)

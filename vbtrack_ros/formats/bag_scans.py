@@ -1,42 +1,25 @@
 """Detections and transforms from an MCAP, sqlite3 or ROS 1 bag."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Any
 
-from rosbags import rosbag1, rosbag2
-from rosbags.interfaces import Connection, MessageDefinitionFormat
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
 
 from ..errors import InputError
 from ..models.settings import Settings
 from ..pipeline.pipeline import Pipeline
+from .bag import Bag, absolute
 from .decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, IMAGE_TYPES, TRANSFORM_TYPES, Deserialise, deliver
 from .layouts import typestore
+from .salvage import Channel
 from .topics import calibration_topic, detection_topics, full_type, name_after, topic_of
-
-SUFFIXES = (".mcap", ".db3", ".bag")
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # A damaged file fails in rosbags, sqlite or a decompressor, each in its own way.
-        raise InputError(
-            f"cannot read the bag {path}: {' '.join(str(error).split()) or type(error).__name__}"
-        ) from None
-
-
-def _absolute(topic: str) -> str:
-    return "/" + topic.lstrip("/")
 
 
 def _find(wanted: str, topics: dict[str, str]) -> str | None:
     """Return the bag's topic of that name. A relative name also matches within one namespace."""
-    if _absolute(wanted) in topics:
-        return _absolute(wanted)
+    if absolute(wanted) in topics:
+        return absolute(wanted)
     matches = [topic for topic in topics if topic.endswith("/" + wanted)]
     return matches[0] if len(matches) == 1 else None
 
@@ -82,27 +65,22 @@ def _companions(settings: Settings, name: str, boxes: str, topics: dict[str, str
             yield topic
 
 
-@contextmanager
-def _open(path: Path) -> Iterator[Any]:
-    path = path.parent if path.name == "metadata.yaml" else path
-    with _reading(path), (rosbag1 if path.suffix == ".bag" and path.is_file() else rosbag2).Reader(path) as reader:
-        yield reader
-
-
 def has_only_boxes(path: Path) -> bool:
     """Tell whether all of a bag's detections are boxes in an image."""
-    with _open(path) as reader:
-        topics = {_absolute(c.topic): c.msgtype for c in reader.connections}
+    topics = Bag(path, lambda _: None).types
     return {topics[topic] for topic in detection_topics(Settings(), topics)} == {CAMERA_TYPE}
 
 
-def _deserialiser(connection: Connection, ros1: bool) -> Deserialise:
+def _deserialiser(channel: Channel) -> Deserialise:
     """Read by the bag's own definition where it has one, since layouts have changed over the years."""
-    if connection.msgdef.format != MessageDefinitionFormat.MSG or not connection.msgdef.data.strip():
+    if not channel.definition.strip():
         return typestore().deserialize_cdr
     store = get_typestore(Stores.EMPTY)
-    store.register(get_types_from_msg(connection.msgdef.data, connection.msgtype))
-    return store.deserialize_ros1 if ros1 else store.deserialize_cdr
+    try:
+        store.register(get_types_from_msg(channel.definition, channel.type))
+    except TypesysError:
+        raise InputError(f"the bag's definition of {channel.type} cannot be read") from None
+    return store.deserialize_ros1 if channel.ros1 else store.deserialize_cdr
 
 
 class BagScans:
@@ -111,10 +89,8 @@ class BagScans:
     unit = "messages"
 
     def __init__(self, path: Path, settings: Settings, say: Callable[[str], None]) -> None:
-        self._path = path
-        with _open(path) as reader:
-            topics = {_absolute(c.topic): c.msgtype for c in reader.connections}
-            counts = [(_absolute(c.topic), c.msgcount) for c in reader.connections]
+        self._bag = Bag(path, say)
+        topics = self._bag.types
         self._sources: dict[str, list[str]] = {}
         for name, topic in choose_topics(settings, topics, say).items():
             self._sources.setdefault(topic, []).append(name)
@@ -124,21 +100,14 @@ class BagScans:
         for name in ("tf", "tf_static"):
             if found := _find(name, {topic: kind for topic, kind in topics.items() if kind in TRANSFORM_TYPES}):
                 self._sources[found] = ["/" + name]
-        self._length = sum(count for topic, count in counts if topic in self._sources)
 
     def __len__(self) -> int:
-        return self._length
+        return sum(self._bag.counts[topic] for topic in self._sources)
 
     def play(self, pipeline: Pipeline) -> Iterator[None]:
         """Feed the pipeline, yielding after each message."""
-        for connection, deserialise, received, data in self._messages():
-            for source in self._sources[_absolute(connection.topic)]:
-                deliver(pipeline, source, connection.msgtype, deserialise, data, received)
+        deserialiser = cache(_deserialiser)
+        for channel, received, data in self._bag.messages(self._sources):
+            for source in self._sources[channel.topic]:
+                deliver(pipeline, source, channel.type, deserialiser(channel), data, received)
             yield
-
-    def _messages(self) -> Iterator[tuple[Connection, Deserialise, int, bytes]]:
-        with _open(self._path) as reader:
-            wanted = [c for c in reader.connections if _absolute(c.topic) in self._sources]
-            readers = {c.id: _deserialiser(c, isinstance(reader, rosbag1.Reader)) for c in wanted}
-            for connection, received, data in reader.messages(wanted):
-                yield connection, readers[connection.id], received, data

@@ -66,6 +66,13 @@ def _drift(shape: ShapeModel, time: float, row: Floats) -> None:
 
 
 @inner
+def extrapolate(shape: ShapeModel, dt: float, rows: Floats) -> None:
+    """Move tracks' rows on by dt, in place."""
+    for r in range(len(rows)):
+        _drift(shape, rows[r, TIME] + dt, rows[r])
+
+
+@inner
 def _update_heading(shape: ShapeModel, weight: float, yaw: float, row: Floats) -> None:
     """A Kalman update of the box's axis, which is known modulo pi, and a vote on which end is the front."""
     if math.isnan(row[YAW]):

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -12,6 +11,8 @@ import numba
 import numpy as np
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+
+from ..folders import writable_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,13 +32,7 @@ def cache_folder() -> Path:
     sources = sorted(Path(__file__).parent.glob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - Path raises with no home.
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "vbtrack_ros", digest)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="vbtrack_ros-"))
-    return folder
+    return writable_folder(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "vbtrack_ros", digest), digest)
 
 
 def _compile(function: Function, **options: bool) -> Function:

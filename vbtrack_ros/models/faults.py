@@ -17,8 +17,12 @@ class Fault(Enum):
     TOO_LATE = "scans dropped as too late; raise max_lateness or check the sensor's clock"
     UNREADABLE = "messages dropped as unreadable; check the publisher's message type"
     NO_STAMP = "scans had no stamp and were given their receive time; stamp them in the driver"
-    REPEATED_STAMP = "scans dropped for repeating a stamp; check for a second publisher or a stuck clock"
-    WILD_STAMP = "scans dropped for a stamp far from all others; check the sensor's clock and use_sim_time"
+    REPEATED_STAMP = "scans dropped as repeats; check for a second publisher or a frozen driver"
+    STUCK_STAMP = (
+        "scans kept their stamp from the one before and were given their receive time; check the driver's clock"
+    )
+    WILD_STAMP = "scans had a stamp far from all others and were given their receive time; check the sensor's clock"
+    OVERLOAD = "messages shed, as the tracker fell behind; lower the sensors' rates, use jpda_lbp or raise max_backlog"
     NO_FRAME = "scans had no frame id and were taken to be in the tracking frame; set it in the driver"
     NO_CALIBRATION = "scans dropped for lack of a calibrated CameraInfo; set camera_info_topic, or space to image"
     NO_IMAGE = "scans were used without appearance, as no image had their stamp; check image_topic"
@@ -27,6 +31,14 @@ class Fault(Enum):
     NO_TRANSFORM = "scans dropped for lack of a transform to the tracking frame; check /tf, /tf_static and frame"
     BAD_TRANSFORM = "transforms ignored as not finite, not a rotation or over the frame limit; check their publisher"
     RESTART = "restarts, as time ran backwards or leapt ahead; expected when a bag loops"
+    FAILURE = "restarts after an error in the tracker itself; please report it with a bag"
+
+
+# The faults that cost a whole message.
+DROPS = (
+    *(Fault.TOO_LATE, Fault.UNREADABLE, Fault.REPEATED_STAMP, Fault.OVERLOAD),
+    *(Fault.NO_CALIBRATION, Fault.WRONG_SPACE, Fault.RAW_CLOUD, Fault.NO_TRANSFORM),
+)
 
 
 class FaultError(Exception):

@@ -56,6 +56,11 @@ class Intake:
         self._bins = 0
         self.labels = Labels(settings)
 
+    def retune(self, settings: Settings, model: Model) -> None:
+        """Go on with other numbers for the same sensors and classes."""
+        self._settings, self._model = settings, model
+        self._sensors = {name: sensor_model(settings, name, known.number) for name, known in self._sensors.items()}
+
     def _name_of(self, name: str) -> str:
         """Return the name under which a scan's sensor is configured."""
         names = self._settings.sensor_names

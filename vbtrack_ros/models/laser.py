@@ -54,7 +54,7 @@ def segment(azimuth: Floats, ranges: Floats, reach: float, name: str, sensor: Se
     centre, width, count = parts[:, :2], parts[:, 2], parts[:, 3]
     if sensor.group_distance and len(parts):
         group = link(centre, sensor.group_distance)
-        centre, count, width = means(group, centre), 1.0 * np.bincount(group, count), np.zeros(group.max() + 1)
+        centre, count, width = means(group, centre), np.bincount(group, count).astype(float), np.zeros(group.max() + 1)
         np.maximum.at(width, group, 2 * np.linalg.norm(parts[:, :2] - centre[group], axis=1) + parts[:, 2])
     keep = (count >= MIN_RETURNS) & (narrowest <= width) & (width <= widest)
     beams = np.column_stack((azimuth, np.where(hit, ranges + widest / 2 + 2 * sensor.position_std, reach)))

@@ -75,6 +75,7 @@ class Output:
         0.0, "m", 0.0, 1e6, "Nor are tracks whose position is less sure than this; in an image, in box heights. 0: any."
     )
     lag: float = number(0.0, "s", 0.0, 600.0, "Hindsight: tracks for a stamp are published this much later.")
+    rate: float = number(0.0, "Hz", 0.0, 1000.0, "Publish at this rate, predicted to each moment. 0: for each stamp.")
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,10 @@ class Settings:
     max_lateness: float = number(
         0.5, "s", 0.0, 60.0, "How far behind the newest scan another may be, and how long one waits for a transform."
     )
+    max_backlog: float = number(
+        0.3, "s", 0.01, 3600.0, "Node: once a scan has waited this long for the CPU, all but the newest are shed."
+    )
+    autostart: bool = flag(True, "Node: configure and activate itself, and not wait for a lifecycle manager.")
     gate_probability: float = number(
         0.9999, "", 0.5, 0.999999, "Part of an object's detections that fall within its track's chi-square gate."
     )

@@ -1,13 +1,19 @@
 """Subscriptions that find their own type and quality of service."""
 
+import time
+from collections import deque
 from collections.abc import Callable, Collection
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from . import qos
+
 DEPTH = 100
+RATE_SAMPLES = 20
 
 
 def message_class(message_type: str) -> Any:
@@ -17,7 +23,12 @@ def message_class(message_type: str) -> Any:
 
 
 class Input:
-    """One topic, received as bytes. It is reliable until a best-effort publisher shows, which that would not hear."""
+    """One topic, received as bytes. It is reliable until a best-effort publisher shows, which that would not hear.
+
+    Attributes:
+        obstacle: Why nothing can arrive, as far as the graph shows; else empty.
+        arrivals: The latest times of arrival, on the steady clock.
+    """
 
     def __init__(
         self,
@@ -30,40 +41,52 @@ class Input:
         self._node, self._topic, self._types, self._receive = node, topic, types, receive
         self._durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         self._subscription: Any = None
-        self.type = next(iter(types)) if len(types) == 1 else ""
         self._reliability = ReliabilityPolicy.RELIABLE
-        self._problem = ""
+        self.type = next(iter(types)) if len(types) == 1 else ""
         self.name: str = node.resolve_topic_name(topic)
+        self.obstacle, self.count, self.opened = "", 0, time.monotonic()
+        self.arrivals: deque[float] = deque(maxlen=RATE_SAMPLES)
         self.refresh()
 
     def refresh(self) -> None:
         """Look at the topic's publishers, and subscribe anew if they call for it."""
         publishers = self._node.get_publishers_info_by_topic(self.name)
         usable = [publisher for publisher in publishers if publisher.topic_type in self._types]
-        if publishers and not usable:
-            self._complain(f"{self.name} has the type {publishers[0].topic_type}, not {' or '.join(self._types)}")
-        self.type = self.type or (usable[0].topic_type if usable else "")
-        best_effort = any(publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for publisher in usable)
-        if best_effort and self._reliability != ReliabilityPolicy.BEST_EFFORT:
-            self._reliability = ReliabilityPolicy.BEST_EFFORT
-            if self._subscription:
-                self._node.destroy_subscription(self._subscription)
-                self._subscription = None
+        kind = self.type if not usable or any(p.topic_type == self.type for p in usable) else usable[0].topic_type
+        lossy = [publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for publisher in usable]
+        reliability = ReliabilityPolicy.BEST_EFFORT if any(lossy) else self._reliability
+        if (kind, reliability) != (self.type, self._reliability):
+            self.close()
+            self.type, self._reliability = kind, reliability
         if self.type and not self._subscription:
             self._subscribe()
+        if not publishers:
+            self.obstacle = f"nothing publishes {self.name}; check the driver, the topic's name and ROS_DOMAIN_ID"
+        elif not usable:
+            self.obstacle = f"{self.name} has the type {publishers[0].topic_type}, not {' or '.join(self._types)}"
+        elif not self._subscription:
+            self.obstacle = f"cannot listen to {self.name}: install the package {self.type.split('/')[0]}"
+        elif all(lossy) and self._subscription.qos_profile.reliability == ReliabilityPolicy.RELIABLE:
+            self.obstacle = f"{self.name} is best-effort, but qos_overrides ask for a reliable publisher"
+        else:
+            self.obstacle = ""
+
+    def close(self) -> None:
+        """Stop listening."""
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
 
     def _subscribe(self) -> None:
         try:
             kind = message_class(self.type)
         except (ImportError, AttributeError):
-            self._complain(f"cannot listen to {self.name}: install the package {self.type.split('/')[0]}")
             return
-        qos = QoSProfile(depth=DEPTH, reliability=self._reliability, durability=self._durability)
-        self._subscription = self._node.create_subscription(
-            kind, self._topic, lambda data: self._receive(self.type, data), qos, raw=True
-        )
+        profile = QoSProfile(depth=DEPTH, reliability=self._reliability, durability=self._durability)
+        make = partial(self._node.create_subscription, kind, self._topic, self._hear, profile, raw=True)
+        self._subscription = qos.create(self._node, self._topic, "subscription", make)
 
-    def _complain(self, problem: str) -> None:
-        if problem != self._problem:
-            self._problem = problem
-            self._node.get_logger().error(problem)
+    def _hear(self, data: bytes) -> None:
+        self.count += 1
+        self.arrivals.append(time.monotonic())
+        self._receive(self.type, data)

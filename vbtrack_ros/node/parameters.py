@@ -1,21 +1,25 @@
 """Settings as ROS parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
+from ..errors import InputError
 from ..formats.settings_file import load_settings
 from ..models.rules import Rule
 from ..models.settings import Settings
-from ..pipeline.schema import entries
+from ..pipeline.schema import build, entries, is_structural
 
 
-def _descriptor(rule: Rule) -> ParameterDescriptor:
+def _descriptor(rule: Rule, fixed: bool) -> ParameterDescriptor:
     text = f"{rule.help} [{rule.unit}]" if rule.unit else rule.help
-    descriptor = ParameterDescriptor(description=text, read_only=True, dynamic_typing=rule.is_list)
+    # A list may be empty, and so have no type, and 10 must serve for 10.0.
+    descriptor = ParameterDescriptor(
+        description=text, read_only=fixed, dynamic_typing=rule.is_list or rule.kind is float
+    )
     descriptor.additional_constraints = ", ".join(rule.choices)
     if math.isfinite(rule.low) and not rule.is_list:
         if rule.kind is int:
@@ -27,11 +31,48 @@ def _descriptor(rule: Rule) -> ParameterDescriptor:
     return descriptor
 
 
-def declare_settings(node: Node, config: str | None, overrides: Mapping[str, Any]) -> Settings:
-    """Check the parameters that a node was started with, and declare every setting with its final value."""
+def given_parameters(node: Node) -> dict[str, Any]:
+    """Return the parameters that a node was started with."""
     # The public way to see unknown names is to have rclpy declare them all, but that fails on an empty list.
-    given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
-    settings = load_settings(config, {**overrides, **given})
-    for name, rule, value in entries(settings):
-        node.declare_parameter(name, (list(value) or None) if rule.is_list else value, _descriptor(rule), True)
-    return settings
+    return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+
+
+def declare(node: Node, settings: Iterable[tuple[str, Rule, Any]], fixed: Callable[[str], bool]) -> None:
+    """Declare settings with their final values."""
+    for name, rule, value in settings:
+        descriptor = _descriptor(rule, fixed(name))
+        node.declare_parameter(name, (list(value) or None) if rule.is_list else value, descriptor, True)
+
+
+class Parameters:
+    """The tracker's settings. A change is checked as a whole and handed to `accept`, which may raise `InputError`."""
+
+    def __init__(
+        self,
+        node: Node,
+        config: str | None,
+        overrides: Mapping[str, Any],
+        is_configured: Callable[[], bool],
+        accept: Callable[[Settings], None],
+    ) -> None:
+        self._node, self._is_configured, self._accept = node, is_configured, accept
+        self.settings = load_settings(config, {**overrides, **given_parameters(node)})
+        declare(node, entries(self.settings), lambda name: name in ("sensor_names", "autostart"))
+        node.add_on_set_parameters_callback(self._change)
+
+    def _change(self, parameters: list[Any]) -> SetParametersResult:
+        before = {name: value for name, _, value in entries(self.settings)}
+        changes = {parameter.name: parameter.value for parameter in parameters if parameter.name in before}
+        try:
+            settings = build(before | changes)
+            changed = [name for name, _, value in entries(settings) if value != before[name]]
+            for name in changed:
+                if self._is_configured() and is_structural(name):
+                    raise InputError(f"{name} cannot change while the node is configured; clean it up or restart it")
+            if changed:
+                self._accept(settings)
+                self._node.get_logger().info(f"changed {', '.join(changed)}")
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.settings = settings
+        return SetParametersResult(successful=True)

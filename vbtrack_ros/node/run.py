@@ -1,25 +1,37 @@
 """Starts and stops ROS around a node."""
 
+import os
 import signal
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
+from ..folders import writable_folder
 from ..formats.encode import TRACKS_TYPE
-from .inputs import message_class
+from .inputs import DEPTH, message_class
 from .tracker import TrackerNode
 
 message_class(TRACKS_TYPE)  # Fail at import, with the other signs of a workspace that is not sourced.
 
 
+def _choose_log_folder() -> None:
+    """rcl does not start if it cannot open its log."""
+    home = os.environ.get("ROS_HOME") or os.path.expanduser("~/.ros")  # noqa: PTH111 - Path raises with no home.
+    wanted = Path(os.path.expanduser(os.environ.get("ROS_LOG_DIR") or f"{home}/log"))  # noqa: PTH111
+    os.environ["ROS_LOG_DIR"] = str(writable_folder(wanted, "log"))
+
+
 @contextmanager
 def ros(arguments: Sequence[str] = ()) -> Iterator[None]:
     """Initialise rclpy, leaving signals to Python."""
+    _choose_log_folder()
     try:
         rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -30,17 +42,46 @@ def ros(arguments: Sequence[str] = ()) -> Iterator[None]:
         rclpy.try_shutdown()
 
 
+def stop_requests() -> list[int]:
+    """Return a list that SIGINT and SIGTERM append to from now on, and do nothing else."""
+    stops: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: stops.append(received))
+    return stops
+
+
+def _drain(node: Node) -> bool:
+    """Hand all that DDS holds to its callbacks in the order received, and tell whether there was any.
+
+    An executor would take one for each topic and then rebuild its wait set, which costs more than tracking a scan.
+    """
+    held = []
+    for subscription in node.subscriptions:
+        with subscription.handle:
+            for _ in range(DEPTH):
+                if (taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)) is None:
+                    break
+                held.append((taken[1]["received_timestamp"], subscription.callback, taken[0]))
+    for _, callback, message in sorted(held, key=lambda entry: entry[0]):
+        callback(message)
+    return bool(held)
+
+
 def run(config: str | None, overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> None:
     """Run the tracker until SIGINT or SIGTERM, which take effect between two scans."""
+    stops = stop_requests()
     with ros(ros_arguments):
         node = TrackerNode(config, overrides)
-        stops: list[int] = []
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda received, _: stops.append(received))
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not stops:
-            executor.spin_once()
-        node.finish()
+            wait = node.work()
+            executor.spin_once(timeout_sec=0.0 if _drain(node) else wait)
+            _drain(node)
+        node.on_deactivate(None)
+        with suppress(RuntimeError):  # It has been shut down already.
+            node.trigger_shutdown()
         executor.shutdown()
         node.destroy_node()
+    if node.compiling.is_alive():
+        os._exit(0)  # LLVM cannot be interrupted, and would crash if Python were torn down around it.

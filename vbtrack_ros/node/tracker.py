@@ -1,82 +1,191 @@
-"""The live node: subscriptions into the pipeline, and its outputs onto topics."""
+"""The live node: its lifecycle, and the work between two looks at DDS."""
 
 import contextlib
+import gc
+import threading
 import time
-from collections.abc import Collection, Mapping
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.node import Node
-from rclpy.validate_topic_name import validate_topic_name
+from lifecycle_msgs.srv import ChangeState
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_srvs.srv import Trigger
 
 from ..errors import InputError
-from ..formats.decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, IMAGE_TYPES, TRANSFORM_TYPE, deliver
+from ..formats.decode import DECODERS, deliver
 from ..formats.layouts import typestore
 from ..formats.outputs import MARKERS_TOPIC, TRACKS_TOPIC, outlets
 from ..formats.settings_file import NODE_NAME
-from ..formats.topics import calibration_topic, detection_topics, full_type, name_after, topic_of
 from ..models.faults import Fault
+from ..models.settings import Settings
 from ..pipeline.items import Output
 from ..pipeline.pipeline import Pipeline
-from ..pipeline.schema import MAX_SENSORS
+from ..pipeline.transforms import SECOND
 from ..trackers.warm_up import warm_up
-from .inputs import DEPTH, Input, message_class
-from .parameters import declare_settings
+from . import qos
+from .health import Health
+from .inputs import DEPTH, message_class
+from .parameters import Parameters
+from .sources import Sources, sensor_topics
 
-HOUSEKEEPING = 0.1  # s between looks at publishers and waiting scans.
-QUIET = 5.0  # s between warnings of one kind.
+HOUSEKEEPING = 0.1  # s between looks at publishers and waiting scans, on the steady clock.
+STINT = 0.02  # s of tracking after which DDS is looked at again.
+DIAGNOSTICS = 1.0  # s between reports.
+SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
 
-class TrackerNode(Node):
-    """Publishes `tracks`, and its other outputs while someone listens."""
+class TrackerNode(LifecycleNode):
+    """Has a pipeline and publishers while configured, and subscriptions while active."""
 
     def __init__(self, config: str | None, overrides: Mapping[str, Any]) -> None:
         super().__init__(NODE_NAME)
-        self._settings = declare_settings(self, config, overrides)
-        wanted = {name: self._check_sensor(name) for name in self._settings.sensors}
-        warm_up(self._settings, self._say)
-        self._deserialise = typestore().deserialize_cdr
-        self._pipeline = Pipeline(self._settings, self._publish, self._say)
-        self._warned: dict[tuple[str, Fault], tuple[int, float]] = {}
-        self._outputs = {}
-        for topic, outlet in outlets(self._settings).items():
-            with contextlib.suppress(ImportError):  # Autoware's messages need not be installed.
-                depth = 1 if topic == MARKERS_TOPIC else DEPTH
-                self._outputs[topic] = self.create_publisher(message_class(outlet.type), topic, depth), outlet.encode
-        self._inputs: dict[tuple[str, str], Input] = {}
-        for topic in ("/tf_static", "/tf"):
-            self._listen(topic, "transforms", topic, [TRANSFORM_TYPE])
-        for name, topics in wanted.items():
-            for role, (topic, types) in topics.items():
-                self._listen(name, role, topic, types)
-        # A steady clock, so that publishers are still found while simulated time stands still.
-        self.create_timer(HOUSEKEEPING, self._keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self._say("ready" if self._settings.sensor_names else "ready; using every detection topic that appears")
+        self._pipeline: Pipeline | None = None
+        self._sources: Sources | None = None
+        self._outputs: dict[str, tuple[Any, Callable[[Output], bytes]]] = {}
+        self._given = Parameters(self, config, overrides, lambda: self._pipeline is not None, self._accept)
+        self._accept(self._given.settings)
+        self._health, self._next_id, self._kept_house, self._reported = Health(self), 1, 0.0, 0.0
+        self._starting, self._refusal = self._given.settings.autostart, ""
+        self.create_service(Trigger, "~/reset", self._reset)
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = partial(self._change_state, service.callback)
+        # In a thread, so that the node answers and can be stopped meanwhile.
+        self.compiling = threading.Thread(target=warm_up, args=(self._given.settings, self._say), daemon=True)
+        self.compiling.start()
 
-    def finish(self) -> None:
-        """Publish what is still held back."""
-        self._pipeline.finish()
+    def on_configure(self, state: Any) -> Any:
+        """Load the kernels, and advertise the outputs."""
+        settings = self._given.settings
+        self.compiling.join()
+        warm_up(settings, self._say)
+        try:
+            for topic, outlet in outlets(settings).items():
+                with contextlib.suppress(ImportError):  # Autoware's messages need not be installed.
+                    depth = 1 if topic == MARKERS_TOPIC else DEPTH
+                    make = partial(self.create_publisher, message_class(outlet.type), topic, depth)
+                    self._outputs[topic] = qos.create(self, topic, "publisher", make), outlet.encode
+        except InputError as error:
+            self.on_cleanup(state)
+            return self._refuse(error)
+        self._pipeline = Pipeline(settings, self._publish, self._say, live=True, first_id=self._next_id)
+        self._health.forget_faults()
+        gc.collect()
+        gc.freeze()  # Else each full collection walks all of numba, which stalls the node for tenths of a second.
+        return SUCCESS
 
-    def _check_sensor(self, name: str) -> dict[str, tuple[str, Collection[str]]]:
-        """Return a sensor's topics with their possible types, under their settings' names."""
-        sensor = self._settings.sensor(name)
-        given = full_type(sensor.type)
-        if given and given not in DECODERS:
-            raise InputError(f"sensors.{name}.type is {given}, not {' or '.join(DECODERS)}")
-        topics: dict[str, tuple[str, Collection[str]]] = {
-            "topic": (topic_of(self._settings, name), [given] if given else list(DECODERS)),
-            "camera_info_topic": (sensor.camera_info_topic, [CALIBRATION_TYPE]),
-            "image_topic": (sensor.image_topic, IMAGE_TYPES),
-        }
-        topics = {role: entry for role, entry in topics.items() if entry[0]}
-        for role, (topic, _) in topics.items():
-            try:
-                validate_topic_name(topic)
-                self.resolve_topic_name(topic)
-            except (InvalidTopicNameException, RuntimeError, ValueError):
-                raise InputError(f"sensors.{name}.{role} is {topic!r}, which is not a valid topic name") from None
-        return topics
+    def on_activate(self, state: Any) -> Any:
+        """Listen."""
+        settings, own = self._given.settings, [publisher.topic_name for publisher, _ in self._outputs.values()]
+        try:
+            self._sources = Sources(self, settings, own, self._say)
+        except InputError as error:
+            return self._refuse(error)
+        self._say("ready" if settings.sensor_names else "ready; using every detection topic that appears")
+        return SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        """Stop listening, publish what is held back, and forget the tracks."""
+        if self._sources and self._pipeline:
+            self._sources.close()
+            self._sources = None
+            self._pipeline.finish()
+            self._pipeline.restart()
+        return SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        """Withdraw the outputs."""
+        self._next_id = self._pipeline.next_id if self._pipeline else self._next_id
+        for publisher, _ in self._outputs.values():
+            self.destroy_publisher(publisher)
+        self._pipeline, self._outputs = None, {}
+        return SUCCESS
+
+    def on_shutdown(self, state: Any) -> Any:
+        """Both of those."""
+        self._starting = False
+        self.on_deactivate(state)
+        return self.on_cleanup(state)
+
+    def work(self) -> float:
+        """Do what is due, and return the seconds for which nothing else is."""
+        if self._starting and not self.compiling.is_alive():
+            self._start()
+        now, pipeline, sources = time.monotonic(), self._pipeline, self._sources
+        if pipeline and sources:
+            with self._surviving(pipeline):
+                while len(sources.inbox) and time.monotonic() - now < STINT:
+                    self._track(pipeline, sources)
+                if not len(sources.inbox):
+                    pipeline.tick(self._now())
+            if now - self._kept_house >= HOUSEKEEPING:
+                self._kept_house = now
+                sources.refresh()
+                self._health.warn_of_faults(pipeline.faults)
+        if now - self._reported >= DIAGNOSTICS:
+            self._reported = now
+            if pipeline and sources:
+                self._health.report(pipeline, sources)
+            else:
+                self._health.report_idle("compiling kernels" if self.compiling.is_alive() else "not active")
+        if sources and len(sources.inbox):
+            return 0.0
+        wait = pipeline.until_beat(self._now()) if pipeline and sources else None
+        return HOUSEKEEPING if wait is None or wait < -SECOND else min(max(wait / SECOND, 5e-4), HOUSEKEEPING)
+
+    def _track(self, pipeline: Pipeline, sources: Sources) -> None:
+        now = time.monotonic()
+        letter = sources.inbox.take(now, pipeline.settings.max_backlog, pipeline.faults)
+        scans = pipeline.scans
+        deliver(pipeline, letter.source, letter.type, typestore().deserialize_cdr, letter.data, letter.received)
+        if pipeline.scans > scans or letter.type in DECODERS:
+            self._health.note_cycle(time.monotonic() - now, time.monotonic() - letter.queued)
+
+    @contextlib.contextmanager
+    def _surviving(self, pipeline: Pipeline) -> Iterator[None]:
+        """A robot is better served by new tracks than by none, so an error of ours costs only the old ones."""
+        try:
+            yield
+        except Exception as error:
+            if not pipeline.faults.counts["tracker", Fault.FAILURE]:
+                self.get_logger().error(traceback.format_exc())
+            pipeline.faults.note("tracker", Fault.FAILURE, detail=repr(error))
+            pipeline.restart(orderly=False)
+
+    def _start(self) -> None:
+        self._starting = False
+        if not self._pipeline and self.trigger_configure() != SUCCESS:
+            raise InputError(self._refusal)
+        if not self._sources and self.trigger_activate() != SUCCESS:
+            raise InputError(self._refusal)
+
+    def _refuse(self, error: InputError) -> Any:
+        self._refusal = str(error)
+        self.get_logger().error(self._refusal)
+        return FAILURE
+
+    def _change_state(self, change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+        """rclpy raises for a transition that the state does not have, which would end the node."""
+        try:
+            return change(request, response)
+        except RuntimeError:
+            self.get_logger().warning("refused a transition that the present state does not have")
+            response.success = False
+            return response
+
+    def _reset(self, request: Any, response: Any) -> Any:
+        if self._pipeline:
+            self._pipeline.restart()
+        response.success, response.message = True, "all tracks are forgotten"
+        return response
+
+    def _accept(self, settings: Settings) -> None:
+        for name in settings.sensors:
+            sensor_topics(self, settings, name)
+        if self._pipeline:
+            self._pipeline.retune(settings)
 
     def _say(self, line: str) -> None:
         self.get_logger().info(line)
@@ -84,47 +193,8 @@ class TrackerNode(Node):
     def _now(self) -> int:
         return int(self.get_clock().now().nanoseconds)
 
-    def _listen(self, source: str, role: str, topic: str, types: Collection[str]) -> None:
-        def receive(message_type: str, data: bytes) -> None:
-            deliver(self._pipeline, source, message_type, self._deserialise, data, self._now())
-
-        self._inputs[source, role] = made = Input(self, topic, types, receive, latched=source == "/tf_static")
-        if role != "transforms":
-            self._say(
-                f"reading sensor {source} from {made.name}" if role == "topic" else f"reading {made.name} for {source}"
-            )
-
     def _publish(self, output: Output) -> None:
+        self._health.tracks = len(output.tracks)
         for topic, (publisher, encode) in self._outputs.items():
             if topic == TRACKS_TOPIC or publisher.get_subscription_count():
                 publisher.publish(encode(output))
-
-    def _keep_house(self) -> None:
-        self._discover()
-        for source in self._inputs.values():
-            source.refresh()
-        self._pipeline.tick(self._now())
-        faults, now = self._pipeline.faults, time.monotonic()
-        for key, count in faults.counts.items():
-            told, when = self._warned.get(key, (0, now - QUIET))
-            if count > told and now - when >= QUIET:
-                self._warned[key] = count, now
-                self.get_logger().warning(faults.describe(*key))
-
-    def _discover(self) -> None:
-        """Listen to the detections that no settings name, if that is wanted, and to each camera's calibration."""
-        sensors = {name: source for (name, role), source in self._inputs.items() if role == "topic"}
-        blind = [
-            n for n, s in sensors.items() if s.type == CAMERA_TYPE and (n, "camera_info_topic") not in self._inputs
-        ]
-        if self._settings.sensor_names and not blind:
-            return
-        topics = {topic: types[0] for topic, types in self.get_topic_names_and_types() if types}
-        for name in blind:
-            if topic := calibration_topic(sensors[name].name, topics):
-                self._listen(name, "camera_info_topic", topic, [CALIBRATION_TYPE])
-        known = {source.name for source in sensors.values()} | {p.topic_name for p, _ in self._outputs.values()}
-        for topic in () if self._settings.sensor_names else detection_topics(self._settings, topics):
-            names = [name for name, role in self._inputs if role == "topic"]
-            if topic not in known and len(names) < MAX_SENSORS:
-                self._listen(name_after(topic, names), "topic", topic, list(DECODERS))

@@ -21,11 +21,14 @@ class Camera:
 
     def __init__(self, settings: Settings, name: str, faults: Faults) -> None:
         self.calibration: Calibration | None = None
-        self._name, self._given, self._faults = name, settings.sensor(name), faults
-        self._in_space = settings.space != "image"
-        self._looks = Looks(settings, name)
+        self._name, self._faults, self._in_space = name, faults, settings.space != "image"
+        self.retune(settings)
         self._images: deque[tuple[int, Callable[[], Array]]] = deque(maxlen=MAX_IMAGES)
         self._last_image: int | None = None  # When it was received.
+
+    def retune(self, settings: Settings) -> None:
+        """Go on with these settings."""
+        self._given, self._looks = settings.sensor(self._name), Looks(settings, self._name)
 
     def add_image(self, stamp: int, decode: Callable[[], Array], now: int) -> None:
         """Keep an image, which is decoded only if boxes come for it."""

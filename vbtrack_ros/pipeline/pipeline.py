@@ -2,121 +2,135 @@
 
 import dataclasses
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 from ..errors import InputError
 from ..kernels.arrays import Array
 from ..models.calibration import Calibration
 from ..models.faults import Fault, Faults
 from ..models.settings import Settings
+from ..models.tracks import Tracks
 from ..models.world import longest_gap
 from ..trackers.base import MAX_SCANS
 from ..trackers.tracker import SAME_TIME, Tracker
 from .items import Arrival, Output
 from .placer import PREFERRED_FRAME, Placer
-from .rhythm import Rhythm
+from .rhythm import Beat, Rhythm
+from .timeline import Timeline
 from .transforms import SECOND, Transform
 
 
 class Pipeline:
-    """Places scans in frame and time, tracks them, and hands one output for each stamp to `publish`."""
+    """Places scans in time and frame, tracks them, and hands one output for each stamp to `publish`.
 
-    def __init__(self, settings: Settings, publish: Callable[[Output], None], say: Callable[[str], None]) -> None:
-        self.settings, self._publish = settings, publish
+    A `live` pipeline that falls behind skips the outputs of `output.rate` that it has missed.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        publish: Callable[[Output], None],
+        say: Callable[[str], None],
+        live: bool = False,
+        first_id: int = 1,
+    ) -> None:
+        self.settings, self._publish, self._live = settings, publish, live
         self._tracker = Tracker(settings)
+        self._tracker._ids.next = first_id
         self.faults: Faults = self._tracker._faults
-        self._placer = Placer(settings, self.faults, say)
+        self.placer = Placer(settings, self.faults, say)
         self._lateness = round(settings.max_lateness * SECOND)
         self._lag = round((settings.output.lag - SAME_TIME) * SECOND)
-        self._gap = round(longest_gap(settings) * SECOND)
+        gap = round(longest_gap(settings) * SECOND)
+        self._timeline = Timeline(self._lateness, gap, self.faults, self.placer.add_scan, self.restart)
         self.scans = 0  # Tracked so far.
         self._begin()
 
+    @property
+    def next_id(self) -> int:
+        """The lowest id that no track has had."""
+        return self._tracker._ids.next
+
     def _begin(self) -> None:
-        self._rhythm = Rhythm(self.settings.sensors)
+        self._rhythm, self._beat = Rhythm(self.settings.sensors), Beat(self.settings.output.rate)
         self._origin = 0
         self._newest: Arrival | None = None
         self._open = False  # More scans may come for the newest stamp.
         self._unpublished: deque[tuple[int, int]] = deque()  # Stamps, each with the count of scans before it.
-        self._stray: Arrival | None = None
 
-    def add_transforms(self, transforms: Iterable[Transform], static: bool, now: int) -> None:
+    def retune(self, settings: Settings) -> None:
+        """Go on with settings that differ only where their rules allow it."""
+        self.settings = settings
+        self._tracker._retune(settings)
+        self.placer.retune(settings)
+        self._timeline.gap = round(longest_gap(settings) * SECOND)
+
+    def add_transforms(self, transforms: Sequence[Transform], static: bool, now: int) -> None:
         """Take in a /tf or /tf_static message."""
-        self._placer.add_transforms(transforms, static)
+        self.placer.add_transforms(transforms, static)
+        if transforms and not static:
+            self._timeline.witness(transforms[0].stamp, now)
         self.tick(now)
 
     def add_calibration(self, sensor: str, calibration: Calibration, now: int) -> None:
         """Take in a camera's calibration, which holds until the next."""
-        self._placer.camera(sensor).calibration = calibration
+        self.placer.camera(sensor).calibration = calibration
         self.tick(now)
 
     def add_image(self, sensor: str, stamp: int, decode: Callable[[], Array], now: int) -> None:
         """Take in a camera's image."""
-        self._placer.camera(sensor).add_image(stamp, decode, now)
+        self.placer.camera(sensor).add_image(stamp, decode, now)
         self.tick(now)
 
     def add_scan(self, arrival: Arrival) -> None:
         """Take in a scan that is to be placed by its frame id."""
-        if arrival.stamp <= 0 < arrival.received - SECOND:
-            self.faults.note(arrival.scan.sensor, Fault.NO_STAMP)
-            arrival = arrival._replace(stamp=arrival.received)
-        self._placer.add_scan(arrival)
+        self._keep_beat(self._timeline.time_at(arrival.received) - 1)
+        self._timeline.add(arrival)
         self.tick(arrival.received)
 
-    def add_placed(self, arrivals: Iterable[Arrival]) -> None:
-        """Take in all the scans of one stamp, which carry their sensors' poses."""
+    def add_placed(self, arrivals: Sequence[Arrival]) -> None:
+        """Take in all the scans of the next stamp, which carry their sensors' poses."""
+        stamp = arrivals[0].stamp
+        self._keep_beat(stamp - 1)
+        if self._newest and stamp - self._newest.stamp > self._timeline.gap:
+            self.faults.note(arrivals[0].scan.sensor, Fault.RESTART)
+            self.restart()
         for arrival in arrivals:
-            self._admit(arrival)
+            self._track(arrival)
         self._close()
+        self._keep_beat(stamp)
 
     def tick(self, now: int | None) -> None:
         """Do whatever was waiting for the clock, or for anything if `now` is None."""
-        for arrival in self._placer.release(now):
-            self._admit(arrival)
-            if self._newest and not self._rhythm.more_to_come(self._newest.stamp):
-                self._close()
-        if self._newest and (now is None or abs(now - self._newest.received) > self._lateness):
-            self._close()
+        self._timeline.tick(now)
+        self._release(now)
+        if now is not None:
+            self._keep_beat(self._timeline.time_at(now))
+
+    def until_beat(self, now: int) -> int | None:
+        """Return the time left until `output.rate` calls for an output, if it will."""
+        return None if self._beat.due is None else self._beat.due - self._timeline.time_at(now)
 
     def finish(self) -> None:
         """Publish all that is held back, with what hindsight there is."""
         self.tick(None)
         self._flush()
-        self._drop_stray()
 
-    def _admit(self, arrival: Arrival) -> None:
-        """Track a scan unless its stamp is far from the rest. Two such in a row mean that time itself has jumped."""
-        newest, stray = self._newest, self._stray
-        step = arrival.stamp - newest.stamp if newest else 0
-        if newest is None or -self._lateness - SECOND <= step <= self._gap:
-            self._drop_stray()
-        elif step > 0 and 2 * (arrival.received - newest.received) > step:
-            self._drop_stray()
-            self._restart(arrival)
-        elif stray and 0 <= arrival.stamp - stray.stamp <= self._gap and self._is_silent(newest, arrival):
-            self._restart(arrival)
-            self._track(stray)
-        else:
-            self._drop_stray()
-            self._stray = arrival
-            return
-        self._track(arrival)
-
-    def _is_silent(self, newest: Arrival, arrival: Arrival) -> bool:
-        """Tell whether the sensor that defines the present has jumped too, or has stopped."""
-        return newest.scan.sensor == arrival.scan.sensor or not 0 <= arrival.received - newest.received <= SECOND
-
-    def _drop_stray(self) -> None:
-        if self._stray and self._newest:
-            behind = 0 < self._newest.stamp - self._stray.stamp < 60 * SECOND
-            self.faults.note(self._stray.scan.sensor, Fault.TOO_LATE if behind else Fault.WILD_STAMP)
-        self._stray = None
-
-    def _restart(self, cause: Arrival) -> None:
-        self._flush()
-        self.faults.note(cause.scan.sensor, Fault.RESTART)
+    def restart(self, orderly: bool = True) -> None:
+        """Forget all tracks, if `orderly` after publishing what is held back. Transforms and calibrations stay."""
+        if orderly:
+            self._release(None)
+            self._flush()
         self._tracker.reset()
         self._begin()
+
+    def _release(self, now: int | None) -> None:
+        for arrival in self.placer.release(now):
+            self._track(arrival)
+            if self._newest and not self._rhythm.more_to_come(self._newest.stamp):
+                self._close()
+        if self._newest and (now is None or abs(now - self._newest.received) > self._lateness):
+            self._close()
 
     def _track(self, arrival: Arrival) -> None:
         sensor, stamp = arrival.scan.sensor, arrival.stamp
@@ -126,21 +140,31 @@ class Pipeline:
         if self._newest is None:
             self._origin = stamp
         try:
-            observation = self._tracker._prepare(
-                dataclasses.replace(arrival.scan, time=(stamp - self._origin) / SECOND)
-            )
+            observation = self._tracker._prepare(dataclasses.replace(arrival.scan, time=self._seconds(stamp)))
         except InputError as error:
             self.faults.note(sensor, Fault.UNREADABLE, detail=str(error))
             return
         if self._newest is None or stamp > self._newest.stamp:
             self._close()
+            if self._newest and stamp - self._newest.stamp > self._timeline.gap:
+                self._flush()  # The tracker is about to forget them.
             self._newest, self._open = arrival, True
-            self._unpublished.append((stamp, self.scans))
+            self._beat.start(stamp)
+            if not self.settings.output.rate:
+                self._unpublished.append((stamp, self.scans))
         self._rhythm.record(sensor, stamp)
         self.scans += self._tracker._take(observation)
         # Should the lag span more scans than the window can hold, the oldest stamp goes out early.
         while self._unpublished and self.scans - self._unpublished[0][1] >= MAX_SCANS - 1:
             self._publish_oldest()
+
+    def _seconds(self, stamp: int) -> float:
+        return (stamp - self._origin) / SECOND
+
+    def _keep_beat(self, until: int) -> None:
+        if self._newest:
+            for stamp in self._beat.until(min(until, self._newest.stamp + self._timeline.gap), self._live):
+                self._send(self._tracker._predicted(self._seconds(stamp)), stamp)
 
     def _close(self) -> None:
         """Take the newest stamp as complete, and publish the stamps that are now `output.lag` old."""
@@ -155,5 +179,7 @@ class Pipeline:
 
     def _publish_oldest(self) -> None:
         stamp, _ = self._unpublished.popleft()
-        tracks = self._tracker.tracks((stamp - self._origin) / SECOND)
-        self._publish(Output(tracks, stamp, self._origin, self._placer.frame or PREFERRED_FRAME))
+        self._send(self._tracker.tracks(self._seconds(stamp)), stamp)
+
+    def _send(self, tracks: Tracks, stamp: int) -> None:
+        self._publish(Output(tracks, stamp, self._origin, self.placer.frame or PREFERRED_FRAME))

@@ -1,7 +1,7 @@
 """Gives each scan its sensor's pose, holding it back while a transform, calibration or image is on its way."""
 
 import dataclasses
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -33,6 +33,14 @@ class Placer:
         self._patience = round(settings.max_lateness * SECOND)
         self._history = TransformHistory(10 * SECOND + 2 * self._patience)
         self._queues: defaultdict[str, deque[Arrival]] = defaultdict(deque)
+        self.placed: Counter[str] = Counter()
+        self.lacks: dict[str, FaultError | None] = {}  # What each sensor's latest scan was found to lack.
+
+    def retune(self, settings: Settings) -> None:
+        """Go on with other mounts, frames and cameras' settings."""
+        self._settings = settings
+        for camera in self._cameras.values():
+            camera.retune(settings)
 
     def add_transforms(self, transforms: Iterable[Transform], static: bool) -> None:
         """Store the content of a /tf or /tf_static message."""
@@ -72,12 +80,15 @@ class Placer:
                     if queue[0].scan.box is not None and patient and self.camera(sensor).awaits_image(queue[0]):
                         break
                     ready.append(self._place(queue[0]))
+                    self.lacks[sensor] = None
+                    self.placed[sensor] += 1
                 except FaultError as lack:
+                    self.lacks[sensor] = lack.with_traceback(None)
                     if patient:
                         break
                     self._faults.note(sensor, lack.fault, detail=str(lack))
                 queue.popleft()
-        return sorted(ready, key=lambda arrival: arrival.received)
+        return sorted(ready, key=lambda arrival: (arrival.received, arrival.stamp))
 
     def _place(self, arrival: Arrival) -> Arrival:
         scan = arrival.scan

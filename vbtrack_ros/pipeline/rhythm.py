@@ -1,13 +1,36 @@
-"""Learns which sensors share stamps, so that an output waits for them and for no others."""
+"""When outputs are due: after the sensors that share a stamp, or at a fixed rate."""
 
 from collections import deque
 from collections.abc import Iterable
 
+from .transforms import SECOND
+
 HISTORY = 32
 
 
+class Beat:
+    """The stamps of a fixed rate, which are whole multiples of its period. A rate of 0 has none."""
+
+    def __init__(self, rate: float) -> None:
+        self._period = round(SECOND / rate) if rate else 0
+        self.due: int | None = None
+
+    def start(self, stamp: int) -> None:
+        """Begin with the first stamp from this one on, unless begun."""
+        if self._period and self.due is None:
+            self.due = -(-stamp // self._period) * self._period
+
+    def until(self, stamp: int, only_last: bool) -> range:
+        """Return the stamps that have fallen due."""
+        if self.due is None or stamp < self.due:
+            return range(0)
+        stamps = range(self.due, stamp + 1, self._period)
+        self.due = stamps[-1] + self._period
+        return stamps[-1:] if only_last else stamps
+
+
 class Rhythm:
-    """The recent stamps of each sensor."""
+    """Learns which sensors share stamps, so that an output waits for them and for no others."""
 
     def __init__(self, sensors: Iterable[str]) -> None:
         self._stamps: dict[str, deque[int]] = {name: deque(maxlen=HISTORY) for name in sensors}

@@ -5,7 +5,8 @@ import difflib
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from fnmatch import fnmatchcase
+from typing import Any, TypeVar
 
 from ..errors import InputError
 from ..kernels.visibility import MASK_BITS
@@ -13,10 +14,23 @@ from ..models.rules import Rule
 from ..models.sensor import Sensor
 from ..models.settings import ObjectClass, Settings
 
+Group = TypeVar("Group")
+
 MAX_SENSORS = 64
 SENSOR_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 # ROS declares these on every node, so they may stand in any parameter file.
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+# These shape the state, the window or the node's connections, so they cannot change while tracks exist.
+STRUCTURAL = (
+    *("tracker", "space", "frame", "region", "max_lateness", "autostart", "sensor_names", "output.lag", "output.rate"),
+    *("motion.model", "motion.sway", "vb.*", "jpda.*", "mht.*", "ovbt.*", "counting.*"),
+    *("classes.*.model", "classes.*.size", "sensors.*.*topic", "sensors.*.type", "sensors.*.classes"),
+)
+
+
+def is_structural(name: str) -> bool:
+    """Tell whether a setting is fixed while a tracker runs."""
+    return any(fnmatchcase(name, pattern) for pattern in STRUCTURAL)
 
 
 def _walk(group: Any, prefix: str) -> Iterator[tuple[str, Rule, Any]]:
@@ -26,6 +40,11 @@ def _walk(group: Any, prefix: str) -> Iterator[tuple[str, Rule, Any]]:
             yield prefix + field.name, field.metadata["rule"], value
         elif dataclasses.is_dataclass(value):
             yield from _walk(value, f"{prefix}{field.name}.")
+
+
+def group_entries(group: Any) -> Iterator[tuple[str, Rule, Any]]:
+    """Yield the dotted name, rule and value of every setting in a group that has no named parts."""
+    return _walk(group, "")
 
 
 def entries(settings: Settings) -> Iterator[tuple[str, Rule, Any]]:
@@ -93,9 +112,30 @@ def _fill(group: Any, prefix: str, values: dict[str, Any]) -> Any:
     return dataclasses.replace(group, **changes)
 
 
+def _without_ros(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in given.items() if name.split(".")[0] not in ROS_OWN}
+
+
+def _unknown(name: str, known: Iterable[tuple[str, Rule, Any]]) -> InputError:
+    return InputError(f"unknown setting {name}; the nearest is {_nearest(name, (entry[0] for entry in known))}")
+
+
+def build_group(defaults: Group, given: Mapping[str, Any]) -> Group:
+    """Check values given by dotted name against a group of settings, and return it with them."""
+    values = _without_ros(given)
+    group: Group = _fill(defaults, "", values)
+    for name in values:
+        raise _unknown(name, group_entries(group))
+    return group
+
+
 def _check_together(settings: Settings) -> None:
     if settings.counting.max_misses and settings.tracker in ("vb", "ovbt"):
         raise InputError(f"counting.max_misses needs another tracker than {settings.tracker}, which has its own rule")
+    if settings.output.rate and settings.output.lag:
+        raise InputError("output.rate predicts to the present, so it cannot go with output.lag")
+    if 0 < settings.output.rate < 0.01:
+        raise InputError("output.rate must be 0, or at least 0.01 Hz")
     if len({name for sensor in settings.sensors.values() for name in sensor.classes}) > MASK_BITS:
         raise InputError(f"the sensors' classes must name at most {MASK_BITS} classes between them")
     if settings.space == "image" and len(settings.region) > 4:
@@ -107,7 +147,7 @@ def _check_together(settings: Settings) -> None:
 
 def build(given: Mapping[str, Any]) -> Settings:
     """Check values given by dotted name, and fill in the rest with defaults."""
-    values = {name: value for name, value in given.items() if name.split(".")[0] not in ROS_OWN}
+    values = _without_ros(given)
     settings: Settings = _fill(Settings(), "", values)
     mentioned = {name: name.split(".")[1] for name in values if name.startswith("sensors.") and name.count(".") > 1}
     names = settings.sensor_names or tuple(dict.fromkeys(mentioned.values()))
@@ -124,7 +164,6 @@ def build(given: Mapping[str, Any]) -> Settings:
         if name not in mentioned or mentioned[name] in names:
             sensors, classes = settings.sensors or {"NAME": Sensor()}, classes or {"NAME": ObjectClass()}
             example = dataclasses.replace(settings, sensors=sensors, classes=classes)
-            nearest = _nearest(name, (known for known, _, _ in entries(example)))
-            raise InputError(f"unknown setting {name}; the nearest is {nearest}")
+            raise _unknown(name, entries(example))
     _check_together(settings)
     return settings

@@ -48,6 +48,11 @@ class Method(ABC):
     def _estimate(self, tracks: Ints, k: int) -> Estimates:
         """Estimate these tracks at scan k, given all scans so far."""
 
+    def retune(self, settings: Settings) -> None:
+        """Go on with other numbers for the same kind of state."""
+        self.settings, self._shape = settings, shape_model(settings)
+        self.model = self.window.model = self.table.model = object_model(settings)
+
     def lower_bound(self) -> float:
         """Return the variational bound over the window, or NaN for a method that has none."""
         return np.nan
@@ -84,19 +89,23 @@ class Method(ABC):
         self._associate(k)
         self._name()
 
-    def tracks(self, k: int, labels: Labels) -> Tracks:
-        """Report the tracks at scan k, given all scans so far."""
+    def tracks(self, k: int, labels: Labels, ahead: float = 0.0) -> Tracks:
+        """Report the tracks at scan k, or `ahead` seconds after it, given all scans so far."""
         rows = (self.table.records.id != NONE).nonzero()[0]
         estimates = self._estimate(rows, k)
+        if ahead:
+            readout.extrapolate(self.model, ahead, self.table.priors.label[rows], estimates)
         ids = self.table.records.id[rows]
         order = np.lexsort((-estimates.existence, ids))
         readout.merge_namesakes(self.model, ids, order, estimates)
         order = order[self._worth_reporting(estimates, k)[order]]
         if self._sway:
-            self._sway.to_image(self.window.scans.pose[k], estimates.mean)
+            self._sway.to_image(self.window.scans.pose[k], ahead, estimates.mean)
         shapes = self._attributes(rows[order], k + 1)
         if k < len(self.window) - 1:
             shapes[:, attributes.LASTING] = self._attributes(rows[order], len(self.window))[:, attributes.LASTING]
+        if ahead:
+            attributes.extrapolate(self._shape, ahead, shapes)
         if share := self.settings.ghosts.share:
             # Only scores and other sensors tell a ghost, so a track that has met neither is not doubted.
             support = shapes[:, attributes.EVIDENCE]
@@ -104,7 +113,7 @@ class Method(ABC):
             estimates.existence[order] /= 1 + ghost_odds
             real = estimates.existence[order] >= self.settings.output.min_existence
             order, shapes = order[real], shapes[real]
-        return report(self.model, float(self.window.scans.time[k]), ids, estimates, order, shapes, labels)
+        return report(self.model, float(self.window.scans.time[k] + ahead), ids, estimates, order, shapes, labels)
 
     def _worth_reporting(self, estimates: Estimates, k: int) -> Flags:
         output, mean, unit = self.settings.output, estimates.mean, np.ones(1)

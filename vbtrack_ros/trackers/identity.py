@@ -16,6 +16,17 @@ from .table import Records
 EXCLUSIVE = 1.1  # Tracks whose existence sums to more than this are not rivals but different objects.
 
 
+class Ids(Iterator[int]):
+    """Counts up from 1."""
+
+    def __init__(self) -> None:
+        self.next = 1
+
+    def __next__(self) -> int:
+        self.next += 1
+        return self.next - 1
+
+
 def assign_ids(
     records: Records, tracks: Ints, existence: Floats, held: Ints, owner: Ints, fresh: Iterator[int]
 ) -> None:

@@ -70,7 +70,7 @@ class Sway:
         return scan._replace(pose=pose, sensor=sensor, position=position, strip_top=strip_top, lines=lines)
 
     @staticmethod
-    def to_image(pose: Floats, mean: Floats) -> None:
-        """Move states from the steady frame into the image of the scan with that pose."""
-        mean[:, :2] -= pose[:2, 3]
+    def to_image(pose: Floats, ahead: float, mean: Floats) -> None:
+        """Move states into the image as it is `ahead` seconds after the scan with that pose."""
+        mean[:, :2] -= pose[:2, 3] + min(ahead, INERTIA) * pose[:2, 2]
         mean[:, 3:5] -= pose[:2, 2]

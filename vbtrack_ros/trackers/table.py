@@ -55,7 +55,7 @@ class Table:
     """Every track's prior at the window's start, its links through the window, and its records."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._begun = model, 0
+        self.model, self._begun = model, 0
         self.priors, self.records = self._newborn(Window(model), 0, np.empty(0, np.int64), np.empty(0, np.int64), 0.0)
         self.links = self._unlinked(0, 0)
 
@@ -110,7 +110,7 @@ class Table:
         ), records
 
     def _first_states(self, detections: Detections, rows: Ints) -> tuple[Floats, Floats]:
-        model, count = self._model, len(rows)
+        model, count = self.model, len(rows)
         d, n, motion = len(model.axes), model.order, motion_rows(model, detections.label[rows])
         mean, covariance = np.zeros((count, n)), np.zeros((count, n, n))
         mean[:, :d] = detections.position[rows]

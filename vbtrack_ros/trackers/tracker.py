@@ -1,6 +1,5 @@
 """The tracker as programs use it."""
 
-import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..models.settings import Settings
 from ..models.tracks import Tracks
 from ..models.world import longest_gap, object_model
 from .base import Method
+from .identity import Ids
 from .jpda import Jpda
 from .ovbt import Ovbt
 from .report import report
@@ -32,7 +32,7 @@ class Tracker:
         self._settings = settings or Settings()
         self._faults = Faults()
         self._intake = Intake(self._settings, object_model(self._settings), self._faults)
-        self._ids = itertools.count(1)
+        self._ids = Ids()
         self.reset()
 
     def reset(self) -> None:
@@ -43,6 +43,16 @@ class Tracker:
     def update(self, scan: Scan) -> bool:
         """Take in a scan at its own time; return False if it was over `max_lateness` behind the newest."""
         return self._take(self._prepare(scan))
+
+    def _retune(self, settings: Settings) -> None:
+        self._settings = settings
+        self._method.retune(settings)
+        self._intake.retune(settings, self._method.model)
+
+    def _predicted(self, time: float) -> Tracks:
+        """Return the newest tracks, moved on to a later time."""
+        times = self._method.window.scans.time
+        return self._method.tracks(len(times) - 1, self._intake.labels, max(time - times[-1], 0.0))
 
     def _prepare(self, scan: Scan) -> Observation:
         return self._intake.prepare(scan)

@@ -34,6 +34,8 @@ def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
             looks = Looks(settings, "")
             for time in range(2):
                 looks.describe(Scan(0.0, box=[[0, 0, 4, 4]]), time / 10, np.zeros((8, 8, 3), np.uint8))
+        if settings.output.rate:
+            tracker._predicted(1000.0)
         if settings.output.lag:
             tracker.tracks(Settings().vb.window)
     finally:

@@ -27,7 +27,7 @@ class Window:
     """
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self.model = model
         d, none, no_ints, no_rows = len(model.axes), np.empty(0), np.empty(0, np.int64), np.empty((0, 0))
         poses, fields, traits = np.empty((0, 3, 4)), np.empty((0, 3, 2)), np.empty((0, TRAITS))
         self.scans = Scans(none, np.zeros(1, np.int64), none, none, poses, fields, none, traits, no_rows)
@@ -52,7 +52,7 @@ class Window:
         self._add_scan(dropped, k, new)
         count, located, old = len(new.position), new.located, self.detections
         odds = np.zeros(count)
-        sightings = first_sightings(self._model, self.scans, k - dropped, new.position[:located], new.label)
+        sightings = first_sightings(self.model, self.scans, k - dropped, new.position[:located], new.label)
         intensity = new.sensor.birth_intensity * sightings
         if new.sensor.initial_intensity:
             intensity += self._initial_sightings(new.sensor) * (sightings > 0)

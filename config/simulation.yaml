@@ -1,0 +1,37 @@
+# The true model of the simulator's yard, and a short example of three sensors in one file.
+# docs/settings.md lists every setting.
+/**:
+  ros__parameters:
+    frame: odom                 # Fixed to the ground.
+    region: [-15.0, 15.0, -10.0, 10.0]    # m. Objects that leave the yard are gone.
+    mean_lifetime: 60.0         # s, for those that stay in it.
+    motion:
+      accel_density: 0.1        # m^2/s^3. Speed changes by about 0.3 m/s within a second.
+    birth:
+      rate: 0.6                 # New objects a second in the yard,
+      initial: 8.0              # and how many are there at the start.
+      speed_std: 0.9            # m/s on each axis.
+    shape:
+      class_confusion: 0.01     # The camera gets every class right.
+    sensor_names: [lidar, radar, camera]
+    sensors:                    # Each reads NAME/detections.
+      lidar:
+        position_std: 0.12      # m
+        detection_probability: 0.85
+        clutter_rate: 4.0       # False boxes a scan.
+        range_limits: [0.0, 24.0]     # m
+        occlusion: 0.0          # The simulator hides nothing.
+      radar:
+        range_std: 0.15         # m
+        azimuth_std: 0.02       # rad
+        doppler_std: 0.1        # m/s
+        group_distance: 0.01    # m. It gives one return for an object, so none need joining.
+        detection_probability: 0.8
+        clutter_rate: 3.0       # False returns a scan.
+        range_limits: [0.5, 30.0]     # m
+        azimuth_limits: [-1.0, 1.0]   # rad
+      camera:
+        box_std: 0.05           # Noise of a box's centre, as a part of its size.
+        detection_probability: 0.9
+        clutter_rate: 0.3       # False boxes a frame.
+        range_limits: [2.0, 20.0]     # m

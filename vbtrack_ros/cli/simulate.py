@@ -1,0 +1,26 @@
+"""`vbtrack simulate`: the simulator's scene as a bag."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..formats.bag_tracks import BAG_OUTPUTS, open_bag
+from ..formats.staging import staged
+from ..formats.yard_messages import CLOCK_TOPIC, yard_messages, yard_topics
+from ..models.yard import Scenario
+from ..pipeline.schema import build_group
+
+
+def simulate(path: Path, overrides: Mapping[str, Any], force: bool) -> None:
+    """Write a bag. It has no /clock, since players make their own."""
+    scenario = build_group(Scenario(), overrides)
+    if path.suffix not in BAG_OUTPUTS:
+        raise InputError(f"the output must end in .mcap or .db3, or have no suffix, not {path.suffix}")
+    topics = {topic: kind for topic, kind in yard_topics(scenario).items() if topic != CLOCK_TOPIC}
+    with staged(path, force) as draft, open_bag(draft, topics) as write:
+        for topic, sent, data in yard_messages(scenario):
+            if topic in topics:
+                write(topic, sent, data)
+    print(f"wrote {scenario.duration:g} s to {path}; replay it with --config simulation", file=sys.stderr)

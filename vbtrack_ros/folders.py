@@ -1,0 +1,29 @@
+"""Somewhere to write, on a machine with no writable home."""
+
+import contextlib
+import os
+import stat
+import tempfile
+from pathlib import Path
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def writable_folder(wanted: Path, name: str) -> Path:
+    """Return `wanted` if it can be written, and else a temporary folder `name` that the next run finds again."""
+    if _can_write(wanted):
+        return wanted
+    own = Path(tempfile.gettempdir(), f"vbtrack_ros-{os.getuid()}")
+    with contextlib.suppress(FileExistsError):
+        own.mkdir(0o700)
+    found = own.lstat()
+    # Compiled code is loaded from here, so no one else may have had the chance to write it.
+    private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o022
+    return own / name if private and _can_write(own / name) else Path(tempfile.mkdtemp(prefix="vbtrack_ros-"))

@@ -1,0 +1,144 @@
+"""Reads a bag from its start, without the index that a recorder writes only when it stops in good order.
+
+rosbags refuses such a file, and the mcap package gives up at a chunk that is cut short, which for a
+brief recording is the only one.
+"""
+
+import bz2
+import contextlib
+import io
+import sqlite3
+import struct
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+from lz4.frame import LZ4FrameDecompressor
+
+MAX_RECORD = 2**30  # Bytes, unpacked.
+
+
+class Channel(NamedTuple):
+    """A topic in a bag."""
+
+    topic: str
+    type: str
+    definition: str  # In the form of a .msg file; empty if the bag has none.
+    ros1: bool
+
+
+Message = tuple[Channel, int, bytes]
+
+
+def _zstd() -> Any:
+    """Return a decompressor from whichever library came with rosbags."""
+    for name in ("compression.zstd", "backports.zstd"):
+        with contextlib.suppress(ImportError):
+            return import_module(name).ZstdDecompressor()
+    return import_module("zstandard").ZstdDecompressor().decompressobj()
+
+
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {"zstd": _zstd, "lz4": LZ4FrameDecompressor, "bz2": bz2.BZ2Decompressor}
+
+
+def _unpack(compression: str, data: bytes) -> BinaryIO:
+    """Return as much of a chunk as its bytes give."""
+    if compression in ("", "none"):
+        return io.BytesIO(data)
+    out, decompressor = io.BytesIO(), _DECOMPRESSORS[compression]()
+    with contextlib.suppress(Exception):  # Each library has errors of its own for damaged data.
+        for begin in range(0, len(data), 4096):
+            if out.tell() < MAX_RECORD:
+                out.write(decompressor.decompress(data[begin : begin + 4096]))
+    out.seek(0)
+    return out
+
+
+def _take(stream: BinaryIO, layout: str) -> tuple[Any, ...]:
+    return struct.unpack(layout, stream.read(struct.calcsize(layout)))
+
+
+def _block(stream: BinaryIO) -> bytes:
+    return stream.read(min(_take(stream, "<I")[0], MAX_RECORD))
+
+
+def _mcap(stream: BinaryIO, schemas: dict[int, tuple[str, str]], channels: dict[int, Channel]) -> Iterator[Message]:
+    while len(head := stream.read(9)) == 9:
+        kind, length = struct.unpack("<BQ", head)
+        data = stream.read(min(length, MAX_RECORD))
+        record = io.BytesIO(data)
+        if kind == 6:  # A chunk. Its length may not have been filled in yet.
+            record.seek(28)
+            compression = _block(record).decode()
+            yield from _mcap(_unpack(compression, record.read()[8:]), schemas, channels)
+        elif len(data) < length or kind in (0, 2, 15):  # Zeros, the footer, or the end of the data.
+            return
+        elif kind == 3:
+            (number,), name, encoding, text = _take(record, "<H"), _block(record), _block(record), _block(record)
+            schemas[number] = name.decode(), text.decode() if encoding == b"ros2msg" else ""
+        elif kind == 4:
+            number, schema = _take(record, "<HH")
+            channels[number] = Channel(_block(record).decode(), *schemas.get(schema, ("", "")), False)
+        elif kind == 5:
+            number, _, received, _ = _take(record, "<HIQQ")
+            yield channels[number], received, record.read()
+
+
+def _fields(header: bytes) -> dict[str, bytes]:
+    stream, fields = io.BytesIO(header), {}
+    while stream.tell() < len(header):
+        name, _, value = _block(stream).partition(b"=")
+        fields[name.decode()] = value
+    return fields
+
+
+def _ros1(stream: BinaryIO, channels: dict[bytes, Channel]) -> Iterator[Message]:
+    while header := stream.read(4):
+        fields = _fields(stream.read(min(int.from_bytes(header, "little"), MAX_RECORD)))
+        (length,) = _take(stream, "<I")
+        # The length of the chunk that was being written is still 0.
+        data = stream.read(MAX_RECORD if fields["op"] == b"\5" and not length else min(length, MAX_RECORD))
+        if fields["op"] == b"\5":
+            yield from _ros1(_unpack(fields["compression"].decode(), data), channels)
+        elif len(data) < length:
+            return
+        elif fields["op"] == b"\7":
+            about = {name: value.decode() for name, value in _fields(data).items()}
+            name = about["type"].replace("/", "/msg/")
+            channels[fields["conn"]] = Channel(fields["topic"].decode(), name, about["message_definition"], True)
+        elif fields["op"] == b"\2":
+            seconds, nanoseconds = struct.unpack("<II", fields["time"])
+            yield channels[fields["conn"]], seconds * 10**9 + nanoseconds, data
+
+
+def _sqlite(path: Path) -> Iterator[Message]:
+    with contextlib.closing(sqlite3.connect(path.resolve().as_uri() + "?mode=ro", uri=True)) as database:
+        database.execute("PRAGMA writable_schema = ON")  # Accepts a file that is shorter than its header says.
+        definitions = {}
+        with contextlib.suppress(sqlite3.Error):
+            query = "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = 'ros2msg'"
+            definitions = dict(database.execute(query))
+        topics = database.execute("SELECT id, name, type FROM topics").fetchall()
+        channels = {number: Channel(topic, kind, definitions.get(kind, ""), False) for number, topic, kind in topics}
+        for number, received, data in database.execute("SELECT topic_id, timestamp, data FROM messages NOT INDEXED"):
+            yield channels[number], received, data
+
+
+def _file(path: Path) -> Iterator[Message]:
+    with path.open("rb") as stream:
+        magic = stream.read(8)
+        if magic == b"\x89MCAP0\r\n":
+            yield from _mcap(stream, {}, {})
+        elif magic + stream.read(5) == b"#ROSBAG V2.0\n":
+            yield from _ros1(stream, {})
+        elif magic == b"SQLite f":
+            yield from _sqlite(path)
+
+
+def salvage(path: Path) -> Iterator[Message]:
+    """Yield the messages of a bag's file, or of each file in its folder, up to where that file breaks off."""
+    files = [file for file in path.iterdir() if file.suffix in (".mcap", ".db3")] if path.is_dir() else [path]
+    for file in sorted(files, key=lambda file: (len(file.name), file.name)):  # Part 10 comes after part 9.
+        with contextlib.suppress(OSError, ValueError, KeyError, RecursionError, struct.error, sqlite3.Error):
+            yield from _file(file)

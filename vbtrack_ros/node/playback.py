@@ -1,0 +1,157 @@
+"""Nodes that publish timed messages under simulated time: the simulator, and a player for bags."""
+
+import contextlib
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from ..errors import InputError
+from ..formats.bag import Bag
+from ..formats.decode import DECODERS
+from ..formats.outputs import BOXES_TOPIC, MARKERS_TOPIC, OBJECTS_TOPIC, TRACKS_TOPIC
+from ..formats.yard_messages import CLOCK_TOPIC, CLOCK_TYPE, Timed, clock_message, yard_messages, yard_topics
+from ..models.rules import flag, number, text
+from ..models.yard import Scenario
+from ..pipeline.schema import build_group, group_entries
+from ..pipeline.transforms import SECOND
+from .inputs import DEPTH, message_class
+from .parameters import declare, given_parameters
+from .run import ros, stop_requests
+
+CLOCK_STEP = SECOND // 100
+SETTLE = 1.5  # s for the rest of discovery, and for the last messages to be delivered.
+STALE = SECOND // 2  # A follower of /clock sends nothing older.
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How messages are played."""
+
+    speed: float = number(1.0, "", 1e-3, 1e3, "Simulated seconds in a real one.")
+    wait: bool = flag(True, "Start only once the detections have a subscriber.")
+
+
+@dataclass(frozen=True)
+class Simulator(Pace, Scenario):
+    """The simulator's parameters."""
+
+
+@dataclass(frozen=True)
+class Player(Pace):
+    """The player's parameters."""
+
+    bag: str = text("", "A ROS 2 bag: its file or folder.")
+    loop: bool = flag(False, "Start again at the end.")
+
+
+class _Playback:
+    """A node with a publisher for each topic."""
+
+    def __init__(self, name: str, defaults: Pace, overrides: Mapping[str, Any], stops: list[int]) -> None:
+        self.node, self._stops = rclpy.create_node(name), stops
+        self.settings: Any = build_group(defaults, {**overrides, **given_parameters(self.node)})
+        declare(self.node, group_entries(self.settings), lambda _: True)
+        self._publishers: dict[str, Any] = {}
+
+    @property
+    def stopped(self) -> bool:
+        """Whether a signal has come."""
+        return bool(self._stops)
+
+    def advertise(self, topics: Mapping[str, str]) -> None:
+        """Advertise the topics whose types are installed, and wait for a tracker."""
+        for topic, kind in topics.items():
+            durability = DurabilityPolicy.TRANSIENT_LOCAL if topic.endswith("tf_static") else DurabilityPolicy.VOLATILE
+            with contextlib.suppress(ImportError, AttributeError, ValueError):
+                profile = QoSProfile(depth=DEPTH, durability=durability)
+                self._publishers[topic] = self.node.create_publisher(message_class(kind), topic, profile)
+        if absent := set(topics) - set(self._publishers):
+            self.node.get_logger().warning(f"leaving out {', '.join(sorted(absent))}, whose types are not installed")
+        detections = [publisher for topic, publisher in self._publishers.items() if topics[topic] in DECODERS]
+        if not detections:
+            raise InputError("there is no topic of an installed type that holds detections")
+        if self.settings.wait:
+            self.node.get_logger().info("waiting for a subscriber to the detections")
+            while not self.stopped and not any(publisher.get_subscription_count() for publisher in detections):
+                self.pause(0.1)
+            self.pause(SETTLE)
+
+    def pause(self, seconds: float) -> None:
+        """Answer parameter requests for a while."""
+        end = time.monotonic() + seconds
+        while not self.stopped and (left := end - time.monotonic()) > 0:
+            rclpy.spin_once(self.node, timeout_sec=min(left, 0.1))
+
+    def lead(self, messages: Iterable[Timed]) -> None:
+        """Publish each message when the steady clock says so."""
+        began, first = time.monotonic(), None
+        for topic, at, data in messages:
+            first = at if first is None else first
+            ahead = began + (at - first) / SECOND / self.settings.speed - time.monotonic()
+            began -= min(ahead + 0.1, 0.0)  # After a stall, carry on at the same pace and not in a burst.
+            self.pause(ahead)
+            if self.stopped:
+                return
+            if topic in self._publishers:
+                self._publishers[topic].publish(data)
+
+    def follow(self, messages: Iterable[Timed]) -> None:
+        """Publish each message when /clock says so, leaving out what is past."""
+        for topic, at, data in messages:
+            while not self.stopped and self.node.get_clock().now().nanoseconds < at:
+                rclpy.spin_once(self.node, timeout_sec=0.1)
+            if self.stopped:
+                return
+            if self.node.get_clock().now().nanoseconds - at < STALE and topic in self._publishers:
+                self._publishers[topic].publish(data)
+
+
+@contextlib.contextmanager
+def _playback(name: str, defaults: Pace, overrides: Mapping[str, Any], arguments: Sequence[str]) -> Iterator[_Playback]:
+    stops = stop_requests()
+    with ros(arguments):
+        playback = _Playback(name, defaults, overrides, stops)
+        yield playback
+        playback.pause(SETTLE)
+        playback.node.get_logger().info("finished")
+        playback.node.destroy_node()
+
+
+def run_simulator(overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> None:
+    """Publish the yard. With use_sim_time, publish only its sensors, in step with another simulator's clock."""
+    with _playback("simulator", Simulator(), overrides, ros_arguments) as playback:
+        world = not playback.node.get_parameter("use_sim_time").value
+        playback.advertise(yard_topics(playback.settings, world))
+        (playback.lead if world else playback.follow)(yard_messages(playback.settings, world))
+
+
+def _with_clock(bag: Bag, topics: Iterable[str]) -> Iterator[Timed]:
+    clock = None
+    for channel, received, data in bag.messages(set(topics)):
+        clock = received if clock is None or received - clock > 60 * SECOND else clock
+        while clock <= received:
+            yield CLOCK_TOPIC, clock, clock_message(clock)
+            clock += CLOCK_STEP
+        yield channel.topic, received, bytes(data)
+
+
+def run_player(overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> None:
+    """Publish a bag, and /clock from its receive times. Tracks that it holds are left out."""
+    with _playback("player", Player(), overrides, ros_arguments) as playback:
+        path = Path(playback.settings.bag).expanduser()
+        if not playback.settings.bag or not path.exists():
+            raise InputError(f"the parameter bag is {playback.settings.bag!r}, which does not exist")
+        bag = Bag(path, playback.node.get_logger().warning)
+        if bag.ros1:
+            raise InputError(f"{path} is a ROS 1 bag; convert it with rosbags-convert, or use vbtrack replay")
+        left_out = "clock", "rosout", "parameter_events", TRACKS_TOPIC, MARKERS_TOPIC, BOXES_TOPIC, OBJECTS_TOPIC
+        topics = {topic: kind for topic, kind in bag.types.items() if topic.rpartition("/")[2] not in left_out}
+        playback.advertise(topics | {CLOCK_TOPIC: CLOCK_TYPE})
+        playback.lead(_with_clock(bag, topics))
+        while playback.settings.loop and not playback.stopped:
+            playback.lead(_with_clock(bag, topics))

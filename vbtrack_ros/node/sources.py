@@ -1,0 +1,102 @@
+"""All that the tracker listens to: the sensors that settings name or the graph shows, and transforms."""
+
+import time
+from collections.abc import Callable, Collection
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.validate_topic_name import validate_topic_name
+
+from ..errors import InputError
+from ..formats.decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, IMAGE_TYPES, TRANSFORM_TYPE
+from ..formats.topics import calibration_topic, detection_topics, full_type, name_after, topic_of
+from ..models.settings import Settings
+from ..pipeline.schema import MAX_SENSORS
+from .inbox import Inbox, Letter
+from .inputs import Input
+
+
+def sensor_topics(node: Node, settings: Settings, name: str) -> dict[str, tuple[str, Collection[str]]]:
+    """Return a sensor's checked topics with their possible types, under their settings' names."""
+    sensor = settings.sensor(name)
+    given = full_type(sensor.type)
+    if given and given not in DECODERS:
+        raise InputError(f"sensors.{name}.type is {given}, not {' or '.join(DECODERS)}")
+    topics: dict[str, tuple[str, Collection[str]]] = {
+        "topic": (topic_of(settings, name), [given] if given else list(DECODERS)),
+        "camera_info_topic": (sensor.camera_info_topic, [CALIBRATION_TYPE]),
+        "image_topic": (sensor.image_topic, IMAGE_TYPES),
+    }
+    topics = {role: entry for role, entry in topics.items() if entry[0]}
+    for role, (topic, _) in topics.items():
+        try:
+            validate_topic_name(topic)
+            node.resolve_topic_name(topic)
+        except (InvalidTopicNameException, RuntimeError, ValueError):
+            raise InputError(f"sensors.{name}.{role} is {topic!r}, which is not a valid topic name") from None
+    return topics
+
+
+class Sources:
+    """The subscriptions of an active tracker, and the inbox that they fill. `own` are the topics that it publishes."""
+
+    def __init__(self, node: Node, settings: Settings, own: Collection[str], say: Callable[[str], None]) -> None:
+        self._node, self._settings, self._own, self._say = node, settings, own, say
+        self._inputs: dict[tuple[str, str], Input] = {}
+        self.inbox, self.opened = Inbox(), time.monotonic()
+        try:
+            for topic in ("/tf_static", "/tf"):
+                self._listen(topic, "transforms", topic, [TRANSFORM_TYPE])
+            for name in settings.sensors:
+                for role, (topic, types) in sensor_topics(node, settings, name).items():
+                    self._listen(name, role, topic, types)
+        except InputError:
+            self.close()
+            raise
+
+    @property
+    def sensors(self) -> dict[str, Input]:
+        """Each sensor's detections."""
+        return {name: source for (name, role), source in self._inputs.items() if role == "topic"}
+
+    def refresh(self) -> None:
+        """Follow changes in the graph."""
+        self._discover()
+        for source in self._inputs.values():
+            source.refresh()
+
+    def close(self) -> None:
+        """Stop listening."""
+        for source in self._inputs.values():
+            source.close()
+
+    def _listen(self, source: str, role: str, topic: str, types: Collection[str]) -> None:
+        def receive(message_type: str, data: bytes) -> None:
+            now = int(self._node.get_clock().now().nanoseconds)
+            self.inbox.put(Letter(source, message_type, data, now, time.monotonic()))
+
+        self._inputs[source, role] = made = Input(self._node, topic, types, receive, latched=source == "/tf_static")
+        if role == "topic":
+            self._say(f"reading sensor {source} from {made.name}")
+        elif role != "transforms":
+            self._say(f"reading {made.name} for {source}")
+
+    def _discover(self) -> None:
+        """Listen to the detections that no settings name, if that is wanted, and to each camera's calibration."""
+        sensors = self.sensors
+        blind = [
+            n for n, s in sensors.items() if s.type == CAMERA_TYPE and (n, "camera_info_topic") not in self._inputs
+        ]
+        if self._settings.sensor_names and not blind:
+            return
+        topics = {topic: types[0] for topic, types in self._node.get_topic_names_and_types() if types}
+        for name in blind:
+            if topic := calibration_topic(sensors[name].name, topics):
+                self._listen(name, "camera_info_topic", topic, [CALIBRATION_TYPE])
+        known = {*(source.name for source in sensors.values()), *self._own}
+        # Another robot's sensors lie in another namespace.
+        home = self._node.get_namespace().rstrip("/") + "/"
+        near = {topic: kind for topic, kind in topics.items() if topic.startswith(home)}
+        for topic in () if self._settings.sensor_names else detection_topics(self._settings, near):
+            if topic not in known and len(self.sensors) < MAX_SENSORS:
+                self._listen(name_after(topic.removeprefix(home), self.sensors), "topic", topic, list(DECODERS))
