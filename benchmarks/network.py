@@ -58,14 +58,10 @@ def relay(links: list[int], loss: float, counts: Counter[str], done: threading.E
 
 @contextlib.contextmanager
 def started(namespace: str, peer: str, *command: str) -> Iterator[subprocess.Popen[str]]:
-    """Run a command on a host. Shared memory would bypass the link, so DDS is kept to UDP."""
-    dds = {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_STATIC_PEERS": peer,
-        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
-    }
+    """Run a command on a host. The sensors' gets its own shared memory, which would else bypass the link."""
+    dds = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": peer}
     own_memory = "sh", "-c", 'mount -t tmpfs none /dev/shm && exec "$@"', "sh"
-    words = "ip", "netns", "exec", namespace, *own_memory, *command
+    words = "ip", "netns", "exec", namespace, *(own_memory if peer == ADDRESSES[1] else ()), *command
     with subprocess.Popen(words, env=os.environ | dds, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield process

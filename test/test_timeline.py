@@ -91,6 +91,17 @@ def test_a_sensor_that_is_seconds_late_is_counted_and_not_moved_to_the_present()
     assert rig.faults == {("b", Fault.TOO_LATE): 60}
 
 
+def test_a_backlog_that_comes_while_the_others_are_silent_is_late_and_no_loop():
+    rig = Rig(**PAIR)
+    for tick in range(60):
+        rig.scan(tick)
+        if tick < 10:
+            rig.scan(tick, "b", points=FAR)
+    for tick in range(10, 80):
+        rig.scan(tick, "b", received=80, points=FAR)
+    assert (rig.faults, len(ids(rig))) == ({("b", Fault.TOO_LATE): 44}, 2)
+
+
 def test_a_lone_sensor_on_another_clock_than_tf_is_placed_at_its_receive_times():
     rig = Rig()
     for tick in range(20):

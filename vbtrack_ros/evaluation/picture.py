@@ -35,7 +35,7 @@ def draw(
     """Save a picture of each sensor's detections, the robot's and the true paths, and the tracks."""
     figure = Figure(figsize=(10, 7.6), dpi=110, layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel="x (m)", ylabel="y (m)", title=title)
-    axes.set(xlim=region[:2], ylim=region[2:4])
+    axes.set(xlim=np.add(region[:2], (-1, 1.5)), ylim=np.add(region[2:4], (-1, 1)))  # Room for the ids.
     keys = []
     for (sensor, points), shade in zip(detections.items(), itertools.cycle(("0.6", "#d9b38c"))):
         keys += axes.plot(*points.T, ".", markersize=2.5, color=shade, label=f"{sensor} detections")

@@ -90,7 +90,7 @@ class Health:
         if silent:
             problem = ERROR, source.obstacle or f"{source.name} has a publisher, but it is silent"
         elif lack and stuck:
-            problem = ERROR, f"{lack.fault.value.replace('scans dropped', 'waiting')} ({lack})".removesuffix(" ()")
+            problem = ERROR, f"{lack.fault.value.replace('dropped', 'held')} ({lack})".removesuffix(" ()")
         transform = (
             f"missing, {lack}" if lack and stuck and lack.fault is Fault.NO_TRANSFORM else "ok" if placed else "unknown"
         )

@@ -41,7 +41,8 @@ class Input:
         self._node, self._topic, self._types, self._receive = node, topic, types, receive
         self._durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         self._subscription: Any = None
-        self._reliability = ReliabilityPolicy.RELIABLE
+        self._retiring: Any = None  # A reliable one that serves until its best-effort successor hears something.
+        self._reliability = self._heard_by = ReliabilityPolicy.RELIABLE
         self.type = next(iter(types)) if len(types) == 1 else ""
         self.name: str = node.resolve_topic_name(topic)
         self.obstacle, self.count, self.opened = "", 0, time.monotonic()
@@ -58,6 +59,9 @@ class Input:
         if (kind, reliability) != (self.type, self._reliability):
             self.close()
             self.type, self._reliability = kind, reliability
+        if self._retiring and self._heard_by == ReliabilityPolicy.BEST_EFFORT:
+            self._node.destroy_subscription(self._retiring)
+            self._retiring = None
         if self.type and not self._subscription:
             self._subscribe()
         if not publishers:
@@ -71,11 +75,18 @@ class Input:
         else:
             self.obstacle = ""
 
+    def give_up_resends(self) -> None:
+        """Go on as best-effort, unless the topic is latched."""
+        if self._reliability == ReliabilityPolicy.RELIABLE and self._durability == DurabilityPolicy.VOLATILE:
+            self._reliability = ReliabilityPolicy.BEST_EFFORT
+            self._retiring, self._subscription = self._subscription, None
+            self.refresh()
+
     def close(self) -> None:
         """Stop listening."""
-        if self._subscription:
-            self._node.destroy_subscription(self._subscription)
-            self._subscription = None
+        for subscription in filter(None, (self._subscription, self._retiring)):
+            self._node.destroy_subscription(subscription)
+        self._subscription = self._retiring = None
 
     def _subscribe(self) -> None:
         try:
@@ -83,7 +94,14 @@ class Input:
         except (ImportError, AttributeError):
             return
         profile = QoSProfile(depth=DEPTH, reliability=self._reliability, durability=self._durability)
-        make = partial(self._node.create_subscription, kind, self._topic, self._hear, profile, raw=True)
+        reliability = self._reliability
+
+        def hear(data: bytes) -> None:
+            if self._heard_by in (reliability, ReliabilityPolicy.RELIABLE):
+                self._heard_by = reliability
+                self._hear(data)
+
+        make = partial(self._node.create_subscription, kind, self._topic, hear, profile, raw=True)
         self._subscription = qos.create(self._node, self._topic, "subscription", make)
 
     def _hear(self, data: bytes) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,7 +10,6 @@ from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
@@ -19,6 +19,9 @@ from .inputs import DEPTH, message_class
 from .tracker import TrackerNode
 
 message_class(TRACKS_TYPE)  # Fail at import, with the other signs of a workspace that is not sourced.
+
+
+HOLDUP = 300_000_000  # ns for which DDS may keep a message back before the link counts as lossy.
 
 
 def _choose_log_folder() -> None:
@@ -50,21 +53,29 @@ def stop_requests() -> list[int]:
     return stops
 
 
-def _drain(node: Node) -> bool:
-    """Hand all that DDS holds to its callbacks in the order received, and tell whether there was any.
+class _Drain:
+    """Hands all that DDS holds to its callbacks, in the order received.
 
     An executor would take one for each topic and then rebuild its wait set, which costs more than tracking a scan.
     """
-    held = []
-    for subscription in node.subscriptions:
-        with subscription.handle:
-            for _ in range(DEPTH):
-                if (taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)) is None:
-                    break
-                held.append((taken[1]["received_timestamp"], subscription.callback, taken[0]))
-    for _, callback, message in sorted(held, key=lambda entry: entry[0]):
-        callback(message)
-    return bool(held)
+
+    def __init__(self, node: TrackerNode) -> None:
+        self._node, self._emptied = node, 0
+
+    def __call__(self) -> bool:
+        """Tell whether there was any message."""
+        held, before, self._emptied = [], self._emptied, time.time_ns()
+        for subscription in self._node.subscriptions:
+            with subscription.handle:
+                for _ in range(DEPTH):
+                    if (taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)) is None:
+                        break
+                    held.append((taken[1]["received_timestamp"], subscription.callback, taken[0]))
+        for _, callback, message in sorted(held, key=lambda entry: entry[0]):
+            callback(message)
+        if any(0 < received < before - HOLDUP for received, _, _ in held):  # It had come by the last look already.
+            self._node.note_holdup()
+        return bool(held)
 
 
 def run(config: str | None, overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> None:
@@ -74,10 +85,11 @@ def run(config: str | None, overrides: Mapping[str, Any], ros_arguments: Sequenc
         node = TrackerNode(config, overrides)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
+        drain = _Drain(node)
         while not stops:
             wait = node.work()
-            executor.spin_once(timeout_sec=0.0 if _drain(node) else wait)
-            _drain(node)
+            executor.spin_once(timeout_sec=0.0 if drain() else wait)
+            drain()
         node.on_deactivate(None)
         with suppress(RuntimeError):  # It has been shut down already.
             node.trigger_shutdown()

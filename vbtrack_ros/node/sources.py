@@ -43,6 +43,7 @@ class Sources:
     def __init__(self, node: Node, settings: Settings, own: Collection[str], say: Callable[[str], None]) -> None:
         self._node, self._settings, self._own, self._say = node, settings, own, say
         self._inputs: dict[tuple[str, str], Input] = {}
+        self._lossy = False
         self.inbox, self.opened = Inbox(), time.monotonic()
         try:
             for topic in ("/tf_static", "/tf"):
@@ -64,6 +65,14 @@ class Sources:
         self._discover()
         for source in self._inputs.values():
             source.refresh()
+
+    def give_up_resends(self) -> None:
+        """Listen as best-effort from now on. On a lossy link, each resend holds up all later messages for seconds."""
+        if not self._lossy:
+            self._say("messages were held up for a lost one, so the link is lossy; listening as best-effort")
+        self._lossy = True
+        for source in self._inputs.values():
+            source.give_up_resends()
 
     def close(self) -> None:
         """Stop listening."""

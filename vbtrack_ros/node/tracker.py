@@ -109,6 +109,11 @@ class TrackerNode(LifecycleNode):
         self.on_deactivate(state)
         return self.on_cleanup(state)
 
+    def note_holdup(self) -> None:
+        """React to a message that DDS kept back while it waited for an earlier one."""
+        if self._sources:
+            self._sources.give_up_resends()
+
     def work(self) -> float:
         """Do what is due, and return the seconds for which nothing else is."""
         if self._starting and not self.compiling.is_alive():

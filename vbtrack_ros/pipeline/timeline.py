@@ -110,6 +110,11 @@ class Timeline:
         elif self._outranks(arrival, present):
             self._settle(False)
             self._jump(arrival)
+        elif (
+            speaker.believed
+            and max(speaker.believed.stamp, present.stamp - OTHER_CLOCK) < arrival.stamp < present.stamp
+        ):
+            self._faults.note(arrival.scan.sensor, Fault.TOO_LATE)  # Its own stamps still rise, so nothing has looped.
         elif speaker.error is not None and self._dissenters(arrival.received, arrival.scan.sensor):
             self._overrule(arrival)
         else:
@@ -124,7 +129,8 @@ class Timeline:
         if step <= 0:
             return -step <= self._lateness + SECOND * (not self._outranks(arrival, present))
         in_rhythm = speaker.believed is not None and 0 < arrival.stamp - speaker.believed.stamp <= 3 * speaker.period
-        return in_rhythm or step - elapsed <= max(self._lateness, LEAST_LEAP)
+        timely = arrival.scan.sensor != present.scan.sensor and _on_own_clock(arrival.stamp, arrival.received)
+        return in_rhythm or timely or step - elapsed <= max(self._lateness, LEAST_LEAP)
 
     def _outranks(self, arrival: Arrival, present: Arrival) -> bool:
         """Tell whether a stamp on the node's clock wins at once: that has jumped too, or the present is not on it."""
