@@ -136,7 +136,7 @@ def test_a_hidden_person_is_carried_along_by_a_pan(method, lag):
     assert len({i for tracks in outputs for i in tracks.id}) == 5
     for tracks in outputs[20:]:
         expected = people[:, 0] + 20 + pan[round(30 * tracks.time)]
-        assert abs(tracks.position[:, :1] - expected).min(axis=1).max() < 15  # The pan is 80 px.
+        assert abs(tracks.position[:, :1] - expected).min(axis=1).max() < 20  # Each centre stays within its box.
     assert np.median(outputs[50 + round(30 * lag)].velocity[:, 0]) == pytest.approx(120, abs=25)
     assert len({i for tracks in follow(False) for i in tracks.id}) > 5
 

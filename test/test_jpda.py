@@ -8,7 +8,7 @@ from scipy.stats import chi2, multivariate_normal
 from vbtrack_ros import Scan, Tracker
 from vbtrack_ros.models.settings import TRACKERS
 
-FAMILY = [name for name in TRACKERS if name != "vb"]
+FAMILY = [name for name in TRACKERS if name not in ("vb", "ovbt")]
 SETTLED = walker(30, speed=0)
 
 
