@@ -66,14 +66,17 @@ class _Drain:
         """Tell whether there was any message."""
         held, before, self._emptied = [], self._emptied, time.time_ns()
         for subscription in self._node.subscriptions:
+            turn = 0  # A message that was sent again comes late, but each topic keeps its order.
             with subscription.handle:
                 for _ in range(DEPTH):
                     if (taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)) is None:
                         break
-                    held.append((taken[1]["received_timestamp"], subscription.callback, taken[0]))
-        for _, callback, message in sorted(held, key=lambda entry: entry[0]):
+                    received = taken[1]["received_timestamp"]
+                    turn = max(turn, received)
+                    held.append((turn, received, subscription.callback, taken[0]))
+        for _, _, callback, message in sorted(held, key=lambda entry: entry[0]):
             callback(message)
-        if any(0 < received < before - HOLDUP for received, _, _ in held):  # It had come by the last look already.
+        if any(0 < received < before - HOLDUP for _, received, _, _ in held):  # It had come by the last look already.
             self._node.note_holdup()
         return bool(held)
 
