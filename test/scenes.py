@@ -1,5 +1,6 @@
 """Settings and scenes that many tests use."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -51,3 +52,11 @@ def nothing(steps, start=0, **more):
 def pose(x=0.0, y=0.0, yaw=0.0):
     c, s = np.cos(yaw), np.sin(yaw)
     return np.array([[c, -s, 0, x], [s, c, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
+
+
+def check_valid(tracks):
+    for field in dataclasses.fields(tracks):
+        assert field.name == "class_name" or np.isfinite(getattr(tracks, field.name)).all(), field.name
+    assert ((tracks.existence > 0) & (tracks.existence <= 1)).all()
+    assert (np.diff(tracks.id) > 0).all()
+    np.linalg.cholesky(tracks.covariance)

@@ -1,11 +1,9 @@
 """Whatever comes in, what goes out is valid."""
 
-import dataclasses
-
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenes import pose, settings_for
+from scenes import check_valid, pose, settings_for
 from sensing import OPTICAL, K
 
 from vbtrack_ros import Scan, Tracker
@@ -40,14 +38,6 @@ SENSORS = {
 }
 
 
-def check(tracks):
-    for field in dataclasses.fields(tracks):
-        assert field.name == "class_name" or np.isfinite(getattr(tracks, field.name)).all(), field.name
-    assert ((tracks.existence > 0) & (tracks.existence <= 1)).all()
-    assert (np.diff(tracks.id) > 0).all()
-    np.linalg.cholesky(tracks.covariance)
-
-
 @settings(max_examples=60)
 @given(
     st.lists(st.tuples(steps, st.sampled_from(list(SENSORS)), rows, st.integers(1, 4)), max_size=20),
@@ -65,4 +55,4 @@ def test_any_scans_leave_valid_tracks(method, sequence, space, model, lagged):
         for _ in range(repeats):
             time += step
             tracker.update(Scan(time, sensor=name, **SENSORS[name](numbers)))
-            check(tracker.tracks())
+            check_valid(tracker.tracks())

@@ -1,5 +1,6 @@
 """Messages to arrays and back, against rclpy where it is installed."""
 
+import dataclasses
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,12 +9,12 @@ import pytest
 import sensing
 from hypothesis import given
 from hypothesis import strategies as st
-from messages import BOXES, POSES, START, box, boxes, pose_at, poses, result
+from messages import BOXES, POSES, START, TICK, box, boxes, pose_at, poses, result, transform
 from rosbags.typesys import get_types_from_msg
-from scenes import pose, run, settings_for, walker
+from scenes import check_valid, pose, run, settings_for, walker
 
 from vbtrack_ros.formats.decode import DECODERS, deliver
-from vbtrack_ros.formats.encode import TRACKS_TYPE, encode_tracks, serialise
+from vbtrack_ros.formats.encode import TRACKS_TYPE, encode_tracks, make_header, serialise
 from vbtrack_ros.formats.layouts import typestore
 from vbtrack_ros.formats.markers import encode_markers
 from vbtrack_ros.formats.outputs import outlets
@@ -172,3 +173,27 @@ def test_damaged_bytes_are_tracked_or_counted(message, damage, calibration_damag
     pipeline.finish()
     dropped = Fault.UNREADABLE, Fault.NO_TRANSFORM, Fault.NO_CALIBRATION, Fault.RAW_CLOUD
     assert pipeline.scans + sum((pipeline.faults.counts - before)["a", fault] for fault in dropped) == 1
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, len(SAMPLES) + 1), damages, st.sampled_from([1, 1, 1, 0, -3, 40, -900])), min_size=30
+    )
+)
+def test_any_sequence_of_damaged_messages_leaves_valid_tracks_and_bounded_queues(sequence):
+    chosen = settings_for(frame="odom", output__min_existence=0.001)
+    pipeline, now = Pipeline(chosen, lambda output: check_valid(output.tracks), print), START
+    others = sensing.camera_info("odom"), transform(START, "odom", "base", 1.0, 2.0, 3.0)
+    for index, damage, step in sequence:
+        message, now = [*SAMPLES, *others][index], now + step * TICK
+        if hasattr(message, "header"):
+            message = dataclasses.replace(message, header=make_header(now, "odom"))
+        data = bytearray(serialise(message))
+        for at, value in damage:
+            data[at % len(data)] = value
+        source = f"s{min(index, len(SAMPLES) - 1)}"  # The last sample is the camera's.
+        deliver(pipeline, source, message.__msgtype__, typestore().deserialize_cdr, bytes(data), now)
+    pipeline.finish()
+    assert not any(pipeline.placer._queues.values())
+    times = pipeline._tracker._method.window.scans.time
+    assert (times < times.max(initial=0) - 4 - chosen.max_lateness).sum() <= chosen.vb.window
