@@ -168,7 +168,9 @@ class Intake:
         self, scan: Scan, name: str, sensor: SensorModel, columns: Columns, pose: Floats, own: Floats
     ) -> Observation:
         model, given, d = self._model, sensor.settings, self._settings.dimensions
-        raw = Raw(columns.position, columns.covariance, columns.score, columns.heading, columns.size)
+        # Any other layout in memory would have the kernel compiled once more, in the middle of a run.
+        arrays = columns.position, columns.covariance, columns.score, columns.heading, columns.size
+        raw, pose = Raw._make(map(np.ascontiguousarray, arrays)), np.ascontiguousarray(pose)
         placed = place(model.axes, raw, pose, given.position_std**2, sensor.scores)
         kind, lines = np.zeros(len(columns), np.int64), np.zeros((len(columns), 3, 5))
         log_clutter = sensor.log_clutter - placed.attributes[:, EVIDENCE]
