@@ -20,6 +20,12 @@ setup(
         "tqdm>=4.57,<5",
         "transforms3d>=0.4.2,<0.5",
     ],
-    extras_require={"images": ["pillow>=9,<14"], "plot": ["matplotlib>=3.7,<4"]},
+    extras_require={
+        "cluster": ["distributed>=2023.1"],
+        "hota": ["trackeval>=1.1,<2"],
+        "images": ["pillow>=9,<14"],
+        "plot": ["matplotlib>=3.7,<4"],
+        "video": ["av>=12", "pillow>=9,<14"],
+    },
     entry_points={"console_scripts": ["vbtrack = vbtrack_ros.cli.main:main"]},
 )
