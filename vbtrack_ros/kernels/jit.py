@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -23,21 +24,29 @@ variable = cast(Callable[[int], int], np.int64)
 
 
 @cache
-def cache_folder() -> Path:
-    """Return a writable folder for compiled kernels, named after all their sources.
+def _sources(module: str) -> frozenset[bytes]:
+    """Return the text of a module of this package, and of all that it imports from here, however indirectly."""
+    text = Path(__file__).with_name(module + ".py").read_bytes()
+    imports = re.findall(r"^from \.(\w*) import (\([^)]*|.*)", text.decode(), re.MULTILINE)
+    names = [name for source, listed in imports for name in re.findall(r"\w+", source or listed)]
+    return frozenset({text}).union(*map(_sources, names))
+
+
+@cache
+def cache_folder(module: str) -> Path:
+    """Return a writable folder for a module's compiled kernels, named after all the sources that they draw on.
 
     numba only notices a change in a kernel's own file, not in the kernels that it calls, so after
     an upgrade its usual cache could serve old code.
     """
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    digest = hashlib.sha256(b"".join(sorted(_sources(module)))).hexdigest()[:16]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - Path raises with no home.
     return writable_folder(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "vbtrack_ros", digest), digest)
 
 
 def _compile(function: Function, **options: bool) -> Function:
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder(function.__module__.rpartition(".")[2]))
     try:
         compiler = numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         return cast(Function, compiler(function))
