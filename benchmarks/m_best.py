@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from vbtrack_ros import Scan, Settings, Tracker, load_settings
 from vbtrack_ros.evaluation.ospa import ospa_t
-from vbtrack_ros.evaluation.score import Estimate
 from vbtrack_ros.kernels import clusters, hindsight, multiframe, ranked
 from vbtrack_ros.kernels.arrays import Floats, Priors
+from vbtrack_ros.models.estimate import Estimate
 from vbtrack_ros.models.faults import Faults
 from vbtrack_ros.models.intake import Intake
 from vbtrack_ros.models.simulation import Truth

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from vbtrack_ros.evaluation.ospa import ospa_t
-from vbtrack_ros.evaluation.score import Estimate, score
+from vbtrack_ros.evaluation.score import score
+from vbtrack_ros.models.estimate import Estimate
 from vbtrack_ros.models.simulation import Truth
 
 

@@ -11,8 +11,9 @@ from scenes import YARD, scene, settings_for
 
 from vbtrack_ros import InputError, Tracker, score_tracks
 from vbtrack_ros.cli.main import main
-from vbtrack_ros.evaluation.score import Estimate, score
+from vbtrack_ros.evaluation.score import score
 from vbtrack_ros.formats.inputs.poses import stamp_of
+from vbtrack_ros.models.estimate import Estimate
 
 
 def simulate(path, *settings):

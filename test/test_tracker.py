@@ -8,7 +8,8 @@ import pytest
 from scenes import YARD, nothing, pose, run, scene, settings_for, walker
 
 from vbtrack_ros import InputError, Scan, Tracker
-from vbtrack_ros.evaluation.score import Estimate, score
+from vbtrack_ros.evaluation.score import score
+from vbtrack_ros.models.estimate import Estimate
 from vbtrack_ros.models.settings import TRACKERS
 
 CLEAN = {"sensors.a.position_std": 0.1, "sensors.a.clutter_rate": 0.5, "motion.accel_density": 0.1}

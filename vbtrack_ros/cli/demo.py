@@ -15,12 +15,13 @@ import numpy as np
 from tqdm import tqdm
 
 from ..evaluation.messages import pair_up
-from ..evaluation.picture import draw
-from ..evaluation.score import Estimate, score
+from ..evaluation.picture import save_picture
+from ..evaluation.run import Run, Sighting
+from ..evaluation.score import score
 from ..formats.inputs.poses import stamp_of
 from ..formats.yard_messages import START
-from ..kernels.arrays import Floats
-from ..models.yard import DEVICES, REGION, Scenario, device_pose, play_yard, robot_at
+from ..models.estimate import Estimate
+from ..models.yard import DEVICES, REGION, Scenario, device_pose, play_yard
 from ..node.demo import listen
 from ..pipeline.transforms import SECOND
 
@@ -55,17 +56,18 @@ def _gather() -> tuple[list[Any], list[Any]]:
     return heard["truth"], heard["tracks"]
 
 
-def _detections() -> tuple[dict[str, Floats], float]:
+def _detections() -> tuple[dict[str, list[Sighting]], float]:
     """Return the positions that each sensor reported, in the yard, and the GOSPA of the lidar's as they are."""
-    points, truths = defaultdict(list), []
+    sightings, truths = defaultdict(list), []
     for truth, _, scans in play_yard(SCENARIO):
         for scan in scans:
             if scan.box is None:
                 rotation, origin = device_pose(scan.time, DEVICES[scan.sensor])
-                points[scan.sensor].append(np.asarray(scan.position)[:, :2] @ rotation[:2, :2].T + origin[:2])
+                points = np.asarray(scan.position)[:, :2] @ rotation[:2, :2].T + origin[:2]
+                sightings[scan.sensor].append(Sighting(scan.time, origin[:2], points, np.empty((0, 2))))
                 truths += [truth] * (scan.sensor == "lidar")
-    raw = [Estimate(np.arange(len(p)), p, np.tile(np.eye(2), (len(p), 1, 1))) for p in points["lidar"]]
-    return {name: np.concatenate(found) for name, found in points.items()}, score(truths, raw, CUTOFF).gospa
+    raw = [Estimate(np.arange(len(seen.points)), seen.points) for seen in sightings["lidar"]]
+    return sightings, score(truths, raw, CUTOFF).gospa
 
 
 def main() -> int:
@@ -75,11 +77,11 @@ def main() -> int:
     picture = parser.parse_args().output
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     print("Starting a simulated robot with radar, lidar and camera, and the tracker node", flush=True)
-    truths, estimates = pair_up(*_gather())
+    stamps, truths, estimates = pair_up(*_gather())
     if len(truths) < 5 * SCENARIO.duration:
         print(f"demo: error: only {len(truths)} outputs arrived", file=sys.stderr)
         return 1
-    tracked, (points, raw) = score(truths, estimates, CUTOFF), _detections()
+    tracked, (sightings, raw) = score(truths, estimates, CUTOFF), _detections()
     print(f"\n{len(truths)} outputs received. Against the truth, with a cutoff of {CUTOFF:g} m:")
     print(f"  GOSPA              {tracked.gospa:.2f} m (the lidar's raw detections score {raw:.2f} m)")
     print(f"  missed objects     {tracked.missed:.2f} a scan")
@@ -87,9 +89,10 @@ def main() -> int:
     print(f"  identity switches  {tracked.switches}")
     print(f"  95 % ellipses hold {100 * tracked.cover95:.0f} % of the objects")
     title = f"{SCENARIO.duration:g} s of a simulated robot's radar, lidar and camera, tracked over DDS"
-    robot = np.array([robot_at(time)[0][:2] for time in np.linspace(0, SCENARIO.duration)])
+    times = [(stamp - START) / SECOND for stamp in stamps]
+    tracks, truth = (list(zip(times, frames, strict=True)) for frames in (estimates, truths))
     picture.parent.mkdir(parents=True, exist_ok=True)
-    draw(picture, title, REGION, points, robot, truths, estimates)
+    save_picture(Run(title, False, tracks, truth, sightings, tuple(np.add(REGION, (-1, 1.5, -1, 1)))), picture)
     print(f"Picture: {picture.resolve()}")
     return 0
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..kernels.arrays import Floats
-from ..models.simulation import Truth
-from .score import Estimate, distances
+from ..models.estimate import Estimate
+from .score import Objects, distances
 
 
-def _labels(truths: Sequence[Truth], estimates: Sequence[Estimate], cutoff: float) -> dict[int, int]:
+def _labels(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float) -> dict[int, int]:
     """Pair whole tracks with objects, so that they lie together as closely and as long as can be."""
     objects, tracks = (np.unique(np.concatenate([frame.id for frame in run])) for run in (truths, estimates))
     gain = np.zeros((len(objects), len(tracks)))
@@ -20,7 +20,7 @@ def _labels(truths: Sequence[Truth], estimates: Sequence[Estimate], cutoff: floa
     return {int(tracks[j]): int(objects[i]) for i, j in zip(*linear_sum_assignment(-gain), strict=True)}
 
 
-def ospa_t(truths: Sequence[Truth], estimates: Sequence[Estimate], cutoff: float, label_cost: float) -> Floats:
+def ospa_t(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float, label_cost: float) -> Floats:
     """Return (scans, 2): the location error, in which a wrong label adds `label_cost`, and the cardinality error."""
     label, errors = _labels(truths, estimates, cutoff), np.zeros((len(truths), 2))
     for k, (truth, estimate) in enumerate(zip(truths, estimates, strict=True)):

@@ -1,22 +1,18 @@
-"""How close tracks are to the truth, in the plane."""
+"""How close tracks are to the truth."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import chdtri
 
 from ..kernels.arrays import Floats, Ints
-from ..models.drawing import CHI2_95
+from ..models.estimate import Estimate
 from ..models.simulation import Truth
 
-
-class Estimate(NamedTuple):
-    """The tracks at one time, as far as scoring needs them."""
-
-    id: Ints  # (n,)
-    position: Floats  # (n, 2)
-    covariance: Floats  # (n, 2, 2)
+Objects = Truth | Estimate
 
 
 class Score(NamedTuple):
@@ -29,35 +25,50 @@ class Score(NamedTuple):
     cover95: float  # Share of matched objects inside their track's 95 % ellipse.
 
 
-def distances(truth: Truth, estimate: Estimate) -> Floats:
-    """Return the distance from each object to each track."""
-    return np.linalg.norm(truth.position[:, None, :2] - estimate.position, axis=2)
+def ratio(part: float, whole: float) -> float:
+    """Return a quotient, which is NaN for nothing in nothing."""
+    return float(part / whole) if whole else math.nan
 
 
-def _match(cost: Floats, cutoff: float) -> tuple[Ints, Ints]:
+def distances(truth: Objects, estimate: Estimate) -> Floats:
+    """Return the distance from each object to each track, along the tracks' axes."""
+    return np.linalg.norm(truth.position[:, None, : estimate.position.shape[1]] - estimate.position, axis=2)
+
+
+def match(cost: Floats, cutoff: float) -> tuple[Ints, Ints]:
+    """Return the rows and columns of the cheapest pairing, without the pairs that cost the cutoff or more."""
     objects, tracks = linear_sum_assignment(cost.clip(max=cutoff))
     close = cost[objects, tracks] < cutoff
     return objects[close], tracks[close]
 
 
-def score(truths: Sequence[Truth], estimates: Sequence[Estimate], cutoff: float) -> Score:
+def consistency(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float) -> tuple[float, float]:
+    """Return `cover95`, and the mean squared Mahalanobis error for each axis, over the matched tracks that tell."""
+    squares, d = list[float](), estimates[0].position.shape[1]
+    for truth, estimate in zip(truths, estimates, strict=True):
+        if estimate.covariance is not None:
+            objects, tracks = match(distances(truth, estimate), cutoff)
+            error, spread = truth.position[objects, :d] - estimate.position[tracks], estimate.covariance[tracks]
+            told = np.linalg.det(np.nan_to_num(spread, posinf=0.0, neginf=0.0)) > 0
+            squares += (error[told, None] @ np.linalg.solve(spread[told], error[told, :, None])).ravel().tolist()
+    inside = np.count_nonzero(np.array(squares) < chdtri(d, 0.05))
+    return ratio(inside, len(squares)), ratio(sum(squares) / d, len(squares))
+
+
+def score(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float) -> Score:
     """Score the estimates made at the times of `truths`. Beyond `cutoff`, a track is not that object's."""
     distance = missed = false = 0.0
-    switches, inside = 0, []
-    followed_by: dict[int, int] = {}
+    switches, followed_by = 0, dict[int, int]()
     for truth, estimate in zip(truths, estimates, strict=True):
         cost = distances(truth, estimate)
-        objects, tracks = _match(cost, cutoff)
+        objects, tracks = match(cost, cutoff)
         distance += cost[objects, tracks].sum()
         missed, false = missed + len(truth.id) - len(objects), false + len(estimate.id) - len(objects)
-        for i, j in zip(objects, tracks, strict=True):
-            error = truth.position[i, :2] - estimate.position[j]
-            inside.append(error @ np.linalg.solve(estimate.covariance[j], error) < CHI2_95)
         # As in CLEAR MOT, an object stays with its track for as long as that is within the cutoff.
         before = np.array([followed_by.get(name, -1) for name in truth.id.tolist()], np.int64)
-        objects, tracks = _match(np.where((before[:, None] == estimate.id) & (cost < cutoff), 0.0, cost), cutoff)
+        objects, tracks = match(np.where((before[:, None] == estimate.id) & (cost < cutoff), 0.0, cost), cutoff)
         switches += int(((before[objects] >= 0) & (before[objects] != estimate.id[tracks])).sum())
         followed_by.update(zip(truth.id[objects].tolist(), estimate.id[tracks].tolist(), strict=True))
     scans = len(truths)
     gospa = (distance + cutoff / 2 * (missed + false)) / scans
-    return Score(float(gospa), missed / scans, false / scans, switches, float(np.mean(inside)) if inside else np.nan)
+    return Score(float(gospa), missed / scans, false / scans, switches, consistency(truths, estimates, cutoff)[0])

@@ -1,7 +1,7 @@
 """Detections and transforms from an MCAP, sqlite3 or ROS 1 bag."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
@@ -16,7 +16,7 @@ from .salvage import Channel
 from .topics import calibration_topic, detection_topics, full_type, name_after, topic_of
 
 
-def _find(wanted: str, topics: dict[str, str]) -> str | None:
+def find_topic(wanted: str, topics: dict[str, str]) -> str | None:
     """Return the bag's topic of that name. A relative name also matches within one namespace."""
     if absolute(wanted) in topics:
         return absolute(wanted)
@@ -29,7 +29,7 @@ def choose_topics(settings: Settings, topics: dict[str, str], say: Callable[[str
     usable = detection_topics(settings, topics)
     chosen, absent = {}, []
     for name, sensor in settings.sensors.items():
-        topic = _find(topic_of(settings, name), topics)
+        topic = find_topic(topic_of(settings, name), topics)
         if topic is None and not sensor.topic and len(settings.sensors) == len(usable) == 1:
             topic = usable[0]
         if topic is None:
@@ -59,7 +59,7 @@ def _companions(settings: Settings, name: str, boxes: str, topics: dict[str, str
     if not sensor.camera_info_topic and (nearest := calibration_topic(boxes, topics)):
         yield nearest
     for wanted, types in ((sensor.camera_info_topic, (CALIBRATION_TYPE,)), (sensor.image_topic, IMAGE_TYPES)):
-        if wanted and (topic := _find(wanted, topics)):
+        if wanted and (topic := find_topic(wanted, topics)):
             if topics[topic] not in types:
                 raise InputError(f"{name}: {topic} has the type {topics[topic]}, not {' or '.join(types)}")
             yield topic
@@ -71,7 +71,8 @@ def has_only_boxes(path: Path) -> bool:
     return {topics[topic] for topic in detection_topics(Settings(), topics)} == {CAMERA_TYPE}
 
 
-def _deserialiser(channel: Channel) -> Deserialise:
+@lru_cache(maxsize=256)
+def deserialiser(channel: Channel) -> Deserialise:
     """Read by the bag's own definition where it has one, since layouts have changed over the years."""
     if not channel.definition.strip():
         return typestore().deserialize_cdr
@@ -92,13 +93,14 @@ class BagScans:
         self._bag = Bag(path, say)
         topics = self._bag.types
         self._sources: dict[str, list[str]] = {}
-        for name, topic in choose_topics(settings, topics, say).items():
+        self.topics = choose_topics(settings, topics, say)
+        for name, topic in self.topics.items():
             self._sources.setdefault(topic, []).append(name)
             for more in _companions(settings, name, topic, topics) if topics[topic] == CAMERA_TYPE else ():
                 self._sources.setdefault(more, []).append(name)
                 say(f"reading {more} for {name}")
         for name in ("tf", "tf_static"):
-            if found := _find(name, {topic: kind for topic, kind in topics.items() if kind in TRANSFORM_TYPES}):
+            if found := find_topic(name, {topic: kind for topic, kind in topics.items() if kind in TRANSFORM_TYPES}):
                 self._sources[found] = ["/" + name]
 
     def __len__(self) -> int:
@@ -106,7 +108,6 @@ class BagScans:
 
     def play(self, pipeline: Pipeline) -> Iterator[None]:
         """Feed the pipeline, yielding after each message."""
-        deserialiser = cache(_deserialiser)
         for channel, received, data in self._bag.messages(self._sources):
             for source in self._sources[channel.topic]:
                 deliver(pipeline, source, channel.type, deserialiser(channel), data, received)

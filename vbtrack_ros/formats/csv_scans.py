@@ -10,7 +10,7 @@ import numpy as np
 from transforms3d.euler import euler2mat
 
 from ..errors import InputError
-from ..kernels.arrays import Flags, Floats
+from ..kernels.arrays import Floats
 from ..kernels.placement import MAX_COORDINATE
 from ..models.polar import triad
 from ..models.scan import Scan
@@ -18,7 +18,7 @@ from ..models.settings import Settings
 from ..pipeline.items import Arrival
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.schema import MAX_SENSORS
-from .table import MISSING, Table
+from .table import Table
 
 POSE = ("sensor_x", "sensor_y", "sensor_z", "sensor_yaw")
 
@@ -72,19 +72,16 @@ class CsvScans:
         table = self._table
         x, y, z, distance, azimuth, elevation = map(table.numbers, ("x", "y", "z", "range", "azimuth", "elevation"))
         has_xy, has_range, has_azimuth = (
-            self._filled("x") | self._filled("y"),
-            self._filled("range"),
-            self._filled("azimuth"),
+            table.filled("x") | table.filled("y"),
+            table.filled("range"),
+            table.filled("azimuth"),
         )
         self._bearing = np.where((has_xy | has_range)[:, None], np.nan, np.column_stack((azimuth, elevation)))
-        z, elevation = np.where(self._filled("z"), z, 0.0), np.where(self._filled("elevation"), elevation, 0.0)
+        z, elevation = np.where(table.filled("z"), z, 0.0), np.where(table.filled("elevation"), elevation, 0.0)
         with np.errstate(invalid="ignore"):
             polar = np.where(distance >= 0, distance, np.nan)[:, None] * triad(azimuth, elevation)[:, 0]
         self._position = np.where(has_xy[:, None], np.column_stack((x, y, z)), polar)
         self._measured = has_xy | has_range | has_azimuth
-
-    def _filled(self, name: str) -> Flags:
-        return np.array([cell.lower() not in MISSING for cell in self._table.texts(name)], bool)
 
     def _sensors(self, settings: Settings, say: Callable[[str], None]) -> list[str]:
         named = self._table.texts("sensor")

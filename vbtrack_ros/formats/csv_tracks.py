@@ -26,7 +26,7 @@ def seconds(stamp: int) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _text(name: str) -> str:
+def text_cell(name: str) -> str:
     """Quote a cell, and keep spreadsheets from running it as a formula."""
     if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")):
         name = "'" + name
@@ -49,7 +49,7 @@ def _rows(output: Output) -> Iterator[str]:
     ):
         box = "{:.4f},{:.4f},{:.4f}".format(*size) if any(size) else ",,"
         seen = f"{seconds(output.stamp_of(first))},{seconds(output.stamp_of(last))}"
-        yield f"{time},{track_id},{_STATE % tuple(numbers)},{box},{_text(name)},{_REST % tuple(more)},{seen}\n"
+        yield f"{time},{track_id},{_STATE % tuple(numbers)},{box},{text_cell(name)},{_REST % tuple(more)},{seen}\n"
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..kernels.arrays import Floats
 from ..models.appearance import Looks
 from ..models.faults import Fault
 from ..models.scan import Scan
@@ -52,6 +53,23 @@ class _Info:
         raise InputError(f"{self._path}: {key} is {self.values[key.lower()]!r}, not a number from {low:g} to {high:g}")
 
 
+def sequence_info(folder: Path | None) -> tuple[float, int]:
+    """Return the frame rate and the length that a folder states, or else the usual rate and 0."""
+    if folder is None:
+        return DEFAULT_RATE, 0
+    info = _Info(folder / "seqinfo.ini")
+    return info.number("frameRate", 1e-3, 1e4) or DEFAULT_RATE, int(info.number("seqLength", 0, MAX_FRAMES) or 0)
+
+
+def frame_numbers(table: Table) -> Floats:
+    """Return the checked column `frame`."""
+    frames = table.numbers("frame")
+    if (bad := ~((frames >= 1) & (frames <= MAX_FRAMES) & (frames == frames.round()))).any():
+        row = int(bad.argmax())
+        raise table.error(row, f"the frame is {table.texts('frame')[row]!r}, not a whole number from 1")
+    return frames
+
+
 class MotScans:
     """A sequence's frames in order, empty ones included. Frame f has the time f / `rate`."""
 
@@ -60,26 +78,24 @@ class MotScans:
     def __init__(self, path: Path, settings: Settings, say: Callable[[str], None]) -> None:
         if settings.space != "image":
             raise InputError(f"{path} holds boxes in pixels; use --config camera, or set space to image")
-        info, table = _Info(path / "seqinfo.ini"), Table(path / "det" / "det.txt", "frame", COLUMNS)
-        self.rate = info.number("frameRate", 1e-3, 1e4) or DEFAULT_RATE
+        info, table = _Info(path / "seqinfo.ini"), Table(path / "det" / "det.txt", "frame", COLUMNS, 6)
+        self.rate, length = sequence_info(path)
         width, height = info.number("imWidth", 1, 1e5), info.number("imHeight", 1, 1e5)
         self._size = (width, height) if width and height else None
-        frames, self._score = table.numbers("frame"), table.numbers("score")
+        frames, self._score = frame_numbers(table), table.numbers("score")
         self._boxes = np.column_stack([table.numbers(name) for name in COLUMNS[2:6]])
-        if (bad := ~((frames >= 1) & (frames <= MAX_FRAMES) & (frames == frames.round()))).any():
-            row = int(bad.argmax())
-            raise table.error(row, f"the frame is {table.texts('frame')[row]!r}, not a whole number from 1")
         if ((self._score < 0) | (self._score > 1)).any():
             say("the scores are not all from 0 to 1, so they are ignored")
             self._score[:] = np.nan
-        self._length = int(max(info.number("seqLength", 0, MAX_FRAMES) or 0, frames.max(initial=0)))
+        self._length = int(max(length, frames.max(initial=0)))
         self._order = frames.argsort(kind="stable")
         self._starts = frames[self._order].searchsorted(np.arange(self._length + 1) + 1)
         self._name = next(iter(settings.sensors), "camera")
         self._looks = Looks(settings, self._name)
         folder = path / info.values.get("imdir", "img1")
-        files = folder.iterdir() if folder.is_dir() and settings.appearance.weight else ()
-        self._images = {int(file.stem): file for file in files if file.stem.isdecimal() and file.is_file()}
+        files = folder.iterdir() if folder.is_dir() else ()
+        self.images = {int(file.stem): file for file in files if file.stem.isdecimal() and file.is_file()}
+        self._images = self.images if settings.appearance.weight else {}
         say(f"reading sensor {self._name} at {self.rate:g} Hz" + (f", with {folder}" if self._images else ""))
 
     def __len__(self) -> int:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.arrays import Floats
+from ..kernels.arrays import Flags, Floats, Ints
 from .text import read_text
 
 DELIMITERS = ",;\t|"
@@ -41,7 +41,7 @@ def _find_numbers(path: Path, lines: list[str], count: int) -> tuple[int, str]:
     """Return the first line that starts with a number, and its delimiter."""
     for number, line in enumerate(lines):
         if re.match(r"""\s*["']?\d""", line):
-            delimiter = next((mark for mark in ";\t|, " if line.strip().count(mark) >= count - 2), None)
+            delimiter = next((mark for mark in ";\t|, " if line.strip().count(mark) >= count - 1), None)
             if delimiter:
                 return number, delimiter
             break
@@ -53,14 +53,14 @@ def _find_numbers(path: Path, lines: list[str], count: int) -> tuple[int, str]:
 class Table:
     """The rows below the header, which is the first line that names the column `key`.
 
-    A format that has no header gives its columns' `names`, and may have further ones.
+    A format that has no header gives its columns' `names`, of which the `needed` first must be there. It may have more.
     """
 
-    def __init__(self, path: Path, key: str, names: Sequence[str] = ()) -> None:
+    def __init__(self, path: Path, key: str, names: Sequence[str] = (), needed: int = 0) -> None:
         self.path = path
         text = read_text(path)
         *head, _ = (text + "\n").split("\n", HEADER_WITHIN)
-        skipped, self._delimiter = _find_numbers(path, head, len(names)) if names else _find_header(path, head, key)
+        skipped, self._delimiter = _find_numbers(path, head, needed) if names else _find_header(path, head, key)
         body = io.StringIO(text[sum(len(line) + 1 for line in head[:skipped]) :])
         reader = csv.reader(body, delimiter=self._delimiter, skipinitialspace=True, strict=True)
         self._rows: list[list[str]] = []
@@ -73,8 +73,8 @@ class Table:
                 if not "".join(row).strip() or _is_comment(row) or row == header:
                     continue
                 if len(row) != width:
-                    if names and len(row) < width - 1:
-                        raise csv.Error(f"{len(row)} values, where {', '.join(names)} are expected")
+                    if names and len(row) < needed:
+                        raise csv.Error(f"{len(row)} values, where {', '.join(names[:needed])} are expected")
                     if not names and "".join(row[width:]).strip():
                         raise csv.Error(f"{len(row)} values for {width} columns; is a comma used within numbers?")
                     row = (row + [""] * width)[:width]
@@ -135,6 +135,19 @@ class Table:
                     if cell.lower() not in MISSING:
                         raise self.error(row, f"{name} is {cell!r}, which is not a number") from None
         return values
+
+    def ids(self, name: str) -> Ints:
+        """Return a column as it is if it holds whole numbers, and else numbered in order. None, or -1, becomes -1."""
+        cells = [re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) for cell in self.texts(name)]
+        cells = ["" if cell.lower() in MISSING or cell == "-1" else cell for cell in cells]
+        if all(cell.isdecimal() and len(cell) < 19 for cell in cells if cell):
+            return np.array([int(cell or -1) for cell in cells], np.int64)
+        numbers = {cell: number for number, cell in enumerate(dict.fromkeys(filter(None, cells)), 1)}
+        return np.array([numbers.get(cell, -1) for cell in cells], np.int64)
+
+    def filled(self, name: str) -> Flags:
+        """Tell which cells of a column hold anything."""
+        return np.array([cell.lower() not in MISSING for cell in self.texts(name)], bool)
 
     def stamps(self, name: str) -> list[int]:
         """Return a column of seconds as exact nanoseconds."""

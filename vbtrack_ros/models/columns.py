@@ -26,6 +26,7 @@ class Columns:
     heading: Floats  # (m,)
     size: Floats  # (m, 3)
     label: Ints  # (m,)
+    row: Ints  # (m,) Its place in the scan as that was given.
     bearing: Floats | None = None  # (m, 2)
     bearing_std: Floats | None = None  # (m, 2)
     doppler: Floats | None = None  # (m,)
@@ -97,6 +98,7 @@ def columns_of(scan: Scan) -> Columns:
         checked("heading", scan.heading, (m,)),
         checked("size", scan.size, (m, 3)),
         np.full(m, -1),
+        np.arange(m),
     )
     if scan.bearing is not None:
         angles = _floats("bearing", scan.bearing)

@@ -11,6 +11,7 @@ from ..kernels.arrays import NONE, SPEED_VARIANCE, Floats, Ints, Model
 from ..kernels.attributes import EVIDENCE, SIZE
 from ..kernels.placement import Placed, Raw, place
 from . import camera, grouping, image, polar, velocity
+from .clutter import map_coordinates
 from .columns import Columns, checked, columns_of, pose_of
 from .faults import Fault, Faults
 from .horizon import beam_field, plane_horizon
@@ -43,6 +44,7 @@ class Observation(NamedTuple):
     look: Floats | None
     attributes: Floats  # (m, MEASURED)
     horizon: Floats | None
+    row: Ints  # Where each stood in the scan as that was given.
 
 
 class Intake:
@@ -193,6 +195,9 @@ class Intake:
         keep, pointing = self._select(name, columns, placed, pointing)
         order, strip_top = gating.arrange(placed.position[keep])
         keep = keep[order]
+        if density := sensor.clutter_density:
+            places = map_coordinates(density.fixed_to, placed.position[keep], pose)
+            log_clutter[keep] += np.log(density.ratio(places, sensor.size))
         horizon = self._horizon(scan, sensor, columns, pose, placed, keep) if given.occlusion else None
         if len(keep) or len(pointing) or name not in self._pointing:  # An empty scan is of the last one's kind.
             self._pointing[name] = not len(keep) and columns.bearing is not None and given.range_from == "none"
@@ -215,6 +220,7 @@ class Intake:
             look=None if columns.appearance is None else columns.appearance[keep],
             attributes=placed.attributes[keep],
             horizon=horizon,
+            row=columns.row[keep],
         )
 
     def _horizon(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from .clutter import NO_MAP, ClutterMap
 from .rules import flag, limits, names, number, numbers, text
 
 
@@ -21,6 +22,7 @@ class Sensor:
     clutter_rate: float = number(
         2.0, "1/scan", 0.0, 1e6, "Mean count of false detections over its field, or over the region if it has none."
     )
+    clutter_map: ClutterMap = NO_MAP
     range_limits: tuple[float, ...] = limits("m", 0.0, 1e7, "Field of view: least and greatest range.")
     azimuth_limits: tuple[float, ...] = limits(
         "rad", -2 * math.pi, 2 * math.pi, "Field of view: angles from the sensor's x axis towards its y axis."

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import chdtri
 from ..kernels.arrays import SHARES, STEADY, Floats, Ints, Model
 from ..kernels.attributes import ShapeModel
 from ..kernels.placement import ScoreModel
+from .clutter import ClutterDensity, ClutterMap
 from .image import LOG_HEIGHTS, NOMINAL_SIZE, image_field
 from .labels import configured_classes
 from .sensor import Sensor
@@ -33,7 +35,9 @@ class SensorModel(NamedTuple):
     clutter_rate: float
     field: Floats  # (3, 2) Limits of range, azimuth and elevation.
     scores: ScoreModel
-    log_clutter: float  # Per m² or m³.
+    size: float  # m² or m³ over which its clutter is spread.
+    log_clutter: float  # Per m² or m³, were it uniform.
+    clutter_density: ClutterDensity | None
     log_bearing_clutter: Floats  # Per rad of azimuth, and per rad² with elevation.
     birth_intensity: float  # Per second and m² or m³.
     initial_intensity: float  # Per m² or m³.
@@ -135,6 +139,11 @@ def _field_size(settings: Settings, sensor: Sensor) -> float:
     return turn * (math.sin(up) - math.sin(down)) * (far**3 - near**3) / 3
 
 
+@lru_cache(maxsize=64)
+def _clutter_density(given: ClutterMap, dimensions: int) -> ClutterDensity | None:
+    return None if given.fixed_to == "none" else ClutterDensity(given, dimensions)
+
+
 def sensor_model(
     settings: Settings,
     name: str,
@@ -170,7 +179,9 @@ def sensor_model(
         clutter_rate=clutter_rate,
         field=field,
         scores=ScoreModel(sensor.score_weight, neutral, falloff),
+        size=size,
         log_clutter=math.log(clutter_rate / size),
+        clutter_density=_clutter_density(sensor.clutter_map, settings.dimensions),
         log_bearing_clutter=np.log(clutter_rate / spans),
         birth_intensity=settings.birth.rate / room,
         initial_intensity=settings.birth.initial / room,

@@ -92,7 +92,6 @@ class TrackerNode(LifecycleNode):
             self._sources.close()
             self._sources = None
             self._pipeline.finish()
-            self._pipeline.restart()
         return SUCCESS
 
     def on_cleanup(self, state: Any) -> Any:

@@ -11,6 +11,7 @@ from ..models.faults import Fault, Faults
 from ..models.settings import Settings
 from ..models.tracks import Tracks
 from ..models.world import longest_gap
+from ..trackers.assignments import Settled
 from ..trackers.base import MAX_SCANS
 from ..trackers.tracker import SAME_TIME, Tracker
 from .items import Arrival, Output
@@ -57,6 +58,12 @@ class Pipeline:
         self._newest: Arrival | None = None
         self._open = False  # More scans may come for the newest stamp.
         self._unpublished: deque[tuple[int, int]] = deque()  # Stamps, each with the count of scans before it.
+
+    def report_assignments(self, listener: Callable[[int, Settled], None]) -> None:
+        """Hand each scan's stamp and final associations to `listener`."""
+        self._tracker._listen(
+            lambda settled: listener(self._origin + round(settled.observation.time * SECOND), settled)
+        )
 
     def retune(self, settings: Settings) -> None:
         """Go on with settings that differ only where their rules allow it."""
@@ -112,9 +119,9 @@ class Pipeline:
         return None if self._beat.due is None else self._beat.due - self._timeline.time_at(now)
 
     def finish(self) -> None:
-        """Publish all that is held back, with what hindsight there is."""
+        """Publish all that is held back, with what hindsight there is, and forget the tracks."""
         self.tick(None)
-        self._flush()
+        self.restart()
 
     def restart(self, orderly: bool = True) -> None:
         """Forget all tracks, if `orderly` after publishing what is held back. Transforms and calibrations stay."""

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from ..errors import InputError
 from ..kernels.visibility import MASK_BITS
+from ..models.clutter import spots_of
 from ..models.rules import Rule
 from ..models.sensor import Sensor
 from ..models.settings import ObjectClass, Settings
@@ -54,6 +55,50 @@ def entries(settings: Settings) -> Iterator[tuple[str, Rule, Any]]:
         yield from _walk(kind, f"classes.{name}.")
     for name, sensor in settings.sensors.items():
         yield from _walk(sensor, f"sensors.{name}.")
+
+
+def defaults_for(settings: Settings) -> Settings:
+    """Return the default settings of the same sensors and classes."""
+    sensors, classes = dict.fromkeys(settings.sensors, Sensor()), dict.fromkeys(settings.classes, ObjectClass())
+    return Settings(sensors=sensors, classes=classes)
+
+
+def path_of(name: str) -> list[str]:
+    """Split a dotted name into its groups and its own. A class's name may hold dots."""
+    return ["classes", *name[8:].rsplit(".", 1)] if name.startswith("classes.") else name.split(".")
+
+
+def value_of(settings: Settings, name: str) -> Any:
+    """Return a setting, or a group of them, by its dotted name."""
+    found: Any = settings
+    for key in path_of(name):
+        found = found[key] if isinstance(found, dict) else getattr(found, key)
+    return found
+
+
+def _replaced(group: Any, path: list[str], value: Any) -> Any:
+    key, rest = path[0], path[1:]
+    if isinstance(group, dict):
+        return group | {key: _replaced(group[key], rest, value)}
+    if rest:
+        value = _replaced(getattr(group, key), rest, value)
+    elif isinstance(value, float):
+        rule = group.__dataclass_fields__[key].metadata["rule"]
+        value = float(min(max(value, rule.low), rule.high))
+    return dataclasses.replace(group, **{key: value})
+
+
+def changed(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """Return settings with some values of the right kinds replaced, numbers being held within their ranges."""
+    for name, value in values.items():
+        settings = _replaced(settings, path_of(name), value)
+    return settings
+
+
+def check_sensor_name(name: str) -> None:
+    """Refuse a name that cannot be part of a ROS parameter's."""
+    if not SENSOR_NAME.fullmatch(name):
+        raise InputError(f"the sensor name {name!r} must be letters, digits and underscores, and no digit first")
 
 
 def _nearest(word: str, known: Iterable[str]) -> str:
@@ -141,6 +186,8 @@ def _check_together(settings: Settings) -> None:
     if settings.space == "image" and len(settings.region) > 4:
         raise InputError("region must have 4 numbers in space: image")
     for name, sensor in settings.sensors.items():
+        if sensor.clutter_map.fixed_to != "none":
+            spots_of(sensor.clutter_map, settings.dimensions, f"sensors.{name}.clutter_map")
         if sensor.range_from == "height" and not any(kind.size for kind in settings.classes.values()):
             raise InputError(f"sensors.{name}.range_from is height, but no class has a size; set classes.NAME.size")
 
@@ -154,8 +201,7 @@ def build(given: Mapping[str, Any]) -> Settings:
     if len(names) > MAX_SENSORS or len(set(names)) < len(names):
         raise InputError(f"sensor_names must hold at most {MAX_SENSORS} names, each once")
     for name in names:
-        if not SENSOR_NAME.fullmatch(name):
-            raise InputError(f"the sensor name {name!r} must be letters, digits and underscores, and no digit first")
+        check_sensor_name(name)
     settings = dataclasses.replace(settings, sensors={n: _fill(Sensor(), f"sensors.{n}.", values) for n in names})
     kinds = dict.fromkeys(name[8:].rpartition(".")[0] for name in values if name.startswith("classes."))
     classes = {kind: _fill(ObjectClass(), f"classes.{kind}.", values) for kind in kinds if kind}

@@ -15,6 +15,7 @@ from ..models.labels import Labels
 from ..models.settings import Settings
 from ..models.tracks import Tracks
 from ..models.world import object_model, shape_model
+from .assignments import Reporter
 from .identity import assign_ids
 from .report import report
 from .sway import Sway
@@ -33,6 +34,7 @@ class Method(ABC):
         self.window, self.table = Window(self.model), Table(self.model)
         self.summary = readout.Summary(np.empty(0), np.empty(0))
         self._shape, self._least_scans, self._ids, self.faults = shape_model(settings), least_scans, ids, faults
+        self.reporter: Reporter | None = None
         # A region is fixed to the image, so it has no place in a steady frame.
         self._sway = Sway() if self.model.image and settings.motion.sway and not settings.region else None
 
@@ -66,7 +68,7 @@ class Method(ABC):
 
     def update(self, observation: Observation) -> None:
         """Take in a scan that `accepts` allows."""
-        window, table = self.window, self.table
+        window, table, given = self.window, self.table, observation
         if self._sway:
             if len(window) and (dt := observation.time - window.scans.time[-1]) > 1e-4:
                 named = (table.records.id != NONE).nonzero()[0]
@@ -74,6 +76,7 @@ class Method(ABC):
             observation = self._sway.steady(observation)
         dropped = self._expired(observation.time)
         keep = self._shed(table.survivors(self.summary, dropped))
+        self.settle(dropped, keep)
         if dropped:
             leaving = keep[table.priors.start[keep] < dropped]
             table.records.attributes[leaving] = shapes = self._attributes(leaving, dropped)
@@ -86,8 +89,15 @@ class Method(ABC):
             self._forget(dropped, leaving)
         k = window.slide(dropped, observation)
         table.slide(keep, dropped, window, k, window.detections.birth_odds[window.rows(k)].nonzero()[0])
+        if self.reporter:
+            self.reporter.add(k, given)
         self._associate(k)
         self._name()
+
+    def settle(self, count: int, keep: Ints | None = None) -> None:
+        """Tell the reporter of the oldest scans, whose associations are then final, and of the tracks that stay."""
+        if self.reporter:
+            self.reporter.settle(self.window, self.table, self.summary.real, count, keep)
 
     def tracks(self, k: int, labels: Labels, ahead: float = 0.0) -> Tracks:
         """Report the tracks at scan k, or `ahead` seconds after it, given all scans so far."""

@@ -51,6 +51,23 @@ def _join(old: Any, keep: Ints, new: Any) -> Any:
     return old._make([np.concatenate((a.take(keep, 0), b)) for a, b in zip(old, new, strict=True)])
 
 
+def first_states(model: Model, detections: Detections, rows: Ints) -> tuple[Floats, Floats]:
+    """Return the priors of tracks that begin at these detections."""
+    count = len(rows)
+    d, n, motion = len(model.axes), model.order, motion_rows(model, detections.label[rows])
+    mean, covariance = np.zeros((count, n)), np.zeros((count, n, n))
+    mean[:, :d] = detections.position[rows]
+    covariance[:, :d, :d] = VAGUE * detections.covariance[rows]
+    for a in range(d, n):
+        covariance[:, a, a] = motion[:, SPEED_VARIANCE if a < 2 * d else TURN_VARIANCE]
+    if model.image:
+        covariance[:, [3, 4], [3, 4]] *= np.exp(2 * mean[:, 2:3])
+        covariance[:, 5, 5] = model.growth_density * GROWTH_TIME
+    if model.interacting:
+        return np.hstack([*[mean] * (MODES + 1), motion[:, SHARES:]]), np.tile(covariance, (1, MODES + 1, 1))
+    return mean, covariance
+
+
 class Table:
     """Every track's prior at the window's start, its links through the window, and its records."""
 
@@ -92,7 +109,7 @@ class Table:
 
     def _newborn(self, window: Window, k: int, roots: Ints, rows: Ints, time: float) -> tuple[Priors, Records]:
         count, detections = len(roots), window.detections
-        mean, covariance = self._first_states(detections, rows)
+        mean, covariance = first_states(self.model, detections, rows)
         meta = np.zeros((count, STATES))
         meta[:, ACTIVE] = 1.0
         floor = np.minimum(NEGLIGIBLE, SETBACK * detections.birth_odds[rows])
@@ -108,18 +125,3 @@ class Table:
         return Priors(
             np.full(count, k), roots, mean, covariance, meta, detections.label[rows], detections.look[rows]
         ), records
-
-    def _first_states(self, detections: Detections, rows: Ints) -> tuple[Floats, Floats]:
-        model, count = self.model, len(rows)
-        d, n, motion = len(model.axes), model.order, motion_rows(model, detections.label[rows])
-        mean, covariance = np.zeros((count, n)), np.zeros((count, n, n))
-        mean[:, :d] = detections.position[rows]
-        covariance[:, :d, :d] = VAGUE * detections.covariance[rows]
-        for a in range(d, n):
-            covariance[:, a, a] = motion[:, SPEED_VARIANCE if a < 2 * d else TURN_VARIANCE]
-        if model.image:
-            covariance[:, [3, 4], [3, 4]] *= np.exp(2 * mean[:, 2:3])
-            covariance[:, 5, 5] = model.growth_density * GROWTH_TIME
-        if model.interacting:
-            return np.hstack([*[mean] * (MODES + 1), motion[:, SHARES:]]), np.tile(covariance, (1, MODES + 1, 1))
-        return mean, covariance

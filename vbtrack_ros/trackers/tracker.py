@@ -12,6 +12,7 @@ from ..models.scan import Scan
 from ..models.settings import Settings
 from ..models.tracks import Tracks
 from ..models.world import longest_gap, object_model
+from .assignments import Reporter, Settled
 from .base import Method
 from .identity import Ids
 from .jpda import Jpda
@@ -33,12 +34,20 @@ class Tracker:
         self._faults = Faults()
         self._intake = Intake(self._settings, object_model(self._settings), self._faults)
         self._ids = Ids()
-        self.reset()
+        self._method = self._new_method()
 
     def reset(self) -> None:
         """Forget all scans and tracks. Later tracks get ids that were not used before."""
-        method = _METHODS.get(self._settings.tracker, Jpda)
-        self._method: Method = method(self._settings, self._ids, self._faults)
+        ended, self._method = self._method, self._new_method()
+        ended.settle(len(ended.window))
+        self._method.reporter = ended.reporter
+
+    def _new_method(self) -> Method:
+        return _METHODS.get(self._settings.tracker, Jpda)(self._settings, self._ids, self._faults)
+
+    def _listen(self, listener: Callable[[Settled], None]) -> None:
+        """Have each scan's associations reported when it leaves the window, or at the latest by `reset`."""
+        self._method.reporter = Reporter(listener)
 
     def update(self, scan: Scan) -> bool:
         """Take in a scan at its own time; return False if it was over `max_lateness` behind the newest."""

@@ -1,0 +1,137 @@
+"""Every command's arguments. Nothing slow is imported here, so that --help and usage errors come at once."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__
+
+RECORDING = "a bag (.mcap, .db3, their folder, ROS 1), CSV file or MOT folder"
+TRACKS = "a CSV file, a bag or a MOT .txt file"
+SWITCHES = "duration, seed, sensors, or a sensor's delay, dropout, loss or clutter, such as radar.delay:=0.3"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def positive(text: str) -> float:
+    """Read a number above 0."""
+    if not 0 < float(text) < math.inf:
+        raise ValueError(text)
+    return float(text)
+
+
+def limit(text: str) -> tuple[str, float]:
+    """Read NAME=VALUE."""
+    name, _, value = text.partition("=")
+    if math.isnan(float(value)):
+        raise ValueError(text)
+    return name.strip().removesuffix(":"), float(value)
+
+
+def _command(commands: Any, name: str, text: str) -> argparse.ArgumentParser:
+    return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+
+def _add_overrides(parser: argparse.ArgumentParser, about: str) -> None:
+    parser.add_argument("-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help=about)
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    presets = "driving, indoor, marine, camera, simulation"
+    parser.add_argument("--config", metavar="FILE|PRESET", help=f"a ROS parameter file, or a preset ({presets})")
+    _add_overrides(parser, "a setting; wins over --config")
+
+
+def _add_output(parser: argparse.ArgumentParser, about: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, help=about)
+    parser.add_argument("--force", action="store_true", help="replace the output if it exists")
+
+
+def _add_topics(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--truth-topic", metavar="TOPIC", help="the truth's topic in a bag (default: truth)")
+    parser.add_argument("--tracks-topic", metavar="TOPIC", help="the tracks' topic in a bag (default: tracks)")
+
+
+def _add_replay(commands: Any) -> None:
+    text = "track the detections in a bag, a CSV file or a MOTChallenge folder; needs no ROS"
+    parser = _command(commands, "replay", text)
+    parser.add_argument("input", type=Path, help=RECORDING)
+    _add_output(parser, "a .csv, .mcap, .db3 or MOT .txt file, or a bag folder (no suffix)")
+    _add_settings(parser)
+    for flag, topic, content in (
+        ("--markers", "markers", "RViz and Foxglove markers"),
+        ("--boxes", "tracked_boxes", "vision_msgs/Detection3DArray"),
+        ("--objects", "tracked_objects", "Autoware's TrackedObjects"),
+    ):
+        text = f"add /{topic} ({content}) to an output bag"
+        parser.add_argument(flag, dest="extras", action="append_const", const=topic, default=[], help=text)
+    text = "also write each detection's track, with its probability, to this .csv file"
+    parser.add_argument("--assignments", type=Path, metavar="FILE", help=text)
+
+
+def _add_fit(commands: Any) -> None:
+    parser = _command(commands, "fit", "learn settings and clutter maps from recordings with no ground truth")
+    parser.add_argument("inputs", type=Path, nargs="+", metavar="input", help=RECORDING)
+    _add_output(parser, "the .yaml file to write")
+    _add_settings(parser)
+    text = "leave this setting as it is given; * matches any part, as in 'sensors.camera.*'"
+    parser.add_argument("--keep", action="append", default=[], metavar="NAME", help=text)
+    text = "what clutter maps are fixed to (default: auto, whichever foretells clutter best, if either helps)"
+    parser.add_argument("--clutter-map", choices=("auto", "sensor", "world", "none", "keep"), default="auto", help=text)
+
+
+def _add_evaluate(commands: Any) -> None:
+    parser = _command(commands, "evaluate", "score tracks against the truth")
+    parser.add_argument("truth", type=Path, help=f"{TRACKS}, or a MOT folder")
+    parser.add_argument("tracks", type=Path, nargs="+", help=f"{TRACKS}; several are compared")
+    text = "distance beyond which a track is not an object's (default: 1 m; for boxes, their median width)"
+    parser.add_argument("--cutoff", type=positive, metavar="DISTANCE", help=text)
+    text = "compare x and y, z too, or boxes in pixels (default: image for a truth of boxes, else plane)"
+    parser.add_argument("--space", choices=("plane", "volume", "image"), help=text)
+    text = "score at the truth's times (default), or at the tracks' with the truth interpolated"
+    parser.add_argument("--at", choices=("truth", "tracks"), default="truth", help=text)
+    _add_topics(parser)
+    text = "what replay --assignments wrote; give it once for each file of tracks"
+    parser.add_argument("--assignments", type=Path, action="append", default=[], metavar="FILE", help=text)
+    text = "the CSV of detections with a column id for each one's true object (default: the nearest in the truth)"
+    parser.add_argument("--labels", type=Path, metavar="FILE", help=text)
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    for flag, side in (("--max", "above"), ("--min", "below")):
+        text = f"exit with 3 if this measure is {side} this value"
+        parser.add_argument(flag, type=limit, action="append", default=[], metavar="NAME=VALUE", help=text)
+
+
+def _add_plot(commands: Any) -> None:
+    parser = _command(commands, "plot", "draw a run from above or in the image, as a picture or an animation")
+    parser.add_argument("input", type=Path, help=f"a recording: {RECORDING}; or tracks alone")
+    _add_output(parser, "a .png, .svg or .pdf picture, or a .gif or .mp4 animation")
+    _add_settings(parser)
+    parser.add_argument("--tracks", type=Path, metavar="FILE", help=f"{TRACKS} (default: the input is tracked)")
+    parser.add_argument("--truth", type=Path, metavar="FILE", help=f"{TRACKS}, or a MOT folder")
+    _add_topics(parser)
+    for flag, text in (("--start", "leave out the first so many"), ("--duration", "draw no more than so many")):
+        kind = float if flag == "--start" else positive
+        parser.add_argument(flag, type=kind, metavar="SECONDS", help=f"{text} seconds")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of `vbtrack`."""
+    made = _Parser(prog="vbtrack", description="Turns detections into tracks.", allow_abbrev=False)
+    made.add_argument("--version", action="version", version=f"vbtrack {__version__}")
+    commands = made.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_settings(_command(commands, "node", "run the ROS 2 node; ROS arguments follow --ros-args"))
+    for add in (_add_replay, _add_fit, _add_evaluate, _add_plot):
+        add(commands)
+    text = "write a simulated robot's radar, lidar, camera, transforms and truth to a bag; needs no ROS"
+    simulate = _command(commands, "simulate", text)
+    _add_output(simulate, "a .mcap or .db3 file, or a bag folder")
+    _add_overrides(simulate, SWITCHES)
+    text = "run the ROS 2 node that publishes that scene with /clock"
+    _add_overrides(_command(commands, "simulator", text), f"speed, wait, {SWITCHES}")
+    text = "run the ROS 2 node that plays a bag with /clock once the tracker listens"
+    _add_overrides(_command(commands, "player", text), "bag, speed, loop or wait")
+    return made

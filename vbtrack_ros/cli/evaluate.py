@@ -1,0 +1,104 @@
+"""`vbtrack evaluate`: tracks against the truth, as a table or JSON, with limits for a user's own tests."""
+
+import argparse
+import difflib
+import json
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..evaluation import identity
+from ..evaluation.alignment import Lookup, align
+from ..evaluation.partition import Partition, nearest_objects, partition
+from ..evaluation.report import MEANINGS, measures
+from ..formats.csv_assignments import read_assignments, true_sources
+from ..formats.track_files import TrackFile, read_tracks
+from .terminal import aligned, say
+
+PAST_A_LIMIT = 3  # The exit code.
+NO_TRACKEVAL = "CLEAR MOT, IDF1 and HOTA need TrackEval: pip install 'vbtrack_ros[hota]'"
+
+Results = Mapping[str, Mapping[str, float]]
+
+
+def _check(given: argparse.Namespace) -> None:
+    for name, _ in (*given.max, *given.min):
+        if name not in MEANINGS:
+            raise InputError(
+                f"no measure is called {name}; the nearest is {difflib.get_close_matches(name, MEANINGS, 1, 0)[0]}"
+            )
+        if name in Partition._fields and not given.assignments:
+            raise InputError(f"{name} needs --assignments")
+    if (given.assignments or given.labels) and len(given.assignments) != len(given.tracks):
+        raise InputError("give --assignments once for each file of tracks")
+
+
+def _default_cutoff(truth: TrackFile, boxes: bool) -> float:
+    widths = np.concatenate([[], *(frame.size[:, 0] for frame in truth.frames.values() if frame.size is not None)])
+    return float(np.median(widths[widths > 0])) if boxes and (widths > 0).any() else 1.0
+
+
+def _of_assignments(path: Path, labels: Path | None, truth: TrackFile, dimensions: int, cutoff: float) -> Partition:
+    found = read_assignments(path)
+    if labels:
+        return partition(true_sources(labels, found), found.id)
+    rows, true = nearest_objects(found, Lookup(truth.frames), dimensions, cutoff)
+    return partition(true, found.id[rows])
+
+
+def _cell(value: float) -> str:
+    return "-" if math.isnan(value) else str(value) if isinstance(value, int) else f"{value:.3f}"
+
+
+def _table(results: Results) -> str:
+    known = [name for name in MEANINGS if any(not math.isnan(run.get(name, math.nan)) for run in results.values())]
+    rows = [(name, *(_cell(run[name]) for run in results.values()), MEANINGS[name]) for name in known]
+    names = [Path(path).name for path in results]
+    return aligned([("", *(names if len(set(names)) == len(names) else results), ""), *rows], range(1, len(names) + 1))
+
+
+def _breaches(given: argparse.Namespace, results: Results) -> Iterator[str]:
+    """A measure that cannot be taken keeps no limit."""
+    for limits, sign, side in ((given.max, 1, "at most"), (given.min, -1, "at least")):
+        for name, limit in limits:
+            for path, run in results.items():
+                if name not in run:
+                    raise InputError(NO_TRACKEVAL)
+                if not sign * run[name] <= sign * limit:
+                    yield f"{path}: {name} is {run[name]:.4g}, but must be {side} {limit:g}"
+
+
+def evaluate(given: argparse.Namespace) -> int:
+    """Print the scores, and return the exit code."""
+    _check(given)
+    truth = read_tracks(given.truth, "truth", given.truth_topic, say)
+    space = given.space or ("image" if truth.boxes else "plane")
+    boxes, dimensions = space == "image", 3 if space == "volume" else 2
+    cutoff, results = given.cutoff or _default_cutoff(truth, boxes), {}
+    for number, path in enumerate(given.tracks):
+        tracks = read_tracks(path, "tracks", given.tracks_topic, say, truth.rate)
+        try:
+            run = align(truth, tracks, given.at, dimensions)
+            results[str(path)] = {"scans": len(run.truths), **measures(run, cutoff, boxes)}
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        if run.unanswered:
+            count = f"{run.unanswered} of the truth's {len(run.truths)} times"
+            say(f"warning: {path} has no output at {count}, where all counts as missed; --at tracks leaves those out")
+        if given.assignments:
+            found = _of_assignments(given.assignments[number], given.labels, truth, dimensions, cutoff)
+            results[str(path)] |= found._asdict()
+    if not set(identity.MEASURES) <= set(next(iter(results.values()))):
+        say(NO_TRACKEVAL)
+    breaches = list(_breaches(given, results))
+    if given.json:
+        plain = {path: {k: None if math.isnan(v) else v for k, v in run.items()} for path, run in results.items()}
+        print(json.dumps({"space": space, "cutoff": cutoff, "results": plain}, indent=2))
+    else:
+        print(f"In the {space}, with a cutoff of {cutoff:g} {'px' if boxes else 'm'}:\n{_table(results)}")
+    for line in breaches:
+        say(line)
+    return PAST_A_LIMIT if breaches else 0

@@ -1,0 +1,43 @@
+"""What the commands that read recordings share."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..formats.recordings import Source, is_in_pixels, open_recording
+from ..formats.settings_file import load_settings
+from ..models.settings import Settings
+from ..pipeline.collector import Collector, Stretch
+from ..pipeline.pipeline import Pipeline
+from .terminal import progress, say
+
+
+def settings_for(
+    path: Path, config: str | None, overrides: Mapping[str, Any], tell: Callable[[str], None] = say
+) -> Settings:
+    """Return the settings for a recording. Where none say otherwise, boxes alone are tracked in the image."""
+    chosen = config or any(name.split(".")[0] in ("space", "sensors", "sensor_names") for name in overrides)
+    if not chosen and is_in_pixels(path):
+        tell("using the preset camera, as the input has only boxes in pixels")
+        config = "camera"
+    return load_settings(config, overrides)
+
+
+def play(source: Source, pipeline: Pipeline, shown: bool = True) -> list[str]:
+    """Feed a pipeline a whole recording, and return a warning for each kind of bad input."""
+    for _ in progress(source.play(pipeline), len(source), source.unit) if shown else source.play(pipeline):
+        pass
+    pipeline.finish()
+    faults = pipeline.faults.lines()
+    if not pipeline.scans:
+        raise InputError("no scan could be used: " + (" | ".join(faults) or "the topics are empty"))
+    return [f"warning: {line}" for line in faults]
+
+
+def collect(path: Path, settings: Settings) -> tuple[Source, str, list[Stretch]]:
+    """Return a recording's source, its tracking frame, and its scans in that frame."""
+    source, collector = open_recording(path, settings, say), Collector(settings, say)
+    for line in play(source, collector):
+        say(line)
+    return source, collector.placer.frame, collector.stretches()

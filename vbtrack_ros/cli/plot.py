@@ -1,0 +1,136 @@
+"""`vbtrack plot`: a run as a picture or an animation."""
+
+import argparse
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..evaluation.run import Run
+from ..formats.inputs.images import decompress
+from ..formats.mot_scans import MotScans
+from ..formats.recordings import check_apart, open_recording
+from ..formats.staging import staged
+from ..formats.track_files import TrackFile, holds_only_tracks, read_tracks
+from ..kernels.arrays import Array
+from ..models.estimate import Estimate
+from ..models.intake import Observation
+from ..models.settings import Settings
+from ..pipeline.items import Output
+from ..pipeline.pipeline import Pipeline
+from ..pipeline.transforms import SECOND
+from ..trackers.warm_up import warm_up
+from .inputs import play, settings_for
+from .terminal import progress, say
+
+PICTURES, ANIMATIONS = (".png", ".svg", ".pdf"), (".gif", ".mp4")
+RATE = 10  # Frames a second of an animation.
+MAX_FRAMES = 300  # A longer run is played faster.
+TRAIL = 30  # Frames for which paths linger.
+
+
+def _track(path: Path, settings: Settings) -> tuple[TrackFile, list[tuple[int, Observation]], dict[int, Path]]:
+    """Return a recording's tracks, its scans with their stamps, and the files of its images by frame."""
+    source, frames, scans = open_recording(path, settings, say), {}, []
+
+    def publish(output: Output) -> None:
+        found = output.tracks
+        frames[output.stamp] = Estimate(
+            found.id, found.position, found.covariance[:, :3, :3].copy(), found.existence, found.size[:, 1:]
+        )
+
+    warm_up(settings, say)
+    pipeline = Pipeline(settings, publish, say)
+    pipeline.report_assignments(lambda stamp, settled: scans.append((stamp, settled.observation)))
+    for line in play(source, pipeline):
+        say(line)
+    rate, images = (source.rate, source.images) if isinstance(source, MotScans) else (None, {})
+    return TrackFile(dict(sorted(frames.items())), settings.space == "image", rate=rate), scans, images
+
+
+def _backdrop(images: Mapping[int, Path], origin: int, rate: float) -> Callable[[float], Array | None]:
+    def at(time: float) -> Array | None:
+        with suppress(KeyError, OSError, ValueError):
+            return decompress(images[round((origin / SECOND + time) * rate)].read_bytes())
+        return None
+
+    return at
+
+
+def _gather(given: argparse.Namespace, overrides: Mapping[str, Any]) -> Run:
+    truth = read_tracks(given.truth, "truth", given.truth_topic, say) if given.truth else TrackFile({})
+    scans, images, limits, source = (
+        list[tuple[int, Observation]](),
+        dict[int, Path](),
+        tuple[float, ...](),
+        given.tracks,
+    )
+    if holds_only_tracks(given.input):
+        tracks, source = TrackFile({}), source or given.input
+    else:
+        settings = settings_for(given.input, given.config, overrides)
+        (tracks, scans, images), limits = _track(given.input, settings), settings.region[:4]
+    image, rate = tracks.boxes or truth.boxes, tracks.rate or truth.rate
+    if source:
+        tracks = read_tracks(source, "tracks", given.tracks_topic, say, rate)
+    stamps = [*tracks.frames, *(stamp for stamp, _ in scans)]
+    if not stamps:
+        raise InputError(f"{source} holds no tracks")
+    origin, start = min(stamps), given.start or 0.0
+    end = min(start + (given.duration or math.inf), (max(stamps) - origin) / SECOND)
+
+    def timed(entries: Iterable[tuple[int, Any]]) -> list[tuple[float, Any]]:
+        return [((at - origin) / SECOND, entry) for at, entry in entries if start <= (at - origin) / SECOND <= end]
+
+    run = Run(
+        given.input.resolve().name, image or tracks.boxes, timed(tracks.frames.items()), timed(truth.frames.items())
+    )
+    if not run.tracks:
+        raise InputError(
+            f"there is nothing from {start:g} s on to draw; the run lasts {(max(stamps) - origin) / SECOND:g} s"
+        )
+    if truth.frames and not run.truth:
+        say("warning: the truth has none of the times that are drawn")
+    if limits:
+        run.limits = tuple(limits + 0.04 * np.ptp(limits[:2]) * np.array([-1, 1, -1, 1]))
+    for time, seen in timed(sorted(scans, key=lambda scan: scan[0])):
+        run.add(time, seen)
+    if images and rate:
+        run.backdrop = _backdrop(images, origin, rate)
+    return run
+
+
+def _save_gif(path: Path, pictures: Iterable[Array]) -> None:
+    from PIL import Image
+
+    first, *rest = (Image.fromarray(picture).quantize(128, Image.FASTOCTREE) for picture in pictures)  # type: ignore[attr-defined]
+    first.save(path, save_all=True, append_images=rest, duration=1000 // RATE, loop=0)
+
+
+def plot(given: argparse.Namespace, overrides: Mapping[str, Any]) -> None:
+    """Draw the run and write the file."""
+    suffix = given.output.suffix.lower()
+    if suffix not in (*PICTURES, *ANIMATIONS):
+        raise InputError(
+            f"the output must end in one of {', '.join((*PICTURES, *ANIMATIONS))}, not {suffix or 'nothing'}"
+        )
+    check_apart(given.input, given.output)
+    try:
+        from ..evaluation import picture
+    except ImportError:
+        raise InputError("drawing needs matplotlib: pip install 'vbtrack_ros[plot]'") from None
+    with staged(given.output, given.force) as draft:
+        run = _gather(given, overrides)
+        if suffix in PICTURES:
+            picture.save_picture(run, draft)
+        else:
+            first, last = run.span()
+            count = min(round((last - first) * RATE) + 1, len(run.tracks), MAX_FRAMES)
+            times = np.linspace(first, last, count).tolist()
+            shown = progress(picture.frames(run, times, TRAIL * (last - first) / count), count, "frames")
+            _save_gif(draft, shown)
+    say(f"wrote {given.output}")

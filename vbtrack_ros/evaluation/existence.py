@@ -1,0 +1,33 @@
+"""Whether tracks exist as often as they claim to."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models.estimate import Estimate
+from .score import distances, ratio
+
+
+class Calibration(NamedTuple):
+    """Both are 0 at best."""
+
+    exist_gap: float  # |claimed - observed| in each tenth from 0.1 to 0.9, weighted by count.
+    brier: float  # Mean squared difference between claim and outcome.
+
+
+def calibration(truths: Sequence[Estimate], estimates: Sequence[Estimate], cutoff: float) -> Calibration:
+    """Score all published tracks. The surest first, each takes the nearest object left within the cutoff."""
+    outcomes = []
+    for truth, estimate in zip(truths, estimates, strict=True):
+        if estimate.existence is not None:
+            gaps = np.vstack((distances(truth, estimate), np.full(len(estimate.id), np.inf)))
+            for j in np.argsort(-estimate.existence, kind="stable"):
+                nearest = gaps[:, j].argmin()
+                outcomes.append((estimate.existence[j], gaps[nearest, j] < cutoff))
+                if outcomes[-1][1]:
+                    gaps[nearest] = np.inf
+    claim, hit = np.array(outcomes).reshape(-1, 2).T
+    unsure = (claim >= 0.1) & (claim < 0.9)
+    by_tenth = np.bincount((10 * claim[unsure]).astype(int), (claim - hit)[unsure])
+    return Calibration(ratio(abs(by_tenth).sum(), unsure.sum()), ratio(np.square(claim - hit).sum(), len(claim)))

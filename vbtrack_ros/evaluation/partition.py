@@ -1,0 +1,56 @@
+"""How well detections were sorted into tracks and clutter (section 5)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formats.csv_assignments import Assignments
+from ..kernels.arrays import NONE, Ints
+from ..models.estimate import Estimate
+from .alignment import Lookup
+from .score import distances, match, ratio
+
+
+class Partition(NamedTuple):
+    """Scores of one source for each detection."""
+
+    ari: float  # Adjusted Rand index, with all clutter as one group.
+    nc_ari: float  # The same over the detections that truly are of objects.
+    clutter_loss: float  # Share of detections that are wrongly called clutter, or wrongly not.
+
+
+def adjusted_rand(first: Ints, second: Ints) -> float:
+    """Return the share of pairs on which two groupings agree, scaled so that chance gives 0 (Hubert and Arabie)."""
+
+    def pairs(*groupings: Ints) -> int:
+        counts = np.unique(np.stack(groupings), axis=1, return_counts=True)[1]
+        return sum(count * (count - 1) // 2 for count in counts.tolist())
+
+    if len(first) < 2:
+        return np.nan
+    both, rows, columns = pairs(first, second), pairs(first), pairs(second)
+    chance, most = rows * columns / (len(first) * (len(first) - 1) // 2), (rows + columns) / 2
+    return (both - chance) / (most - chance) if most != chance else 1.0
+
+
+def partition(true: Ints, found: Ints) -> Partition:
+    """Score each detection's track against its object; NONE stands for clutter in both."""
+    real = true != NONE
+    loss = ratio(np.count_nonzero(real != (found != NONE)), len(true))
+    return Partition(adjusted_rand(true, found), adjusted_rand(true[real], found[real]), loss)
+
+
+def nearest_objects(assignments: Assignments, truth: Lookup, dimensions: int, cutoff: float) -> tuple[Ints, Ints]:
+    """Return the rows of the detections that the truth can label, and their objects: one each in each scan."""
+    scans: dict[tuple[int, str], list[int]] = {}
+    for row in np.isfinite(assignments.position[:, :dimensions]).all(axis=1).nonzero()[0].tolist():
+        scans.setdefault(assignments.key[row][:2], []).append(row)
+    known, label = np.zeros(len(assignments.key), bool), np.full(len(assignments.key), NONE)
+    for (stamp, _), members in scans.items():
+        if (objects := truth.between(stamp)) is not None:
+            rows = np.array(members)
+            found, detections = match(
+                distances(objects, Estimate(rows, assignments.position[rows, :dimensions])), cutoff
+            )
+            known[rows], label[rows[detections]] = True, objects.id[found]
+    return known.nonzero()[0], label[known]

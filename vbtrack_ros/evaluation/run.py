@@ -1,0 +1,64 @@
+"""All that a picture of a run shows. Times are seconds from its start."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.arrays import RAY, Array, Floats
+from ..kernels.attributes import SIZE
+from ..models.clutter import map_coordinates
+from ..models.estimate import Estimate
+from ..models.intake import Observation
+
+
+class Sighting(NamedTuple):
+    """One scan in the tracking frame."""
+
+    time: float
+    origin: Floats  # (2,) Of its sensor.
+    points: Floats  # (m, 2)
+    rays: Floats  # (b, 2) The directions of its bearings.
+    size: Floats | None = None  # (m, 2) Of boxes in an image.
+
+
+@dataclass
+class Run:
+    """Any part may be empty."""
+
+    title: str
+    image: bool = False
+    tracks: list[tuple[float, Estimate]] = field(default_factory=list)
+    truth: list[tuple[float, Estimate]] = field(default_factory=list)
+    sightings: dict[str, list[Sighting]] = field(default_factory=dict)
+    limits: tuple[float, ...] = ()  # xmin, xmax, ymin, ymax, if known.
+    mapped: dict[str, list[tuple[float, Observation]]] = field(default_factory=dict)  # Scans of sensors with a map.
+    backdrop: Callable[[float], Array | None] = lambda time: None  # The camera's image at a time.
+
+    def add(self, time: float, seen: Observation) -> None:
+        """Add a scan."""
+        located, size = seen.position[: seen.located], None
+        if self.image:
+            size = seen.attributes[: seen.located, SIZE + 1 : SIZE + 3] * np.exp(located[:, 2:])
+            self.limits = self.limits or tuple(seen.sensor.field[:2].ravel()) * bool(seen.sensor.field[0, 1] < np.inf)
+        sighting = Sighting(time, seen.pose[:2, 3], located[:, :2], seen.lines[seen.located :, RAY, :2], size)
+        self.sightings.setdefault(seen.sensor.name, []).append(sighting)
+        if seen.sensor.clutter_density:
+            self.mapped.setdefault(seen.sensor.name, []).append((time, seen))
+
+    def span(self) -> tuple[float, float]:
+        """Return the first and last time."""
+        times = [time for time, _ in (*self.tracks, *self.truth)]
+        times += [sighting.time for own in self.sightings.values() for sighting in own]
+        return min(times), max(times)
+
+    def clutter(self, time: float, places: Floats) -> Floats:
+        """Return the false detections a scan for each unit of area at (m, 2) places, summed over the maps' spots."""
+        total = np.zeros(len(places))
+        for scans in self.mapped.values():
+            seen = min(scans, key=lambda scan: abs(scan[0] - time))[1]
+            if density := seen.sensor.clutter_density:
+                at = map_coordinates(density.fixed_to, places, seen.pose)
+                total += seen.sensor.clutter_rate * density.from_above().ratio(at, 1.0)
+        return total

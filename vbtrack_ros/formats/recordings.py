@@ -1,0 +1,41 @@
+"""Tells what kind of recording a path is, and opens it."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import InputError
+from ..models.settings import Settings
+from .bag import SUFFIXES
+from .bag_scans import BagScans, has_only_boxes
+from .csv_scans import CsvScans
+from .mot_scans import MotScans, is_sequence
+
+Source = BagScans | CsvScans | MotScans
+
+
+def is_bag(path: Path) -> bool:
+    """Tell whether a path is meant as a bag."""
+    return not is_sequence(path) and (path.is_dir() or path.suffix in SUFFIXES or path.name == "metadata.yaml")
+
+
+def is_in_pixels(path: Path) -> bool:
+    """Tell whether a recording has nothing but boxes in an image."""
+    return is_sequence(path) or (path.exists() and is_bag(path) and has_only_boxes(path))
+
+
+def open_recording(path: Path, settings: Settings, say: Callable[[str], None]) -> Source:
+    """Open a bag, a CSV file or a MOTChallenge folder."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    return (MotScans if is_sequence(path) else BagScans if is_bag(path) else CsvScans)(path, settings, say)
+
+
+def check_apart(source: Path, output: Path) -> None:
+    """Refuse an output that is, holds or is part of an input."""
+    source_at, output_at = source.resolve(), output.resolve()
+    if is_sequence(source_at):
+        is_part = output_at.parent != source_at or output_at.name == "seqinfo.ini"
+    else:
+        is_part = output_at.suffix in ("", ".zstd", *SUFFIXES) or output_at.name == "metadata.yaml"
+    if source_at.is_relative_to(output_at) or (output_at.exists() and output_at.is_relative_to(source_at) and is_part):
+        raise InputError(f"the output {output} would replace the input")

@@ -1,0 +1,62 @@
+"""How likely given tracks' detections and misses are, with their states and meta-states summed out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import hmm, state
+from .arrays import ACTIVE, DORMANT, GONE, NONE, STATES, Detections, Floats, Ints, Model
+from .jit import kernel, scratch
+from .visibility import in_field
+
+
+class Steps(NamedTuple):
+    """Each track's passage through the scans, beginning with its first detection."""
+
+    offset: Ints  # (N + 1,) Track i holds steps offset[i] to offset[i + 1].
+    time: Floats  # (S,)
+    detection: Ints  # (S,) NONE for a miss.
+    weight: Floats  # (S,) The power to which the detection's likelihood is raised.
+
+
+@kernel
+def state_terms(
+    model: Model, detections: Detections, steps: Steps, label: Ints, mean: Floats, covariance: Floats
+) -> Floats:
+    """Return log p(z_k | z_1 ... z_k-1) for each step. Each track's prior, in `mean` and `covariance`, is used up."""
+    terms = np.zeros(len(steps.time))
+    for i in range(len(label)):
+        then = steps.time[steps.offset[i]]
+        for s in range(steps.offset[i], steps.offset[i + 1]):
+            if steps.detection[s] != NONE:
+                state.predict(model, label[i], steps.time[s] - then, mean[i], covariance[i])
+                terms[s] = state.observe(model, detections, steps.detection[s], steps.weight[s], mean[i], covariance[i])
+                then = steps.time[s]
+    return terms
+
+
+@kernel
+def meta_terms(model: Model, steps: Steps, detectability: Floats) -> Floats:
+    """Return log P(d_k | d_1 ... d_k-1) for each step, by the forward pass of eq. 19."""
+    terms, matrix = np.zeros(len(steps.time)), scratch((STATES, STATES))
+    meta, emission = scratch((STATES,)), scratch((STATES,))
+    for i in range(len(steps.offset) - 1):
+        meta[ACTIVE], meta[DORMANT], meta[GONE] = 1.0, 0.0, 0.0
+        for s in range(steps.offset[i] + 1, steps.offset[i + 1]):
+            hmm.fill_transition(model, steps.time[s] - steps.time[s - 1], matrix)
+            hmm.transit(matrix, meta, meta)
+            hmm.emit(1.0 * (steps.detection[s] != NONE), detectability[s], emission)
+            terms[s] = math.log(hmm.weigh(emission, meta))
+    return terms
+
+
+@kernel
+def coverage(model: Model, poses: Floats, fields: Floats, places: Floats) -> Floats:
+    """Return the part of these views in which each place lies."""
+    d = len(model.axes)
+    exact, out = np.zeros((d, d)), np.zeros(len(places))
+    for j in range(len(places)):
+        for k in range(len(poses)):
+            out[j] += in_field(model, poses[k], fields[k], places[j], exact) / len(poses)
+    return out

@@ -1,0 +1,1 @@
+"""Settings and clutter maps learnt from recordings with no ground truth."""

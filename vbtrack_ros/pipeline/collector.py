@@ -1,0 +1,48 @@
+"""Keeps a recording's scans, placed in time and frame, for work that needs them more than once."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..models.scan import Scan
+from ..models.settings import Settings
+from ..models.world import longest_gap
+from .items import Arrival
+from .pipeline import Pipeline
+from .transforms import SECOND
+
+
+class Stretch(NamedTuple):
+    """Scans in order of time with no restart between them. Their times count seconds from the stamp `origin`."""
+
+    origin: int
+    scans: list[Scan]
+
+
+class Collector(Pipeline):
+    """A pipeline that stops short of the tracker."""
+
+    def __init__(self, settings: Settings, say: Callable[[str], None]) -> None:
+        self._runs: list[dict[tuple[int, str], Scan]] = [{}]
+        super().__init__(settings, lambda _: None, say)
+
+    def restart(self, orderly: bool = True) -> None:
+        """Begin a new stretch."""
+        super().restart(orderly)
+        self._runs.append({})
+
+    def stretches(self) -> list[Stretch]:
+        """Return all that has come, once `finish` has been called."""
+        found, gap = [], longest_gap(self.settings) * SECOND
+        for run in self._runs:
+            last = None
+            for (stamp, _), scan in sorted(run.items(), key=lambda entry: entry[0][0]):
+                if last is None or stamp - last > gap:
+                    found.append(Stretch(stamp, []))
+                found[-1].scans.append(dataclasses.replace(scan, time=(stamp - found[-1].origin) / SECOND))
+                last = stamp
+        return found
+
+    def _track(self, arrival: Arrival) -> None:
+        self._runs[-1].setdefault((arrival.stamp, arrival.scan.sensor), arrival.scan)
+        self.scans += 1
