@@ -45,13 +45,20 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return made
 
 
-def replay(source: Path, output: Path, config: Path | str | None, *settings: str) -> None:
-    """Run `vbtrack replay`, showing its messages only if it fails."""
-    words = ["replay", str(source), "-o", str(output), "--force", *(["--config", str(config)] if config else [])]
-    with contextlib.redirect_stderr(io.StringIO()) as said:
-        code = main([*words, *(f"-p{setting}" for setting in settings)])
+def vbtrack(*words: object) -> str:
+    """Run a command and return what it prints, showing its messages only if it fails."""
+    with contextlib.redirect_stderr(io.StringIO()) as said, contextlib.redirect_stdout(io.StringIO()) as printed:
+        code = main(list(map(str, words)))
     if code:
         sys.exit(said.getvalue())
+    return printed.getvalue()
+
+
+def replay(source: Path, output: Path, config: Path | str | None, *settings: str) -> None:
+    """Run `vbtrack replay`."""
+    vbtrack(
+        "replay", source, "-o", output, "--force", *["--config", config] * bool(config), *(f"-p{s}" for s in settings)
+    )
 
 
 def scorer(folder: Path, name: str, *arguments: object) -> Any:

@@ -1,13 +1,31 @@
 """Runs `vbtrack replay` and reads what it wrote."""
 
 import csv
+import json
 
 from vbtrack_ros.cli.main import main
 
 
+def vbtrack(*words):
+    """Return the exit code."""
+    return main(list(map(str, words)))
+
+
+def flags_for(settings):
+    return [f"-p{name}:={value}" for name, value in settings.items()]
+
+
+def scores(capsys, *words):
+    """Return what `vbtrack evaluate` says of one file of tracks."""
+    capsys.readouterr()
+    assert vbtrack("evaluate", *words, "--json") == 0
+    (found,) = json.loads(capsys.readouterr().out)["results"].values()
+    return found
+
+
 def replay(source, output, *settings, flags=()):
     """Return the exit code."""
-    return main(["replay", str(source), "-o", str(output), *flags, *(f"-p{setting}" for setting in settings)])
+    return vbtrack("replay", source, "-o", output, *flags, *(f"-p{setting}" for setting in settings))
 
 
 def rows(path):

@@ -60,3 +60,16 @@ def check_valid(tracks):
     assert ((tracks.existence > 0) & (tracks.existence <= 1)).all()
     assert (np.diff(tracks.id) > 0).all()
     np.linalg.cholesky(tracks.covariance)
+
+
+def write_scene(folder, settings, steps, seed=1, objects=5):
+    """Return the CSV files of one sensor's detections, with their true ids, and of the truth."""
+    seen, real = ["time,x,y,id"], ["time,id,x,y"]
+    for truth, scan in zip(*scene(settings, steps, seed, objects), strict=True):
+        at, found = f"{truth.time:.1f}", zip(scan.position, truth.sources[0], strict=True)
+        seen += [f"{at},{x},{y},{name}" for (x, y), name in found] or [f"{at},,,"]
+        real += [f"{at},{name},{x},{y}" for name, (x, y) in zip(truth.id, truth.position, strict=True)] or [f"{at},,,"]
+    paths = folder / f"detections{seed}.csv", folder / f"truth{seed}.csv"
+    for path, lines in zip(paths, (seen, real), strict=True):
+        path.write_text("\n".join(lines))
+    return paths

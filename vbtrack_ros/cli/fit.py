@@ -48,7 +48,7 @@ def _doubt(name: str, found: Fitted) -> tuple[str, bool]:
 
 def _notes(given: Settings, result: Fit) -> dict[str, str]:
     notes = dict.fromkeys(result.guessed, "Guessed from where its detections lay. Put its real field of view here.")
-    notes |= dict.fromkeys(result.careful, "Kept: this sensor's errors persist, so a fit would be overconfident.")
+    notes |= dict.fromkeys(result.careful, "Kept: errors persist from scan to scan, so a fit would be overconfident.")
     for name, found in result.values.items():
         (error, pinned), before = _doubt(name, found), value_of(given, name)
         notes[name] = f"{'Fitted' if pinned else 'Not pinned down'}, +- {error}. It was {before:.4g}."
@@ -66,12 +66,10 @@ def _report(given: Settings, result: Fit, sensors: Collection[str]) -> Iterator[
         yield aligned(rows, range(1, 4))
     if loose:
         yield "What is not pinned down leans on the value before; a longer or busier recording would settle it."
-    for name in sorted(result.persistent):
-        kept = [key.split(".")[2] for key in result.careful if key.split(".")[1] == name]
-        result_of_it = (
-            f"{', '.join(kept)} stay{'s' * (len(kept) == 1)} as given" if kept else "covariances may be too small"
-        )
-        yield f"{name}: its errors persist from scan to scan, which a fit takes too lightly, so {result_of_it}"
+    if result.persistent:
+        yield f"The errors of {', '.join(sorted(result.persistent))} persist from scan to scan, which misleads a fit."
+        kept = f"These stay as given, being the more careful: {', '.join(sorted(result.careful))}"
+        yield kept if result.careful else "Covariances may be too small, and steady false detections become tracks."
     for name in result.guessed:
         yield f"{name} was not set, and is guessed from the detections: [{{:.4g}}, {{:.4g}}]".format(
             *value_of(result.settings, name)

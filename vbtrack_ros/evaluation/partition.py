@@ -36,14 +36,14 @@ def adjusted_rand(first: Ints, second: Ints) -> float:
 def partition(true: Ints, found: Ints) -> Partition:
     """Score each detection's track against its object; NONE stands for clutter in both."""
     real = true != NONE
-    loss = ratio(np.count_nonzero(real != (found != NONE)), len(true))
+    loss = ratio(int(np.count_nonzero(real != (found != NONE))), len(true))
     return Partition(adjusted_rand(true, found), adjusted_rand(true[real], found[real]), loss)
 
 
 def nearest_objects(assignments: Assignments, truth: Lookup, dimensions: int, cutoff: float) -> tuple[Ints, Ints]:
     """Return the rows of the detections that the truth can label, and their objects: one each in each scan."""
     scans: dict[tuple[int, str], list[int]] = {}
-    for row in np.isfinite(assignments.position[:, :dimensions]).all(axis=1).nonzero()[0].tolist():
+    for row in np.flatnonzero(np.isfinite(assignments.position[:, :dimensions]).all(axis=1)).tolist():
         scans.setdefault(assignments.key[row][:2], []).append(row)
     known, label = np.zeros(len(assignments.key), bool), np.full(len(assignments.key), NONE)
     for (stamp, _), members in scans.items():

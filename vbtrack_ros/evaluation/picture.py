@@ -116,7 +116,7 @@ class Picture:
         return route if route[:, 1:].any() else route[:0]
 
     def _clutter(self, time: float) -> Any:
-        x, y = (np.linspace(*self._limits[a : a + 2], 2 * GRID + 1)[1::2] for a in (0, 2))
+        x, y = (np.linspace(self._limits[a], self._limits[a + 1], 2 * GRID + 1)[1::2] for a in (0, 2))
         rates = self._run.clutter(time, np.stack(np.meshgrid(x, y), -1).reshape(-1, 2)).reshape(GRID, GRID)
         return np.ma.masked_less(rates, rates.max() / 300)
 
@@ -154,7 +154,8 @@ class Picture:
         if run.image and now.size is not None:
             yield self._boxes(now.position, now.size, shades, 2.0)
         elif now.covariance is not None:
-            rings = [at[:2] + ellipse(np.nan_to_num(spread)) for at, spread in zip(*now[1:3], strict=True)]
+            spreads = np.nan_to_num(now.covariance)
+            rings = [at[:2] + ellipse(spread) for at, spread in zip(now.position, spreads, strict=True)]
             yield axes.add_collection(PolyCollection(rings, facecolors=shades, edgecolors=shades, alpha=0.4, zorder=2))
         yield axes.scatter(*now.position[:, :2].T, s=14, c=shades or None, zorder=5)
         named = tracks if len(tracks) <= MAX_LABELS // 2 else {n: tracks[n] for n in now.id.tolist() if n in tracks}

@@ -51,7 +51,7 @@ def consistency(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff
             error, spread = truth.position[objects, :d] - estimate.position[tracks], estimate.covariance[tracks]
             told = np.linalg.det(np.nan_to_num(spread, posinf=0.0, neginf=0.0)) > 0
             squares += (error[told, None] @ np.linalg.solve(spread[told], error[told, :, None])).ravel().tolist()
-    inside = np.count_nonzero(np.array(squares) < chdtri(d, 0.05))
+    inside = int(np.count_nonzero(np.array(squares) < chdtri(d, 0.05)))
     return ratio(inside, len(squares)), ratio(sum(squares) / d, len(squares))
 
 

@@ -62,7 +62,7 @@ def true_sources(path: Path, assignments: Assignments) -> Ints:
     if "id" not in table:
         raise InputError(f"{path}: the header needs the column id, which is empty for clutter")
     measured = np.any([table.filled(name) for name in ("x", "y", "range", "azimuth")], axis=0)
-    scans = defaultdict(list)
+    scans = defaultdict[tuple[int, str], list[int]](list)
     for stamp, sensor, name, used in zip(
         table.stamps("time"), table.texts("sensor"), table.ids("id"), measured, strict=True
     ):

@@ -84,7 +84,7 @@ def _read_mot(path: Path, is_truth: bool, rate: float | None) -> TrackFile:
     found = dict.fromkeys(every, rows.take(np.empty(0, np.int64))) | _by_stamp(table, stamps, rows, scored)
     if not classed:
         return TrackFile(found, True, rate=rate)
-    others = _by_stamp(table, stamps, rows._replace(existence=1.0 * np.isin(kind, DISTRACTORS)), ~scored)
+    others = _by_stamp(table, stamps, rows._replace(existence=np.isin(kind, DISTRACTORS).astype(float)), ~scored)
     return TrackFile(found, True, "", {at: (rest, np.asarray(rest.existence) > 0) for at, rest in others.items()}, rate)
 
 
@@ -116,7 +116,7 @@ def _read_bag(path: Path, topic: str | None, usual: str, say: Callable[[str], No
     if not found:
         choices = f"it has {', '.join(offered)}; choose with --{usual}-topic" if offered else "nor any other of tracks"
         raise InputError(f"{path} has no topic {topic or usual}; {choices}")
-    frames, numbers, frame, kind = {}, dict[str, int](), "", offered[found]
+    frames, numbers, frame, kind = dict[int, Estimate](), dict[str, int](), "", offered[found]
     for channel, _, data in bag.messages([found]):
         try:
             message = deserialiser(channel)(data, kind)

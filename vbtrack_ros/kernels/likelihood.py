@@ -8,7 +8,6 @@ import numpy as np
 from . import hmm, state
 from .arrays import ACTIVE, DORMANT, GONE, NONE, STATES, Detections, Floats, Ints, Model
 from .jit import kernel, scratch
-from .visibility import in_field
 
 
 class Steps(NamedTuple):
@@ -17,7 +16,6 @@ class Steps(NamedTuple):
     offset: Ints  # (N + 1,) Track i holds steps offset[i] to offset[i + 1].
     time: Floats  # (S,)
     detection: Ints  # (S,) NONE for a miss.
-    weight: Floats  # (S,) The power to which the detection's likelihood is raised.
 
 
 @kernel
@@ -31,7 +29,7 @@ def state_terms(
         for s in range(steps.offset[i], steps.offset[i + 1]):
             if steps.detection[s] != NONE:
                 state.predict(model, label[i], steps.time[s] - then, mean[i], covariance[i])
-                terms[s] = state.observe(model, detections, steps.detection[s], steps.weight[s], mean[i], covariance[i])
+                terms[s] = state.observe(model, detections, steps.detection[s], 1.0, mean[i], covariance[i])
                 then = steps.time[s]
     return terms
 
@@ -49,14 +47,3 @@ def meta_terms(model: Model, steps: Steps, detectability: Floats) -> Floats:
             hmm.emit(1.0 * (steps.detection[s] != NONE), detectability[s], emission)
             terms[s] = math.log(hmm.weigh(emission, meta))
     return terms
-
-
-@kernel
-def coverage(model: Model, poses: Floats, fields: Floats, places: Floats) -> Floats:
-    """Return the part of these views in which each place lies."""
-    d = len(model.axes)
-    exact, out = np.zeros((d, d)), np.zeros(len(places))
-    for j in range(len(places)):
-        for k in range(len(poses)):
-            out[j] += in_field(model, poses[k], fields[k], places[j], exact) / len(poses)
-    return out

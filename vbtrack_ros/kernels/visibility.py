@@ -110,3 +110,14 @@ def first_sightings(model: Model, scans: Scans, k: int, position: Floats, label:
                 found[j] = hidden[j] * detectability(model, scans, scan, label[j], position[j], exact)
                 found[j] *= exposure(model, scans, scan, position[j], exact)
     return found
+
+
+@kernel
+def coverage(model: Model, poses: Floats, fields: Floats, places: Floats) -> Floats:
+    """Return the part of these views in which each place lies."""
+    d = len(model.axes)
+    exact, out = np.zeros((d, d)), np.zeros(len(places))
+    for j in range(len(places)):
+        for k in range(len(poses)):
+            out[j] += in_field(model, poses[k], fields[k], places[j], exact) / len(poses)
+    return out

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.special import digamma, softmax
+from scipy.special import digamma, logsumexp, softmax
 
-from ..kernels.arrays import Floats
+from ..kernels.arrays import Flags, Floats
 from ..models.clutter import Spots, squared_distances
 
 MAX_SPOTS = 48  # Where the process is truncated.
 CONCENTRATION = 1.0
 LEAST_COUNT = 3.0  # Of points, below which a component is dropped.
 ROUNDS = 60
+MERGE_TRIALS = 3  # Pairs in a round.
 NEIGHBOURS = 6, 24, 96  # The sizes of the crowds that seed components.
 
 # Returns the part of all scans in which each place was in view.
@@ -32,7 +33,7 @@ class Prior(NamedTuple):
 class Posterior(NamedTuple):
     """A normal-Wishart for each component, and how many points it holds."""
 
-    count: Floats
+    weight: Floats
     centre: Floats
     certainty: Floats
     freedom: Floats
@@ -89,13 +90,34 @@ def _seeds(points: Floats, weight: Floats, size: float, exposure: Exposure) -> F
     return np.reshape(held, (-1, len(points)))
 
 
-def _drop_weak(q: Posterior, log_part: Floats, weight: Floats) -> Floats:
+def _cost(count: Floats, d: int) -> Floats:
+    """Return the nats that a component must earn: half a log of its count for each parameter."""
+    return (d + 1) * (d + 2) / 4 * np.log(count + 1)
+
+
+def _merge_twins(prior: Prior, points: Floats, weight: Floats, held: Floats, log_part: Floats) -> Floats:
+    """Return the holdings with two components that share points made one, if they do not earn the second's cost."""
+    unit = held / (np.linalg.norm(held, axis=1, keepdims=True) + 1e-300)
+    overlap, whole = np.triu(unit @ unit.T, 1), logsumexp(log_part, axis=0)
+    for a, b in zip(*np.unravel_index(np.argsort(-overlap, axis=None)[:MERGE_TRIALS], overlap.shape), strict=True):
+        if overlap[a, b] > 0.05:
+            both = held[a] + held[b]
+            apart, one = (update(prior, points, rows) for rows in (held[[a, b]], both[None]))
+            pair = logsumexp(expected_log_density(apart, points) + np.log(apart.weight / one.weight)[:, None], axis=0)
+            merged = np.logaddexp(log_part[1 + a], log_part[1 + b]) - pair + expected_log_density(one, points)[0]
+            after = logsumexp(np.vstack((np.delete(log_part, (1 + a, 1 + b), 0), merged)), axis=0)
+            if weight @ (whole - after) < _cost(one.weight, points.shape[1])[0]:
+                return np.vstack((np.delete(held, (a, b), 0), both))
+    return held
+
+
+def _drop_weak(q: Posterior, log_part: Floats, weight: Floats) -> Flags:
     """Tell which components to keep: all but the one that adds least, if that is less than its parameters cost."""
     d, part = q.centre.shape[1], softmax(log_part, axis=0)[1:].clip(max=1 - 1e-12)
     # Without a component, its weight goes to the rest in proportion.
     total = weight.sum() + 1
-    gain = -np.log1p(-part) @ weight + total * np.log1p(-q.count / total)
-    margin = gain - (d + 1) * (d + 2) / 4 * np.log(q.count + 1)
+    gain = -np.log1p(-part) @ weight + total * np.log1p(-q.weight / total)
+    margin = gain - _cost(q.weight, d)
     return np.asarray((margin > 0) | (margin > margin.min()))
 
 
@@ -116,13 +138,16 @@ def learn(points: Floats, weight: Floats, noise: Floats, size: float, exposure: 
     for turn in range(ROUNDS):
         held = held[np.argsort(-held.sum(axis=1))]
         q = update(prior, points, held[held.sum(axis=1) >= LEAST_COUNT])
-        if not len(q.count):
+        if not len(q.weight):
             break
         log_part = np.vstack((np.full(len(points), -np.log(size)), expected_log_density(q, points)))
-        log_part += expected_log_shares(np.r_[max(total - q.count.sum(), 0.0), q.count])[:, None]
+        log_part += expected_log_shares(np.r_[max(total - q.weight.sum(), 0.0), q.weight])[:, None]
         log_part[1:] -= np.log(exposure(q.centre))[:, None]
-        keep = np.r_[True, _drop_weak(q, log_part, weight) | (turn < 3)]
-        if keep.all() and len(before) == len(q.count) and abs(q.count / before - 1).max() < 0.003:
+        keep = np.append(True, _drop_weak(q, log_part, weight) | (turn < 3))
+        held = softmax(log_part[keep], axis=0)[1:] * weight
+        if keep.all() and turn >= 3:
+            held = _merge_twins(prior, points, weight, held, log_part)
+        if len(held) == len(before) == len(q.weight) and abs(q.weight / before - 1).max() < 0.003:
             break
-        held, before = softmax(log_part[keep], axis=0)[1:] * weight, q.count
-    return max(total - q.count.sum(), 0.0), q.predictive(q.count / exposure(q.centre))
+        before = q.weight
+    return max(total - q.weight.sum(), 0.0), q.predictive(q.weight / exposure(q.centre))

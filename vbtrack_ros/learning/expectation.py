@@ -44,8 +44,8 @@ class Sample(NamedTuple):
 def for_fitting(settings: Settings) -> Settings:
     """Return the settings of the tracker that gives q(A).
 
-    Its sweeps are left out. Their mean field judges a detection by a state that was fitted to it, and
-    so favours the detections that fit best, which makes noise look smaller than it is.
+    Its sweeps are left out. Their mean field judges a detection by a state that was fitted to it, which
+    can only make noise look smaller than it is.
     """
     plain = Settings()
     vb = dataclasses.replace(plain.vb, sweeps=0)
@@ -124,7 +124,7 @@ def expect(settings: Settings, runs: Runs, tick: Callable[[], object] = lambda: 
 
     time, chance = np.array([(s.observation.time, s.observation.sensor.detection_probability) for s in scans]).T
     view = (seen[order][keep] / chance[scan]).clip(np.where(detection == NONE, 0.0, 0.05), 1.0)
-    steps = Steps(offset, time[scan], detection, np.ones(len(scan)))
+    steps = Steps(offset, time[scan], detection)
     births = _count_births(settings, [run for _, run in tracked], scan[offset[:-1]])
     duration = sum(run[-1].time - run[0].time for run, _ in tracked)
     choices = linked[keep], weight[keep]

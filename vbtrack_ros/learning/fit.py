@@ -36,7 +36,7 @@ class Fit(NamedTuple):
     values: dict[str, Fitted]
     guessed: list[str]  # Fields of view that no setting gave.
     persistent: set[str]  # Sensors whose errors persist from scan to scan,
-    careful: list[str]  # and those of their settings that were therefore kept.
+    careful: list[str]  # and the settings that were therefore kept.
     bounds: tuple[float, float]  # For each scan of an excerpt, before and after.
     tracks: int
     scans: int

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..kernels.arrays import Floats, Model
-from ..kernels.likelihood import coverage
+from ..kernels.visibility import coverage
 from ..models.clutter import ClutterDensity, ClutterMap, map_coordinates, spots_of
 from ..trackers.assignments import Settled
 from . import dirichlet

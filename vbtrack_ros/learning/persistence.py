@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..kernels.arrays import NONE
-from ..models.sensor import Sensor
 from ..models.settings import Settings
-from ..pipeline.schema import value_of
+from ..pipeline.schema import defaults_for, value_of
 from .expectation import Sample
 from .maximisation import PROBABILITY, Fitted
 from .unknowns import NOISES
@@ -35,13 +34,17 @@ def persistent_sensors(sample: Sample) -> set[str]:
 
 
 def overconfident(values: Mapping[str, Fitted], given: Settings, sensor: str) -> Iterator[str]:
-    """Yield the settings of such a sensor for which the user's own value is the more careful.
+    """Yield the settings bearing on such a sensor for which the user's own value is the more careful.
 
-    Errors that persist pass for motion, so the likeliest noise is only a lower limit of what a
-    tracker should assume, and the likeliest detection probability an upper one.
+    Errors that persist pass for motion, and false detections that persist for objects. The likeliest
+    noise and clutter rate are then only lower limits of what a tracker should assume, and the likeliest
+    detection probability and birth rate upper ones.
     """
-    for key in (*NOISES, PROBABILITY):
-        name = f"sensors.{sensor}.{key}"
-        own, sign = value_of(given, name), -1 if key == PROBABILITY else 1
-        if name in values and own != getattr(Sensor(), key) and sign * own > sign * values[name].value:
+    signs = {
+        f"sensors.{sensor}.{key}": -1 if key == PROBABILITY else 1 for key in (*NOISES, PROBABILITY, "clutter_rate")
+    }
+    defaults = defaults_for(given)
+    for name, sign in (signs | {"birth.rate": -1}).items():
+        own = value_of(given, name)
+        if name in values and own != value_of(defaults, name) and sign * own > sign * values[name].value:
             yield name

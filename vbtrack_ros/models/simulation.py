@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Floats, Ints
+from ..kernels.arrays import NONE, Floats, Ints
+from .clutter import spots_of
 from .scan import Scan
+from .sensor import Sensor
 from .settings import Settings
 
 
@@ -18,6 +20,17 @@ class Truth(NamedTuple):
     id: Ints  # (n,)
     position: Floats  # (n, d)
     velocity: Floats  # (n, d)
+    sources: tuple[Ints, ...] = ()  # For each sensor, the object behind each detection; NONE for clutter.
+
+
+def _clutter(random: np.random.Generator, sensor: Sensor, low: Floats, high: Floats) -> Floats:
+    d, mapped = len(low), sensor.clutter_map.fixed_to != "none"
+    count = random.poisson(sensor.clutter_rate * (sensor.clutter_map.uniform_share if mapped else 1.0))
+    points = [random.uniform(low, high, (count, d))]
+    for share, freedom, centre, scale in zip(*spots_of(sensor.clutter_map, d), strict=True) if mapped else ():
+        normal = random.multivariate_normal(np.zeros(d), scale, random.poisson(sensor.clutter_rate * share))
+        points.append(centre + normal * np.sqrt(freedom / random.chisquare(freedom, (len(normal), 1))))
+    return np.concatenate(points)
 
 
 def simulate(settings: Settings, period: float, seed: int, objects: int = 0) -> Iterator[tuple[Truth, list[Scan]]]:
@@ -42,11 +55,13 @@ def simulate(settings: Settings, period: float, seed: int, objects: int = 0) -> 
         position = np.concatenate((position[stays], random.uniform(low, high, (new, d))))
         velocity = np.concatenate((velocity[stays], random.normal(0, settings.birth.speed_std, (new, d))))
         born += new
-        scans = []
+        scans, sources = [], []
         for name, sensor in settings.sensors.items():
-            seen = position[random.random(len(ids)) < sensor.detection_probability]
-            clutter = random.uniform(low, high, (random.poisson(sensor.clutter_rate), d))
-            points = np.concatenate((seen + random.normal(0, sensor.position_std, seen.shape), clutter))
-            scans.append(Scan(step * period, random.permutation(points), name))
-        yield Truth(step * period, ids, position, velocity), scans
+            seen = (random.random(len(ids)) < sensor.detection_probability).nonzero()[0]
+            clutter = _clutter(random, sensor, low, high)
+            points = np.concatenate((position[seen] + random.normal(0, sensor.position_std, (len(seen), d)), clutter))
+            order = random.permutation(len(points))
+            scans.append(Scan(step * period, points[order], name))
+            sources.append(np.concatenate((ids[seen], np.full(len(clutter), NONE)))[order])
+        yield Truth(step * period, ids, position, velocity, tuple(sources)), scans
         step += 1
