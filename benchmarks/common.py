@@ -5,6 +5,7 @@ import contextlib
 import csv
 import io
 import json
+import math
 import subprocess
 import sys
 import time
@@ -81,6 +82,22 @@ def read_scans(path: Path) -> list[Scan]:
         for row in csv.DictReader(file):
             points[float(row["time"])] += [(float(row["x"]), float(row["y"]))] if row["x"] else []
     return [Scan(at, np.array(found).reshape(-1, 2)) for at, found in sorted(points.items())]
+
+
+def crowd_settings(objects: int, clutter: int, window: int = 12) -> dict[str, Any]:
+    """Return the model of a crowd of fixed density, in which births make up for those that end or leave."""
+    half = 4 * math.sqrt(objects)
+    return {
+        "region": [-half, half] * 2,
+        "vb.window": window,
+        "mean_lifetime": 30.0,
+        "birth.rate": objects * (1 / 30 + 1.1 / half),
+        "birth.speed_std": 1.0,
+        "motion.accel_density": 0.1,
+        "sensors.a.position_std": 0.15,
+        "sensors.a.detection_probability": 0.9,
+        "sensors.a.clutter_rate": float(clutter),
+    }
 
 
 def milliseconds(settings: Settings, scans: Iterable[Scan]) -> list[float]:

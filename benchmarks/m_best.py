@@ -1,7 +1,6 @@
 """Figure 4 of Rezatofighi et al., "Joint Probabilistic Data Association Revisited": what m buys and costs."""
 
 import argparse
-import itertools
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,9 +13,10 @@ from vbtrack_ros import Scan, Settings, Tracker, load_settings
 from vbtrack_ros.evaluation.ospa import ospa_t
 from vbtrack_ros.kernels import clusters, hindsight, multiframe, ranked
 from vbtrack_ros.kernels.arrays import Floats, Priors
+from vbtrack_ros.learning.unknowns import observer
 from vbtrack_ros.models.estimate import Estimate
 from vbtrack_ros.models.faults import Faults
-from vbtrack_ros.models.intake import Intake
+from vbtrack_ros.models.labels import Labels
 from vbtrack_ros.models.simulation import Truth
 from vbtrack_ros.trackers.jpda import Jpda, Level
 from vbtrack_ros.trackers.warm_up import warm_up
@@ -57,7 +57,7 @@ class Audited(Jpda):
     """Records, for each scan, the part of the probability that the m best of its clusters leave out."""
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, itertools.count(1), Faults())
+        super().__init__(settings, Labels(settings), Faults())
         self.left_out: list[Floats] = []
 
     def _costs(self, priors: Priors, level: Level) -> Iterator[Floats]:
@@ -82,7 +82,7 @@ class Audited(Jpda):
 
 def missing_mass(settings: Settings, scans: list[Scan]) -> Floats:
     """Return (scans, len(M))."""
-    method, intake = Audited(settings), Intake(settings, Faults())
+    method, intake = Audited(settings), observer(settings)
     for scan in scans:
         method.update(intake.prepare(scan))
     return np.array(method.left_out)

@@ -1,86 +1,144 @@
-"""Time per scan on `plaza` beside Stone Soup's JPDAwithLBP, and how it grows with objects and window."""
+"""Our time for a scan beside other trackers', on one core, and how it grows with objects and window."""
 
+import gc
 import itertools
-import math
 import os
+import tempfile
 import time
-from datetime import datetime, timedelta
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import redirect_stderr
+from functools import partial
+from io import StringIO
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
-from common import milliseconds, parser, read_scans, table
-from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
-from stonesoup.dataassociator.probability import JPDAwithLBP
-from stonesoup.deleter.time import UpdateTimeStepsDeleter
-from stonesoup.hypothesiser.distance import DistanceHypothesiser
-from stonesoup.hypothesiser.probability import PDAHypothesiser
-from stonesoup.initiator.simple import MultiMeasurementInitiator
-from stonesoup.measures import Mahalanobis
-from stonesoup.models.measurement.linear import LinearGaussian
-from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel, ConstantVelocity
-from stonesoup.predictor.kalman import KalmanPredictor
-from stonesoup.tracker.simple import MultiTargetMixtureTracker
-from stonesoup.types.detection import Detection
-from stonesoup.types.state import GaussianState
-from stonesoup.updater.kalman import KalmanUpdater
+from common import crowd_settings, milliseconds, parser, read_scans, replay, table
 
 from vbtrack_ros import Scan, Settings, load_settings
+from vbtrack_ros.cli.inputs import collect
+from vbtrack_ros.formats.csv_scans import CsvScans
 from vbtrack_ros.models.simulation import simulate
 
+Row = list[str]
+PIECES = 8  # Times that we run while a slow peer does, so that both meet the machine in the same moods.
 
-def stone_soup(settings: Settings, scans: list[Scan]) -> tuple[list[float], float]:
-    """Return the peer's milliseconds for each scan and its mean number of tracks, given the true model."""
-    (sensor,) = settings.sensors.values()
-    measurement = LinearGaussian(4, (0, 2), sensor.position_std**2 * np.eye(2))
-    motion = CombinedLinearGaussianTransitionModel([ConstantVelocity(settings.motion.accel_density)] * 2)
-    predictor, updater = KalmanPredictor(motion), KalmanUpdater(measurement)
-    density = sensor.clutter_rate / np.diff(settings.region)[::2].prod()
-    initiator = MultiMeasurementInitiator(
-        prior_state=GaussianState(np.zeros(4), np.diag([0, 1, 0, 1]) * settings.birth.speed_std**2),
-        measurement_model=measurement,
-        deleter=UpdateTimeStepsDeleter(2),
-        data_associator=GNNWith2DAssignment(DistanceHypothesiser(predictor, updater, Mahalanobis(), 3)),
-        updater=updater,
-        min_points=3,
-    )
-    epoch, feed = datetime(2020, 1, 1), []
-    for scan in scans:
-        at = epoch + timedelta(seconds=scan.time)
-        feed.append((at, {Detection(point, at, measurement) for point in np.asarray(scan.position)}))
-    associator = JPDAwithLBP(PDAHypothesiser(predictor, updater, density, sensor.detection_probability, 0.99))
-    times, counts, began = [], [], time.perf_counter()
-    for _, tracks in MultiTargetMixtureTracker(initiator, UpdateTimeStepsDeleter(4), feed, associator, updater):
-        times.append(1000 * (time.perf_counter() - began))
-        counts.append(len(tracks))
+
+def row(work: str, ours: Sequence[float], peer: str, theirs: Sequence[float]) -> Row:
+    """Return a line of the table."""
+    a, b = ([np.mean(times), *np.percentile(times, (50, 99))] for times in (ours, theirs))
+    ratios = (y / x for x, y in zip(a, b, strict=True))
+    figures = (" / ".join(f"{value:.3g}" for value in values) for values in (a, b, ratios))
+    return [work, next(figures), peer, *figures]
+
+
+def replayed(data: Path, output: Path, tracker: str) -> list[float]:
+    """Return the milliseconds of `vbtrack replay` for each scan, with all that it does besides spread over them."""
+    times, play = [], CsvScans.play
+
+    def timed(*arguments: Any) -> Iterator[None]:
         began = time.perf_counter()
-    return times, float(np.mean(counts))
+        for _ in play(*arguments):
+            times.append(time.perf_counter() - began)
+            yield
+            began = time.perf_counter()
+
+    with patch.object(CsvScans, "play", timed):
+        began = time.perf_counter()
+        replay(data / "detections.csv", output, data / "params.yaml", f"tracker:={tracker}")
+        rest = time.perf_counter() - began - sum(times)
+    return [1000 * (own + rest / len(times)) for own in times]
 
 
-def crowd(objects: int, window: int) -> float:
-    """Return the median milliseconds for a scene with as much clutter as objects, at a fixed density."""
-    half = 4 * math.sqrt(objects)
-    chosen = {"region": [-half, half] * 2, "vb.window": window, "mean_lifetime": 30, "birth.rate": objects / 30}
-    sensor = {"position_std": 0.15, "detection_probability": 0.9, "clutter_rate": objects}
-    settings = load_settings(None, {**chosen, "birth.speed_std": 1, "motion.accel_density": 0.1, "sensors.a": sensor})
-    scans = [scan for _, (scan,) in itertools.islice(simulate(settings, 0.1, 0, objects), window + 40)]
-    return float(np.median(milliseconds(settings, scans)[-30:]))
+def plaza(folder: Path) -> Iterator[Row]:
+    """Stone Soup's side leaves its files out."""
+    from peers import stone_soup
+
+    data, ours, theirs = folder / "data/scenes/plaza", {"vb": [], "jpda_lbp": []}, []
+    scans = read_scans(data / "detections.csv")
+    steps = stone_soup(load_settings(data / "params.yaml"), scans)
+    with tempfile.TemporaryDirectory() as scratch:
+        for tracker in ours:
+            replayed(data, Path(scratch, "tracks.csv"), tracker)
+        for _ in range(PIECES):
+            theirs += itertools.islice(steps, len(scans) // PIECES)
+            gc.freeze()  # Else we would pay for walking the peer's objects.
+            for tracker, times in ours.items():
+                times += replayed(data, Path(scratch, "tracks.csv"), tracker)
+    for tracker, times in ours.items():
+        yield row(f"`plaza`, replay with `{tracker}`", times, "Stone Soup", theirs)
+
+
+def _side_by_side(
+    paths: list[Path], settings: Settings, peer: Callable[[list[Scan]], Iterator[float]]
+) -> tuple[list[float], list[float]]:
+    ours, theirs = [], []
+    for path in paths:
+        with redirect_stderr(StringIO()):
+            scans = collect(path, settings)[2][0].scans
+        gc.freeze()
+        ours += milliseconds(settings, scans)
+        theirs += peer(scans)
+    return ours, theirs
+
+
+def kitti(folder: Path) -> Iterator[Row]:
+    """Both are timed from detections in memory to tracks in memory."""
+    from peers import ab3dmot
+
+    drives, settings = folder.glob("data/kitti/*/drive.mcap"), load_settings("driving", {"sensor_names": ["lidar"]})
+    ours, theirs = _side_by_side(sorted(drives), settings, ab3dmot)
+    yield row("KITTI lidar, `vb`", ours, "AB3DMOT", theirs)
+
+
+def mot(folder: Path) -> Iterator[Row]:
+    """The same."""
+    from peers import bytetrack
+
+    ours, theirs = _side_by_side(3 * sorted(folder.glob("data/mot17/*")), load_settings("camera"), bytetrack)
+    yield row("MOT17, `vb`", ours, "ByteTrack", theirs)
+
+
+def crowd(objects: int, window: int) -> list[float]:
+    """Return the milliseconds for each of 100 scans with as much clutter as objects, once the window is full."""
+    settings = load_settings(None, crowd_settings(objects, objects, window))
+    scans = [scan for _, (scan,) in itertools.islice(simulate(settings, 0.1, 0, objects), window + 110)]
+    return milliseconds(settings, scans)[-100:]
+
+
+def growth(folder: Path) -> Iterator[Row]:
+    """Each size runs three times, in turn with the others."""
+    times: dict[tuple[int, int], list[float]] = {(100, 12): [], (1000, 12): [], (100, 120): []}
+    for size in 3 * list(times):
+        times[size] += crowd(*size)
+    yield row("100 objects, `vb`", times[100, 12], "Ours with 1,000", times[1000, 12])
+    yield row("The same", times[100, 12], "Ours with a window of 120", times[100, 120])
+
+
+def live(folder: Path, notes: list[str]) -> Iterator[Row]:
+    """The sender shares the core."""
+    from latency import measure
+
+    from vbtrack_ros.formats.cdr import warm_up_reading
+
+    crowd(1, 12)
+    warm_up_reading()
+    found = measure()
+    notes.append(f"The node gave its first tracks after {found.start:.1f} s, and took {found.memory:.0f} MB at most.")
+    yield row("Live, 100 boxes and 100 clutter", found.tracker, "A bare echo", found.echo)
 
 
 def main() -> None:
-    """Print both tables."""
-    data = parser(__doc__).parse_args().folder / "data/scenes/plaza"
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    settings, scans = load_settings(data / "params.yaml"), read_scans(data / "detections.csv")
-    peer, tracks = stone_soup(settings, scans)
-    runs = {f"Stone Soup JPDAwithLBP ({tracks:.0f} tracks on average)": peer, "`vb`": milliseconds(settings, scans)}
-    rows = [
-        [name, f"{np.mean(times):.2f}", f"{np.percentile(times, 99):.2f}", f"{np.mean(peer) / np.mean(times):.0f}"]
-        for name, times in runs.items()
-    ]
-    print(table(("`plaza`", "Mean ms a scan", "99th percentile", "Times faster"), rows))
-    sizes = (100, 12), (1000, 12), (100, 120)
-    print(
-        table(("Objects, and clutter a scan", "Window", "Median ms a scan"), ([*s, f"{crowd(*s):.1f}"] for s in sizes))
-    )
+    """Print the table."""
+    notes: list[str] = []
+    parts = {"plaza": plaza, "kitti": kitti, "mot": mot, "growth": growth, "live": partial(live, notes=notes)}
+    command = parser(__doc__)
+    command.add_argument("--only", choices=parts, nargs="+", default=parts)
+    arguments = command.parse_args()
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    rows = [line for name in arguments.only for line in parts[name](arguments.folder)]
+    print(table(("Work", "ms: mean / median / 99 %", "Beside", "Its ms", "Its / ours"), rows), *notes, sep="\n")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,12 @@ def positive(text: str) -> float:
     return float(text)
 
 
+def count(text: str) -> int:
+    """Read a whole number above 0."""
+    positive(text)
+    return int(text)
+
+
 def limit(text: str) -> tuple[str, float]:
     """Read NAME=VALUE."""
     name, _, value = text.partition("=")
@@ -59,8 +65,8 @@ def _add_topics(parser: argparse.ArgumentParser) -> None:
 def _add_replay(commands: Any) -> None:
     text = "track the detections in a bag, a CSV file or a MOTChallenge folder; needs no ROS"
     parser = _command(commands, "replay", text)
-    parser.add_argument("input", type=Path, help=RECORDING)
-    _add_output(parser, "a .csv, .mcap, .db3 or MOT .txt file, or a bag folder (no suffix)")
+    parser.add_argument("inputs", type=Path, nargs="+", metavar="input", help=RECORDING)
+    _add_output(parser, "a .csv, .mcap, .db3 or MOT .txt file, or a bag folder (no suffix); for many inputs, a folder")
     _add_settings(parser)
     for flag, topic, content in (
         ("--markers", "markers", "RViz and Foxglove markers"),
@@ -71,6 +77,13 @@ def _add_replay(commands: Any) -> None:
         parser.add_argument(flag, dest="extras", action="append_const", const=topic, default=[], help=text)
     text = "also write each detection's track, with its probability, to this .csv file"
     parser.add_argument("--assignments", type=Path, metavar="FILE", help=text)
+    many = parser.add_argument_group(
+        "many inputs", "Each of these makes the output a folder. A rerun skips what is done."
+    )
+    many.add_argument("--format", choices=("csv", "mcap", "db3", "txt"), help="of the outputs (default: csv)")
+    where = many.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=count, metavar="N", help="replay so many at once on this machine")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="replay on a Dask cluster that sees the same files")
 
 
 def _add_fit(commands: Any) -> None:

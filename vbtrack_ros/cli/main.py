@@ -30,13 +30,16 @@ def _run(given: argparse.Namespace, ros_arguments: list[str]) -> int:
     from .inputs import settings_for
 
     overrides = dict(map(parse_override, getattr(given, "param", ())))
+    if given.command == "replay" and (given.inputs[1:] or given.format or given.jobs or given.scheduler):
+        from .batch import replay_many
+
+        return replay_many(given, overrides)
     if given.command == "replay":
         from .replay import replay
 
-        settings = settings_for(given.input, given.config, overrides)
-        replay(
-            given.input, given.output, settings, extras=given.extras, force=given.force, assignments=given.assignments
-        )
+        source = given.inputs[0]
+        settings = settings_for(source, given.config, overrides)
+        replay(source, given.output, settings, extras=given.extras, force=given.force, assignments=given.assignments)
     elif given.command == "fit":
         from .fit import fit_command
 
@@ -73,7 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         if arguments.command in NODES:
             return 0
-        print("vbtrack: interrupted; no output was written", file=sys.stderr)
+        print("vbtrack: interrupted; no unfinished output was kept", file=sys.stderr)
         return 130
     finally:
         signal.signal(signal.SIGTERM, previous)

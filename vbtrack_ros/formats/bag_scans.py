@@ -9,8 +9,10 @@ from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typest
 from ..errors import InputError
 from ..models.settings import Settings
 from ..pipeline.pipeline import Pipeline
+from . import cdr
 from .bag import Bag, absolute
 from .decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, IMAGE_TYPES, TRANSFORM_TYPES, Deserialise, deliver
+from .inputs.vision import BOX_NUMBERS
 from .layouts import typestore
 from .salvage import Channel
 from .topics import calibration_topic, detection_topics, full_type, name_after, topic_of
@@ -72,16 +74,24 @@ def has_only_boxes(path: Path) -> bool:
 
 
 @lru_cache(maxsize=256)
-def deserialiser(channel: Channel) -> Deserialise:
-    """Read by the bag's own definition where it has one, since layouts have changed over the years."""
+def deserialiser(channel: Channel, direct: bool = True) -> Deserialise:
+    """Read by the bag's own definition where it has one, since layouts have changed over the years.
+
+    `direct` lets boxes come as arrays, which hold only what tracking needs.
+    """
+    known = cdr.deserialise if direct else typestore().deserialize_cdr
     if not channel.definition.strip():
-        return typestore().deserialize_cdr
+        return known
     store = get_typestore(Stores.EMPTY)
     try:
-        store.register(get_types_from_msg(channel.definition, channel.type))
+        types = get_types_from_msg(channel.definition, channel.type)
+        store.register(types)
     except TypesysError:
         raise InputError(f"the bag's definition of {channel.type} cannot be read") from None
-    return store.deserialize_ros1 if channel.ros1 else store.deserialize_cdr
+    if channel.ros1:
+        return store.deserialize_ros1
+    usual = channel.type in BOX_NUMBERS and all(typestore().fielddefs.get(name) == types[name] for name in types)
+    return known if usual else store.deserialize_cdr
 
 
 class BagScans:

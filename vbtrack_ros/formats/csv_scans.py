@@ -47,11 +47,13 @@ class CsvScans:
         if self._in_image and not all(name in table for name in ("x", "y", "width", "height")):
             raise InputError(f"{path}: in space: image the header needs the columns x, y, width and height")
         sensors = self._sensors(settings, say)
-        self._radars = set(itertools.compress(sensors, ~np.isnan(self._doppler)))
-        self._pointers = set(itertools.compress(sensors, ~np.isnan(self._bearing[:, 0])))
-        for row, (stamp, sensor) in enumerate(zip(stamps, sensors, strict=True)):
+        self._radars = set(itertools.compress(sensors, (~np.isnan(self._doppler)).tolist()))
+        self._pointers = set(itertools.compress(sensors, (~np.isnan(self._bearing[:, 0])).tolist()))
+        end = 0
+        for (stamp, sensor), run in itertools.groupby(zip(stamps, sensors, strict=True)):
+            begin, end = end, end + len(list(run))
             if not settings.sensor_names or sensor in settings.sensor_names:
-                self._scans[stamp][sensor].append(row)
+                self._scans[stamp][sensor] += range(begin, end)
 
     def __len__(self) -> int:
         return len(self._scans)

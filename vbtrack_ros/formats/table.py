@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
@@ -70,7 +71,8 @@ class Table:
             self._names = [_name(cell) for cell in header]
             width = len(header)
             for row in reader:
-                if not "".join(row).strip() or _is_comment(row) or row == header:
+                starts_with_a_digit = row and row[0][:1].isdigit()
+                if not starts_with_a_digit and (not "".join(row).strip() or _is_comment(row) or row == header):
                     continue
                 if len(row) != width:
                     if names and len(row) < needed:
@@ -86,6 +88,7 @@ class Table:
             if name and self._names.count(name) > 1:
                 raise InputError(f"{path}, line {skipped + 1}: the column '{name}' stands twice")
         self._decimal_mark = ""
+        self._columns: dict[str, list[str]] = {}
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -101,8 +104,10 @@ class Table:
         """Return a column, which is all empty if the file lacks it."""
         if name not in self:
             return [""] * len(self)
-        index = self._names.index(name)
-        return [row[index].strip() for row in self._rows]
+        if name not in self._columns:
+            index = self._names.index(name)
+            self._columns[name] = [row[index].strip() for row in self._rows]
+        return self._columns[name]
 
     def _numerals(self, name: str) -> list[str]:
         """Return a column with decimal points. Commas count as such only where they cannot be anything else."""
@@ -128,7 +133,10 @@ class Table:
         """Return a column with NaN for empty cells."""
         values = np.full(len(self), math.nan)
         if name in self:
-            for row, cell in enumerate(self._numerals(name)):
+            cells = self._numerals(name)
+            with suppress(ValueError):
+                return np.array([float(cell or "nan") for cell in cells])
+            for row, cell in enumerate(cells):
                 try:
                     values[row] = float(cell)
                 except ValueError:
@@ -147,18 +155,19 @@ class Table:
 
     def filled(self, name: str) -> Flags:
         """Tell which cells of a column hold anything."""
-        return np.array([cell.lower() not in MISSING for cell in self.texts(name)], bool)
+        if name not in self:
+            return np.zeros(len(self), bool)
+        return np.array([len(cell) > 4 or cell.lower() not in MISSING for cell in self.texts(name)], bool)
 
     def stamps(self, name: str) -> list[int]:
         """Return a column of seconds as exact nanoseconds."""
         cells, known = self._numerals(name), {}
-        for row, cell in enumerate(cells):
-            if cell not in known:
-                try:
-                    seconds = Decimal(cell)
-                    if not abs(seconds) < 2**33:
-                        raise InvalidOperation
-                    known[cell] = round(seconds.scaleb(9))
-                except ArithmeticError:
-                    raise self.error(row, f"{name} is {cell!r}, which is not a time in seconds") from None
-        return [known[cell] for cell in cells]
+        for cell in dict.fromkeys(cells):
+            try:
+                seconds = Decimal(cell)
+                if not abs(seconds) < 2**33:
+                    raise InvalidOperation
+                known[cell] = round(seconds.scaleb(9))
+            except ArithmeticError:
+                raise self.error(cells.index(cell), f"{name} is {cell!r}, which is not a time in seconds") from None
+        return list(map(known.__getitem__, cells))

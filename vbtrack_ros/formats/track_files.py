@@ -119,7 +119,7 @@ def _read_bag(path: Path, topic: str | None, usual: str, say: Callable[[str], No
     frames, numbers, frame, kind = dict[int, Estimate](), dict[str, int](), "", offered[found]
     for channel, _, data in bag.messages([found]):
         try:
-            message = deserialiser(channel)(data, kind)
+            message = deserialiser(channel, False)(data, kind)
             held = estimate_of(message.tracks) if kind == TRACKS_TYPE else _estimate_of_boxes(message, kind, numbers)
             if not np.isfinite(held.position).all() or len(set(held.id.tolist())) < len(held.id):
                 raise ValueError("a position is not finite, or an id stands twice")

@@ -133,3 +133,10 @@ class Marginals(NamedTuple):
     pair: Floats  # (E,)
     miss: Floats  # (N,)
     free: Floats  # (detections,) Probability that no track takes the detection.
+
+
+class Summary(NamedTuple):
+    """Each track's standing after the newest scan."""
+
+    real: Floats  # (N,) Probability that it is or was an object.
+    existence: Floats  # (N,) Probability that it is one now.

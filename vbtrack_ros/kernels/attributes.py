@@ -6,10 +6,8 @@ A detection's attributes and a track's are each one row of floats, NaN where unk
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .arrays import GHOST_DETECTION, LINKS, NONE, Floats, Ints, Links, Scans
-from .jit import inner, kernel
+from .jit import inner, scratch, thin
 from .motion import relax
 
 # Columns of both rows.
@@ -20,9 +18,6 @@ YAW_VARIANCE, YAW_CROSS, TURN_RATE, TURN_VARIANCE, FORWARD, SIZE_WEIGHT, TIME, F
 CLASS_SLOTS = 4  # A track counts votes for this many classes, the leader first.
 ALL_VOTES, LABELS, VOTES = 16, 17, 17 + CLASS_SLOTS
 COLUMNS = VOTES + CLASS_SLOTS
-LASTING = np.r_[
-    EVIDENCE, SIZE : SIZE + 3, ALL_VOTES:COLUMNS
-]  # What does not change, so that later scans tell of it too.
 
 UNKNOWN_ANGLE = math.pi**2 / 3  # Variance of a uniform angle.
 CLASS_MEMORY = 50  # Detections.
@@ -40,36 +35,34 @@ class ShapeModel(NamedTuple):
     score_memory: float  # Detections.
 
 
-def blank(count: int, time: float) -> Floats:
-    """Return rows for tracks that begin at `time`."""
-    rows = np.zeros((count, COLUMNS))
-    rows[:, Z:MEASURED] = np.nan
-    rows[:, TIME : LAST_SEEN + 1] = time
-    rows[:, LABELS:VOTES] = NONE
-    return rows
-
-
 @inner
+def blank(time: float, row: Floats) -> None:
+    """Write the row of a track that begins at `time`."""
+    for a in range(COLUMNS):
+        row[a] = math.nan if Z <= a < MEASURED else NONE if LABELS <= a < VOTES else 0.0
+    row[TIME] = row[FIRST_SEEN] = row[LAST_SEEN] = time
+
+
+@thin
 def _drift(shape: ShapeModel, time: float, row: Floats) -> None:
     dt = time - row[TIME]
+    if dt <= 0.0:
+        return
     row[TIME] = time
     row[Z_VARIANCE] += shape.height_density * dt
+    if math.isnan(row[YAW]) and math.isnan(row[SIZE]):
+        return
+    keep = math.exp(-dt / shape.memory)
+    row[FORWARD] *= keep
+    row[SIZE_WEIGHT] *= keep
+    if math.isnan(row[YAW]):
+        return
     kept, span, noise = relax(shape.turn_density, shape.turn_variance, dt)
     row[YAW] += span * row[TURN_RATE]
     row[TURN_RATE] *= kept
     row[YAW_VARIANCE] += span * (2 * row[YAW_CROSS] + span * row[TURN_VARIANCE]) + noise * dt * dt / 3
     row[YAW_CROSS] = kept * (row[YAW_CROSS] + span * row[TURN_VARIANCE]) + noise * span / 2
     row[TURN_VARIANCE] = kept**2 * row[TURN_VARIANCE] + noise
-    keep = math.exp(-dt / shape.memory)
-    row[FORWARD] *= keep
-    row[SIZE_WEIGHT] *= keep
-
-
-@inner
-def extrapolate(shape: ShapeModel, dt: float, rows: Floats) -> None:
-    """Move tracks' rows on by dt, in place."""
-    for r in range(len(rows)):
-        _drift(shape, rows[r, TIME] + dt, rows[r])
 
 
 @inner
@@ -109,7 +102,7 @@ def _vote(weight: float, label: int, row: Floats) -> None:
     row[LABELS + slot], row[VOTES + slot] = label, votes
 
 
-@inner
+@thin
 def _update(shape: ShapeModel, weight: float, measured: Floats, label: int, row: Floats) -> None:
     if measured[EVIDENCE] != 0.0:
         row[EVIDENCE] += weight * (measured[EVIDENCE] - row[EVIDENCE] / shape.score_memory)
@@ -138,33 +131,48 @@ def _cross_check(shape: ShapeModel, ghost: float, seen: float, detected: float, 
     row[EVIDENCE] += missed - detected * math.log(ghost) - seen * row[EVIDENCE] / shape.score_memory
 
 
-@kernel
+@inner
 def follow(
+    shape: ShapeModel, scans: Scans, measured: Floats, label: Ints, links: Links, i: int, until: int, row: Floats
+) -> None:
+    """Filter track i's row through the scans before `until`, weighing by E[A]."""
+    for k in range(until):
+        detected = 0.0
+        for c in range(LINKS):
+            weight = links.weight[i, k, c]
+            if links.detection[i, k, c] != NONE and weight > 0.01:
+                j = scans.offset[k] + links.detection[i, k, c]
+                _drift(shape, scans.time[k], row)
+                _update(shape, weight, measured[j], label[j], row)
+                detected += weight
+        if scans.traits[k, GHOST_DETECTION] < 1.0:
+            _cross_check(shape, scans.traits[k, GHOST_DETECTION], links.detectability[i, k], min(detected, 1.0), row)
+        if detected >= 0.5:
+            row[LAST_SEEN] = scans.time[k]
+    _drift(shape, scans.time[until - 1], row)
+
+
+@thin
+def at_scan(
     shape: ShapeModel,
     scans: Scans,
     measured: Floats,
     label: Ints,
     links: Links,
-    tracks: Ints,
-    until: int,
-    rows: Floats,
+    i: int,
+    k: int,
+    ahead: float,
+    stored: Floats,
+    row: Floats,
 ) -> None:
-    """Filter `rows`, one for each of `tracks`, through the scans before `until`, weighing by E[A]."""
-    for r in range(len(tracks)):
-        i, row = tracks[r], rows[r]
-        for k in range(until):
-            detected = 0.0
-            for c in range(LINKS):
-                weight = links.weight[i, k, c]
-                if links.detection[i, k, c] != NONE and weight > 0.01:
-                    j = scans.offset[k] + links.detection[i, k, c]
-                    _drift(shape, max(scans.time[k], row[TIME]), row)
-                    _update(shape, weight, measured[j], label[j], row)
-                    detected += weight
-            if scans.traits[k, GHOST_DETECTION] < 1.0:
-                _cross_check(
-                    shape, scans.traits[k, GHOST_DETECTION], links.detectability[i, k], min(detected, 1.0), row
-                )
-            if detected >= 0.5:
-                row[LAST_SEEN] = scans.time[k]
-        _drift(shape, max(scans.time[until - 1], row[TIME]), row)
+    """Write track i's row for `ahead` seconds after scan k, from the one `stored` at the window's start."""
+    whole = scratch((COLUMNS,))
+    for a in range(COLUMNS):
+        row[a] = whole[a] = stored[a]
+    follow(shape, scans, measured, label, links, i, k + 1, row)
+    if k + 1 < len(scans.time):  # Later scans, too, tell of what does not change.
+        follow(shape, scans, measured, label, links, i, len(scans.time), whole)
+        for a in range(COLUMNS):
+            if a == EVIDENCE or SIZE <= a < SIZE + 3 or a >= ALL_VOTES:
+                row[a] = whole[a]
+    _drift(shape, row[TIME] + ahead, row)

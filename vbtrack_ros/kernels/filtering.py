@@ -5,9 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from . import gaussian, hmm, state
-from .arrays import ACTIVE, DORMANT, GONE, NONE, STATES, Branches, Floats, Ints, Marginals, Model, Pairs, Priors
+from .arrays import (
+    ACTIVE,
+    DORMANT,
+    GONE,
+    NONE,
+    STATES,
+    Branches,
+    Floats,
+    Ints,
+    Links,
+    Marginals,
+    Model,
+    Pairs,
+    Priors,
+    Summary,
+)
 from .jit import inner, kernel, scratch
-from .readout import Estimates, add, favourite, make_estimates, presence, widen
+from .readout import add, favourite, make_estimates, masses, presence, relink
 from .visibility import end_if_lost
 
 
@@ -20,17 +35,38 @@ class Filtered(NamedTuple):
 
 
 @kernel
-def resume(model: Model, filtered: Filtered, rows: Ints, dt: float, k: int, priors: Priors) -> None:
-    """Predict each track that began before scan k from its row of the scan before, into `priors`."""
-    matrix = scratch((STATES, STATES))
+def pick(filtered: Filtered, known: Ints, serial: Ints) -> Filtered:
+    """Return the states of the tracks `serial`, from those of the tracks `known`. Both rise; unknown ones get zeros."""
+    count, row = len(serial), 0
+    mean, covariance = np.zeros((count, filtered.mean.shape[1])), np.zeros((count,) + filtered.covariance.shape[1:])  # noqa: RUF005 - numba has no * in tuples.
+    out = Filtered(mean, covariance, np.zeros((count, STATES)))
+    for i in range(count):
+        while row < len(known) and known[row] < serial[i]:
+            row += 1
+        if row < len(known) and known[row] == serial[i]:
+            gaussian.copy(filtered.mean[row], filtered.covariance[row], out.mean[i], out.covariance[i])
+            for s in range(STATES):
+                out.meta[i, s] = filtered.meta[row, s]
+    return out
+
+
+@kernel
+def resume(model: Model, filtered: Filtered, known: Ints, serial: Ints, dt: float, k: int, priors: Priors) -> Priors:
+    """Return the priors at scan k: for a track that began before it, predicted from its state after the one before."""
+    matrix, (mean, covariance, meta) = scratch((STATES, STATES)), pick(filtered, known, serial)
+    out = Priors(priors.start.copy(), priors.root.copy(), mean, covariance, meta, priors.label, priors.look)
     hmm.fill_transition(model, dt, matrix)
-    for i, row in enumerate(rows):
+    for i in range(len(serial)):
         if priors.start[i] < k:
-            priors.start[i], priors.root[i] = k, NONE
-            gaussian.copy(filtered.mean[row], filtered.covariance[row], priors.mean[i], priors.covariance[i])
-            state.predict(model, priors.label[i], dt, priors.mean[i], priors.covariance[i])
-            hmm.transit(matrix, filtered.meta[row], priors.meta[i])
-            end_if_lost(model, priors.mean[i], priors.covariance[i], priors.meta[i])
+            out.start[i], out.root[i] = k, NONE
+            state.predict(model, priors.label[i], dt, mean[i], covariance[i])
+            hmm.transit(matrix, meta[i], meta[i])
+            end_if_lost(model, mean[i], covariance[i], meta[i])
+        else:
+            gaussian.copy(priors.mean[i], priors.covariance[i], mean[i], covariance[i])
+            for s in range(STATES):
+                meta[i, s] = priors.meta[i, s]
+    return out
 
 
 @kernel
@@ -75,20 +111,27 @@ def trace_back(leaves: Branches, weights: Floats, branches: Branches, k: int) ->
 
 
 @kernel
-def collapse(model: Model, branches: Branches, for_mean: Floats, for_spread: Floats) -> Filtered:
-    """Merge each track's branches: the mean under one set of weights, the spread about it under another."""
+def merge(model: Model, branches: Branches, weights: Floats) -> Filtered:
+    """Merge each track's weighted branches."""
     tracks = len(branches.null)
-    out, wide, meta = make_estimates(model, tracks), make_estimates(model, tracks), np.zeros((tracks, STATES))
+    out, meta = make_estimates(model, tracks), np.zeros((tracks, STATES))
     for i in range(tracks):
         for b in range(branches.offset[i], branches.offset[i + 1]):
             part = branches.meta[b]
             alive = (part[ACTIVE] + part[DORMANT]) / (hmm.mass(part) + 1e-300) + 1e-100
-            add(model, for_mean[b] * alive, branches.mean[b], branches.covariance[b], out, i)
-            add(model, for_spread[b] * alive, branches.mean[b], branches.covariance[b], wide, i)
+            add(model, weights[b] * alive, branches.mean[b], branches.covariance[b], out, i)
             for s in range(STATES):
                 meta[i, s] += part[s]
-    widen(model, out, wide)
     return Filtered(out.mean, out.covariance, meta)
+
+
+@kernel
+def collapse(model: Model, branches: Branches, for_mean: Floats, for_spread: Floats) -> Filtered:
+    """The same with the mean under one set of weights, and the spread about it under another."""
+    out, wide = merge(model, branches, for_mean), merge(model, branches, for_spread)
+    for i in range(len(out.meta)):
+        state.widen(model, wide.mean[i], wide.covariance[i], out.mean[i], out.covariance[i])
+    return out
 
 
 @inner
@@ -131,9 +174,18 @@ def smooth_back(model: Model, dt: float, label: Ints, now: Filtered, later: Filt
 
 
 @kernel
-def estimate(model: Model, filtered: Filtered) -> Estimates:
-    """Return the states with the probability that each object is there."""
-    existence = np.empty(len(filtered.meta))
-    for i in range(len(existence)):
-        existence[i] = presence(model, filtered.meta[i], filtered.mean[i], filtered.covariance[i])
-    return Estimates(existence, filtered.mean, filtered.covariance)
+def standing(model: Model, filtered: Filtered) -> Summary:
+    """Return the probabilities that each object is or was one, and that it is there."""
+    out = Summary(np.empty(len(filtered.meta)), np.empty(len(filtered.meta)))
+    for i in range(len(filtered.meta)):
+        out.real[i] = hmm.mass(filtered.meta[i])
+        out.existence[i] = presence(model, filtered.meta[i], filtered.mean[i], filtered.covariance[i])
+    return out
+
+
+@kernel
+def conclude(model: Model, branches: Branches, start: Ints, k: int, links: Links) -> Filtered:
+    """Relink scan k and merge each track's branches, both by the branches' own probabilities."""
+    weights = masses(branches)
+    relink(branches, weights, start, k + 1, links)
+    return merge(model, branches, weights)

@@ -9,17 +9,26 @@ import math
 import numpy as np
 
 from .arrays import Floats, Ints
-from .jit import inner
+from .jit import inner, kernel
 
 
+@kernel
 def arrange(position: Floats) -> tuple[Ints, Floats]:
     """Return the order in which to store a scan, and the greatest y in each stored detection's strip."""
     count = len(position)
-    length = max(16, int(math.sqrt(count)))
-    by_y = position[:, 1].argsort(kind="stable")
-    strip = np.arange(count) // length
-    top = position[by_y[np.minimum((strip + 1) * length, count) - 1], 1]
-    return by_y[np.lexsort((position[by_y, 0], strip))], top
+    length, y, top = max(16, int(math.sqrt(count))), np.empty(count), np.empty(count)
+    for j in range(count):
+        y[j] = position[j, 1]
+    order = np.argsort(y, kind="mergesort")
+    for begin in range(0, count, length):
+        end = min(begin + length, count)
+        highest = y[order[end - 1]]
+        for at in range(begin, end):
+            j, top[at] = order[at], highest
+            while at > begin and position[order[at - 1], 0] > position[j, 0]:
+                order[at], at = order[at - 1], at - 1
+            order[at] = j
+    return order, top
 
 
 @inner

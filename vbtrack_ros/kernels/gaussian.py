@@ -3,7 +3,7 @@
 import math
 
 from .arrays import Axes, Floats
-from .jit import inner, scratch
+from .jit import inner, scratch, sized, thin
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -18,7 +18,7 @@ def copy(mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Float
         target[a] = source[a]
 
 
-@inner
+@thin
 def invert(axes: Axes, matrix: Floats, inverse: Floats) -> float:
     """Invert a d x d matrix by cofactors and return its determinant."""
     if len(axes) == 2:
@@ -82,6 +82,14 @@ def update(axes: Axes, weight: float, z: Floats, noise: Floats, mean: Floats, co
     With L = weight R^-1, e = L (z - Hm) and G = PH' (I + L HPH')^-1:  m <- m + G e,  P <- P - G L HP.
     The position columns of the new P are G itself, which spares them the subtraction.
     """
+    n = 2 * len(axes)
+    if len(mean) == n:
+        return _update(axes, weight, z, noise, sized(mean, (n,)), sized(covariance, (n, n)))
+    return _update(axes, weight, z, noise, sized(mean, (n + 1,)), sized(covariance, (n + 1, n + 1)))
+
+
+@thin
+def _update(axes: Axes, weight: float, z: Floats, noise: Floats, mean: Floats, covariance: Floats) -> float:
     d, n = len(axes), len(mean)
     information, pull = scratch((d, d)), scratch((d,))
     total = -weight * (d * LOG_2PI + math.log(invert(axes, noise, information)))
@@ -143,6 +151,7 @@ def update_scalar(
 
 @inner
 def smooth(
+    axes: Axes,
     ahead: Floats,
     spread: Floats,
     gain: Floats,
@@ -151,15 +160,33 @@ def smooth(
     mean: Floats,
     covariance: Floats,
 ) -> None:
-    """The Rauch-Tung-Striebel step, from the prediction (m-, P-) and F P in `gain`, which are used up.
+    """The Rauch-Tung-Striebel step, from the prediction (m-, P-) and F P in `gain`.
 
     With C = P F' (P-)^-1:  m <- m + C (m+ - m-),  P <- P + C (P+ - P-) C'.
     """
-    n = len(ahead)
-    change = scratch((n, n))
+    n = 2 * len(axes)
+    if len(ahead) == n:
+        _smooth(n, ahead, spread, gain, next_mean, next_covariance, mean, covariance)
+    else:
+        _smooth(n + 1, ahead, spread, gain, next_mean, next_covariance, mean, covariance)
+
+
+@thin
+def _smooth(
+    n: int,
+    ahead: Floats,
+    predicted: Floats,
+    cross: Floats,
+    next_mean: Floats,
+    next_covariance: Floats,
+    mean: Floats,
+    covariance: Floats,
+) -> None:
+    change, spread, gain = scratch((n, n)), scratch((n, n)), scratch((n, n))
     for a in range(n):
         for b in range(n):
-            change[a, b] = next_covariance[a, b] - spread[a, b]
+            spread[a, b], gain[a, b] = predicted[a, b], cross[a, b]
+            change[a, b] = next_covariance[a, b] - predicted[a, b]
     # Solve P- C' = F P by Gauss-Jordan elimination; P- is positive definite, so no pivoting.
     for a in range(n):
         scale = 1.0 / spread[a, a]

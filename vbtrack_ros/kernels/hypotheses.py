@@ -21,7 +21,7 @@ from .arrays import (
     Priors,
     Scans,
 )
-from .belief import propagate
+from .belief import propagate, rounds_for
 from .branches import admit, inherit, make_branches, plant, predict_branches
 from .jit import inner, kernel, thin, variable
 from .shortlist import Ranking, make_ranking, offer
@@ -164,15 +164,22 @@ def face(
 
 @kernel
 def grow(
-    model: Model, scans: Scans, detections: Detections, free: Floats, priors: Priors, beam: Beam, seen: Floats
+    model: Model,
+    scans: Scans,
+    detections: Detections,
+    free: Floats,
+    priors: Priors,
+    end: int,
+    beam: Beam,
+    tolerance: float,
+    seen: Floats,
 ) -> Branches:
-    """Grow every track's branches from its prior to the newest scan, settling each scan by belief propagation."""
-    branches = make_branches(model, len(priors.start), variable(0), len(scans.time))
-    first = len(scans.time)
+    """Grow every track's branches from its prior up to scan `end`, settling each scan by belief propagation."""
+    branches, first = make_branches(model, len(priors.start), variable(0), len(scans.time)), end
     for start in priors.start:
         first = min(first, start)
-    for k in range(first, len(scans.time)):
+    for k in range(first, end):
         branches, options = face(model, scans, detections, free, k, priors, branches, seen)
-        marginals = propagate(options.pairs, 1e-3, variable(50))
+        marginals = propagate(options.pairs, tolerance, rounds_for(tolerance))
         branches = split(model, scans, detections, free, k, priors, branches, options, marginals, beam)
     return branches

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import NONE, Floats, Marginals, Pairs
-from .belief import propagate
+from .belief import propagate, rounds_for
 from .clusters import extract, find_clusters
 from .exact import exact_marginals
-from .jit import kernel, variable
+from .jit import kernel
 from .ranked import rank_assignments
 
 PROPAGATED, EXACT, RANKED = range(3)
 # Limits on a cluster to be ranked: m times its options, which is memory, and that times its tracks, which is time.
 MAX_STORED, MAX_SEARCHED = 3e6, 2e8
+TOLERANCE = 1e-5  # Of belief propagation.
 
 
 class Solver(NamedTuple):
@@ -60,7 +61,7 @@ def _solve_cluster(pairs: Pairs, solver: Solver) -> tuple[Marginals, bool]:
     if solver.method == RANKED and stored <= MAX_STORED and stored * len(pairs.miss) <= MAX_SEARCHED:
         ranked_marginals(pairs, solver.hypotheses, solver.max_error, probability)
         return _complete(pairs, probability), False
-    return propagate(pairs, 1e-5, variable(200)), solver.method != PROPAGATED
+    return propagate(pairs, TOLERANCE, rounds_for(TOLERANCE)), solver.method != PROPAGATED
 
 
 @kernel

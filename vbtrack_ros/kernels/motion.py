@@ -3,7 +3,7 @@
 import math
 
 from .arrays import ACCEL, AGILE, AGILE_ACCEL, TURN_DENSITY, TURN_VARIANCE, TURNING, Floats, Model
-from .jit import inner, scratch, thin
+from .jit import inner, scratch, sized, thin
 
 MAX_LOG_HEIGHT = 12.0  # Of a box in pixels, so that a track that coasts for long cannot overflow.
 
@@ -121,8 +121,9 @@ def predict(
     model: Model, motion: Floats, mode: int, dt: float, mean: Floats, covariance: Floats, cross: Floats
 ) -> None:
     """m <- f(m) and P <- F P F' + Q (eq. 4). Writes F P into `cross`, unless that has no rows."""
-    if model.order == 2 * len(model.axes):
-        _predict_straight(model, dt, mean, covariance, cross)
+    n = 2 * len(model.axes)
+    if model.order == n:
+        _predict_straight(model, dt, mean, sized(covariance, (n, n)), cross)
     else:
         _predict_turn(model, motion, mode == TURNING, dt, mean, covariance, cross)
     _add_noise(model, motion[AGILE_ACCEL if mode == AGILE else ACCEL], dt, mean, covariance)

@@ -23,6 +23,7 @@ from .arrays import (
 from .filtering import Filtered
 from .jit import inner, kernel, variable
 from .shortlist import Ranking, make_ranking, offer
+from .visibility import IN_VIEW
 
 # Columns of a track's ledger: its stage; the length, log tau_0 / tau_1 and sensor of its sequence while
 # on trial; its visibility and frames asleep once born; and how many detections it took in recent frames.
@@ -31,7 +32,6 @@ MAX_FRAMES = 10
 LEDGER = RECENT + MAX_FRAMES
 ENDED, ON_TRIAL, BORN = 0.0, 1.0, 2.0
 SHARPNESS = 2.0  # The lambda of eq. 31, per detection.
-IN_VIEW = 0.5  # Part of the sensor's detection probability below which a scan is no frame for a track.
 
 
 class Rules(NamedTuple):

@@ -11,7 +11,6 @@ from .arrays import (
     DORMANT,
     LINKS,
     NONE,
-    STATES,
     Branches,
     Detections,
     Floats,
@@ -20,9 +19,10 @@ from .arrays import (
     Model,
     Priors,
     Scans,
+    Summary,
 )
-from .hmm import fill_transition, mass, transit
-from .jit import inner, kernel, scratch
+from .hmm import mass
+from .jit import inner, kernel
 from .trajectory import infer, make_trajectory
 from .visibility import in_region
 
@@ -30,13 +30,6 @@ from .visibility import in_region
 # outlying branches, so the mixture is a little too narrow. Its spread is therefore taken with the
 # branches' probabilities raised to this power; the mean is not touched.
 TEMPER = 0.8
-
-
-class Summary(NamedTuple):
-    """Each track's standing after the newest scan."""
-
-    real: Floats  # (N,) Probability that it is or was an object.
-    existence: Floats  # (N,) Probability that it is one now.
 
 
 class Estimates(NamedTuple):
@@ -84,15 +77,6 @@ def favourite(branches: Branches, i: int) -> int:
 
 
 @inner
-def reopen(model: Model, branches: Branches, tracks: Ints, dt: Floats, priors: Priors) -> None:
-    """Set these tracks' meta-state priors to the `opening` of their favourite branch, each dt later."""
-    matrix = scratch((STATES, STATES))
-    for row, i in enumerate(tracks):
-        fill_transition(model, dt[row], matrix)
-        transit(matrix, branches.opening[favourite(branches, i)], priors.meta[i])
-
-
-@inner
 def relink(branches: Branches, weights: Floats, start: Ints, end: int, links: Links) -> None:
     """Replace each track's links from scan `start[i]` up to `end` by the marginals of its weighted branches."""
     for i in range(len(start)):
@@ -118,19 +102,6 @@ def relink(branches: Branches, weights: Floats, start: Ints, end: int, links: Li
                     weight[slot] += part
                 elif part >= weight[slot]:
                     detection[slot], weight[slot] = j, part
-
-
-@kernel
-def unclaimed(scans: Scans, links: Links, until: Ints) -> Floats:
-    """Return the probability that each detection is held by no track i in a scan before `until[i]`."""
-    free = np.ones(scans.offset[-1])
-    for i in range(len(until)):
-        for k in range(until[i]):
-            for c in range(LINKS):
-                if links.detection[i, k, c] != NONE:
-                    j = scans.offset[k] + links.detection[i, k, c]
-                    free[j] = max(free[j] - links.weight[i, k, c], 1e-9)
-    return free
 
 
 @kernel

@@ -19,7 +19,7 @@ def lengths(model: Model) -> tuple[int, int]:
 
 
 @thin
-def _row(model: Model, label: int) -> int:
+def motion_row(model: Model, label: int) -> int:
     """Return where the motion parameters of a class are."""
     return label + 1 if label + 1 < len(model.motion) else 0
 
@@ -77,7 +77,7 @@ def predict(model: Model, label: int, dt: float, mean: Floats, covariance: Float
     """Move a state on by dt, in place."""
     if dt == 0.0:
         return
-    rules = model.motion[_row(model, label)]
+    rules = model.motion[motion_row(model, label)]
     if model.interacting:
         _predict_modes(model, rules, dt, mean, covariance)
     else:
@@ -177,12 +177,12 @@ def smooth(
 
     Modes are smoothed as one Gaussian, under the motion that their later probabilities make of them.
     """
-    n, rules = model.order, model.motion[_row(model, label)]
+    n, rules = model.order, model.motion[motion_row(model, label)]
     ahead, spread, cross = scratch((n,)), scratch((n, n)), scratch((n, n))
     if not model.interacting:
         gaussian.copy(mean, covariance, ahead, spread)
         motion.predict(model, rules, _only_mode(rules), dt, ahead, spread, cross)
-        gaussian.smooth(ahead, spread, cross, next_mean, next_covariance, mean, covariance)
+        gaussian.smooth(model.axes, ahead, spread, cross, next_mean, next_covariance, mean, covariance)
         return
     now_mean, now_covariance = mean[:n], covariance[:n]
     one, one_spread, one_cross, total = scratch((n,)), scratch((n, n)), scratch((n, n)), 0.0
@@ -197,7 +197,7 @@ def smooth(
             for a in range(n):
                 for b in range(n):
                     cross[a, b] += share * one_cross[a, b]
-    gaussian.smooth(ahead, spread, cross, next_mean, next_covariance, now_mean, now_covariance)
+    gaussian.smooth(model.axes, ahead, spread, cross, next_mean, next_covariance, now_mean, now_covariance)
     for m in range(MODES):
         gaussian.copy(now_mean, now_covariance, *_mode(model, m, mean, covariance))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import hmm, measurement
 from .arrays import ACTIVE, LINKS, NONE, Detections, Floats, Ints, Links, Model, Pairs, Priors, Scans
-from .belief import entropy_term, propagate
+from .belief import entropy_term, propagate, rounds_for
 from .evidence import LOG_LIMIT, log_background, log_likeness
 from .jit import kernel
 from .trajectory import infer, make_trajectory
@@ -52,7 +52,7 @@ def sweep(
                     count += 1
             offset[row + 1] = count
         pairs = Pairs(offset, detection[:count], weight[:count], miss, scans.offset[k + 1] - scans.offset[k])
-        expected = propagate(pairs, tolerance, int(2 / math.sqrt(tolerance))).pair
+        expected = propagate(pairs, tolerance, rounds_for(tolerance)).pair
         for row in range(len(members)):
             for e in range(offset[row], offset[row + 1]):
                 links.weight[members[row], k, e - offset[row]] = expected[e]

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from .arrays import ACTIVE, CLASS_MASK, DORMANT, GONE, NONE, OCCLUSION, SEARCHES, Floats, Ints, Model, Scans
-from .gaussian import clear
+from .arrays import ACTIVE, CLASS_MASK, DORMANT, GONE, NONE, OCCLUSION, Floats, Model, Scans
 from .hmm import mass
-from .jit import inner, kernel, scratch, thin
+from .jit import inner, kernel, thin
 from .shadows import hidden_in_image, hidden_in_plane
 
-UNWATCHED = 1.0  # s. Before the window, objects are taken to have been arriving unseen for this long.
+IN_VIEW = 0.5  # Part of a sensor's detection probability below which its scan counts as no look at a track.
 MASK_BITS = 52  # Classes that a sensor can be limited to, since a float holds the mask.
 UNCLASSIFIED = 0.1  # Chance that a track with no class yet is of a class that such a sensor sees.
 
@@ -87,29 +86,6 @@ def exposure(model: Model, scans: Scans, k: int, mean: Floats, covariance: Float
     if model.image:
         return 1.0 - occlusion * hidden_in_image(scans.horizon[k], scans.field[k], mean)
     return 1.0 - occlusion * hidden_in_plane(scans.horizon[k], scans.pose[k], mean, covariance)
-
-
-@kernel
-def first_sightings(model: Model, scans: Scans, k: int, position: Floats, label: Ints) -> Floats:
-    """Return, at each position, the intensity of objects first detected in scan k, per unit birth intensity.
-
-    Undiscovered objects are a Poisson process that births feed and that deaths and each scan thin:
-    u <- (u (1 - P_D)) exp(-dt / T) + T (1 - exp(-dt / T)). The result is u P_D, in seconds.
-    """
-    d = len(model.axes)
-    exact = scratch((d, d))
-    clear(exact)
-    hidden = np.full(len(position), min(UNWATCHED, 1.0 / model.death_rate))
-    found = np.zeros(len(position))
-    for scan in range(k + 1):
-        death = -math.expm1(-model.death_rate * (scans.time[scan] - scans.time[max(scan - 1, 0)]))
-        for j in range(len(position)):
-            hidden[j] = (hidden[j] - found[j]) * (1.0 - death) + death / model.death_rate
-            found[j] = 0.0
-            if scans.traits[scan, SEARCHES]:
-                found[j] = hidden[j] * detectability(model, scans, scan, label[j], position[j], exact)
-                found[j] *= exposure(model, scans, scan, position[j], exact)
-    return found
 
 
 @kernel

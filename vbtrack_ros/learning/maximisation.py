@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..kernels.arrays import NONE, VARIANCE, Detections, Floats
+from ..kernels.births import first_states
 from ..kernels.likelihood import meta_terms, state_terms
 from ..models.settings import Settings
 from ..models.world import MAX_DETECTION_PROBABILITY, MIN_CLUTTER_RATE, object_model
 from ..pipeline.schema import changed, value_of
-from ..trackers.table import first_states
 from .expectation import Sample
 from .unknowns import NOISES, observer
 

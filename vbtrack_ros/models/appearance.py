@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels import pixels
 from ..kernels.arrays import Array
-from .camera import sound_boxes
+from ..kernels.boxes import sound_boxes
 from .scan import Scan
 from .settings import Settings
 

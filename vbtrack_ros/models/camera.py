@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.arrays import Flags, Floats
+from ..kernels.arrays import Floats
+from ..kernels.boxes import MAX_PIXELS, box_noise
 from .columns import Columns, checked
 from .polar import angles, covariance_along, triad
 from .scan import Scan
@@ -13,28 +14,16 @@ from .sensor import Sensor
 
 EDGE = 3.0  # px. A box this near the border is taken to be cut off by it.
 CUT_STD = 0.5  # Of its size: how far such a box's centre may be from the object's.
-MAX_PIXELS = 1e6
 
 
-def sound_boxes(box: Floats) -> Flags:
-    """Tell which boxes have finite corners and an area."""
-    return np.asarray((abs(box) < MAX_PIXELS).all(axis=1) & (box[:, 2:] > 1e-3).all(axis=1))
-
-
-def box_noise(columns: Columns, sensor: Sensor) -> Floats:
-    """Return the (m, 1) noise of each box's centre, as a part of its size. Poorly scored boxes fit poorly."""
-    doubt = np.where((columns.score > 0) & (columns.score <= 1), 1 - columns.score, 0.0)
-    return sensor.box_std * (1 + sensor.box_std_growth * doubt[:, None])
-
-
-def image_size_of(scan: Scan, sensor: Sensor) -> Floats | None:
-    """Return the width and height of a scan's image, if known."""
+def image_size_of(scan: Scan, sensor: Sensor) -> tuple[float, ...]:
+    """Return the width and height of a scan's image, or nothing if they are not known."""
     if scan.image_size is None:
-        return np.array(sensor.image_size) if sensor.image_size else None
-    size = checked("image_size", scan.image_size, (2,))
-    if not ((size >= 1) & (size < MAX_PIXELS)).all():
-        raise InputError(f"the scan's image_size is {size.tolist()}")
-    return size
+        return sensor.image_size
+    width, height = checked("image_size", scan.image_size, (2,)).tolist()
+    if not (1 <= width < MAX_PIXELS and 1 <= height < MAX_PIXELS):
+        raise InputError(f"the scan's image_size is {[width, height]}")
+    return width, height
 
 
 class View:
@@ -55,7 +44,7 @@ class View:
         self.pose = np.column_stack((level, optical_pose[:, 3] - back @ projection[:, 3]))
         self._back, self._sensor = level.T @ back, sensor
         size = image_size_of(scan, sensor)
-        self._size = (2 * projection[:2, 2]).clip(min=1.0) if size is None else size
+        self._size = np.array(size) if size else (2 * projection[:2, 2]).clip(min=1.0)
 
     def _rays(self, x: Floats, y: Floats) -> Floats:
         rays = np.stack((x, y, np.ones_like(x)), -1) @ self._back.T
@@ -83,7 +72,8 @@ class View:
         span = 2 * np.arcsin(np.linalg.norm(sides[::2] - sides[1::2], axis=2).T / 2)
         cut = (columns.box[:, :2] < EDGE) | (columns.box[:, :2] + columns.box[:, 2:] > self._size - EDGE)
         floor = sensor.azimuth_std, sensor.elevation_std or sensor.azimuth_std
-        std = np.hypot(np.maximum(cut * CUT_STD, box_noise(columns, sensor)) * span, floor)
+        noise = box_noise(columns.score, sensor.box_std, sensor.box_std_growth)
+        std = np.hypot(np.maximum(cut * CUT_STD, noise[:, None]) * span, floor)
         columns.bearing = np.column_stack((azimuth, elevation))
         columns.bearing_std = std / np.column_stack((np.cos(elevation).clip(min=0.01), np.ones(len(std))))
         if sensor.range_from == "none":

@@ -1,20 +1,21 @@
 """From a user's `Scan` to checked arrays in the tracking frame, ready for any tracker."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..kernels import gating, shadows
+from ..kernels import boxes, shadows
 from ..kernels.arrays import NONE, SPEED_VARIANCE, Floats, Ints, Model
-from ..kernels.attributes import EVIDENCE, SIZE
+from ..kernels.attributes import EVIDENCE
 from ..kernels.placement import Placed, Raw, place
-from . import camera, grouping, image, polar, velocity
+from . import camera, grouping, polar, velocity
+from .beams import beam_field, beam_horizon
 from .clutter import map_coordinates
 from .columns import Columns, checked, columns_of, pose_of
 from .faults import Fault, Faults
-from .horizon import beam_field, plane_horizon
 from .labels import Labels
 from .scan import Scan
 from .sensor import Sensor
@@ -23,6 +24,7 @@ from .world import SensorModel, motion_rows, sensor_model
 
 MAX_DETECTIONS = 10_000  # In one scan.
 MAX_POSE_AGE = 5.0  # s. An older pose says nothing of a sensor's velocity now.
+_UPRIGHT, _NO_WIDTHS = np.eye(3, 4), np.empty(0)
 
 
 class Observation(NamedTuple):
@@ -36,7 +38,8 @@ class Observation(NamedTuple):
     position: Floats
     covariance: Floats
     log_clutter: Floats  # Of the position or bearing alone.
-    log_speed: Floats | float  # What its speeds add to that.
+    log_speed: Floats | None  # What its speeds add to that.
+    noise: float
     label: Ints
     strip_top: Floats
     kind: Ints
@@ -55,12 +58,13 @@ class Intake:
         self._sensors: dict[str, SensorModel] = {}
         self._poses: dict[str, tuple[float, Floats]] = {}
         self._pointing: dict[str, bool] = {}
+        self._views: dict[str, tuple[object, SensorModel]] = {}
         self._bins = 0
         self.labels = Labels(settings)
 
     def retune(self, settings: Settings, model: Model) -> None:
         """Go on with other numbers for the same sensors and classes."""
-        self._settings, self._model = settings, model
+        self._settings, self._model, self._views = settings, model, {}
         self._sensors = {name: sensor_model(settings, name, known.number) for name, known in self._sensors.items()}
 
     def _name_of(self, name: str) -> str:
@@ -94,8 +98,6 @@ class Intake:
             self._faults.note(name, Fault.TOO_MANY_CLASSES, refused)
             if given.classes:
                 columns = columns.take(np.isin(columns.label, [NONE, *self.labels.of(given.classes)[0]]))
-        if scan.score is not None and given.score_weight:
-            self._faults.note(name, Fault.BAD_SCORE, int(np.count_nonzero((columns.score < 0) | (columns.score > 1))))
         if columns.appearance is not None:
             self._bins = self._bins or columns.appearance.shape[1]
             if columns.appearance.shape[1] != self._bins:
@@ -115,6 +117,13 @@ class Intake:
             return np.full(3, np.nan)
         return velocity.velocity_between(last[1], pose, scan.time - last[0]) @ pose[:, :3]
 
+    def _viewing(self, name: str, limits: Mapping[str, object], image_size: tuple[float, ...] = ()) -> SensorModel:
+        """Return a sensor's model for a field of view, which is mostly that of its last scan."""
+        view = limits, image_size
+        if name not in self._views or self._views[name][0] != view:
+            self._views[name] = view, sensor_model(self._settings, name, self._sensors[name].number, *view)
+        return self._views[name][1]
+
     def _through_camera(
         self, scan: Scan, name: str, columns: Columns, pose: Floats
     ) -> tuple[Columns, Floats, SensorModel]:
@@ -124,20 +133,22 @@ class Intake:
             if self._model.image and len(columns):
                 raise InputError("the scan has no boxes, which space: image needs")
             if scan.beams is not None and (limits := beam_field(scan)):
-                sensor = sensor_model(self._settings, name, sensor.number, limits)
+                sensor = self._viewing(name, limits)
             if not self._model.image and scan.projection is None:
                 return columns, pose, sensor
             columns.box = np.full((len(columns), 4), np.nan)
-        sound = camera.sound_boxes(columns.box)
-        self._faults.note(name, Fault.BAD_DETECTION, int(np.count_nonzero(~sound)))
-        columns = columns.take(sound)
+        given = sensor.settings
         if self._model.image:
-            image.measure_boxes(columns, sensor.settings)
-            size = camera.image_size_of(scan, sensor.settings)
-            return columns, np.eye(3, 4), sensor_model(self._settings, name, sensor.number, image_size=size)
-        view = camera.View(scan, pose, sensor.settings)
+            measured = boxes.measure_in_image(columns.box, columns.score, given.box_std, given.box_std_growth)
+            columns.position, columns.covariance, columns.size = measured
+            if columns.velocity is not None:
+                columns.velocity[:, 2] = np.nan
+            return columns, _UPRIGHT, self._viewing(name, {}, camera.image_size_of(scan, given))
+        sound = boxes.sound_boxes(columns.box)
+        self._faults.note(name, Fault.BAD_DETECTION, int(np.count_nonzero(~sound)))
+        columns, view = columns.take(sound), camera.View(scan, pose, given)
         view.measure(columns, self.labels.sizes(columns.label))
-        return columns, view.pose, sensor_model(self._settings, name, sensor.number, view.field())
+        return columns, view.pose, self._viewing(name, view.field())
 
     def _as_ranged(self, scan: Scan, name: str, columns: Columns, own: Floats) -> Columns:
         """Take out the sensor's motion, group returns, and give them noise in range and angle."""
@@ -155,80 +166,88 @@ class Intake:
             columns.covariance += np.nan_to_num(scatter)
         return columns
 
-    def _select(self, name: str, columns: Columns, placed: Placed, pointing: Ints) -> tuple[Ints, Ints]:
-        """Return the rows of the positions and of the bearings that are used."""
-        keep = placed.usable.nonzero()[0]
-        self._faults.note(name, Fault.BAD_DETECTION, len(columns) - len(keep) - len(pointing))
-        self._faults.note(name, Fault.BAD_COVARIANCE, int(np.count_nonzero(placed.replaced & placed.usable)))
-        if (excess := len(keep) + len(pointing) - MAX_DETECTIONS) > 0:
-            self._faults.note(name, Fault.TOO_MANY_DETECTIONS, excess)
-            distance = np.linalg.norm(columns.position[keep], axis=1)
-            keep = keep[np.lexsort((distance, -placed.attributes[keep, EVIDENCE]))[:MAX_DETECTIONS]]
-        return keep, pointing[: MAX_DETECTIONS - len(keep)]
+    def _place(self, sensor: SensorModel, columns: Columns, pose: Floats) -> tuple[Columns, Raw, Placed]:
+        """Move detections into the tracking frame. Of too many, the best scored and then the nearest are kept."""
+        # Any other layout in memory would have the kernel compiled once more, in the middle of a run.
+        arrays = columns.position, columns.covariance, columns.score, columns.heading, columns.size
+        raw = Raw._make(map(np.ascontiguousarray, arrays))
+        placed = place(self._model.axes, raw, pose, sensor.settings.position_std**2, sensor.scores)
+        if placed.located <= MAX_DETECTIONS:
+            return columns, raw, placed
+        self._faults.note(sensor.name, Fault.TOO_MANY_DETECTIONS, placed.located - MAX_DETECTIONS)
+        rows, others = np.split(placed.row, [placed.located])
+        order = np.lexsort((np.linalg.norm(raw.position[rows], axis=1), -placed.attributes[: len(rows), EVIDENCE]))
+        return self._place(sensor, columns.take(np.append(rows[order[:MAX_DETECTIONS]], others)), pose)
+
+    def _speeds(self, given: Sensor, columns: Columns, pose: Floats, own: Floats) -> tuple[Ints, Floats, Floats]:
+        """Return each detection's `kind`, `lines` and `log_speed`."""
+        model, d = self._model, self._settings.dimensions
+        kind, lines = velocity.velocity_lines(columns, given, pose[:, :3], own, self._settings.birth.speed_std, d)
+        scale = np.exp(2 * columns.position[:, 2]) if model.image else 1.0
+        spread = motion_rows(model, columns.label)[:, SPEED_VARIANCE] * scale
+        return kind, lines, velocity.log_speed_density(kind, lines, spread, d)
 
     def _observation(
         self, scan: Scan, name: str, sensor: SensorModel, columns: Columns, pose: Floats, own: Floats
     ) -> Observation:
-        model, given, d = self._model, sensor.settings, self._settings.dimensions
-        # Any other layout in memory would have the kernel compiled once more, in the middle of a run.
-        arrays = columns.position, columns.covariance, columns.score, columns.heading, columns.size
-        raw, pose = Raw._make(map(np.ascontiguousarray, arrays)), np.ascontiguousarray(pose)
-        placed = place(model.axes, raw, pose, given.position_std**2, sensor.scores)
-        kind, lines = np.zeros(len(columns), np.int64), np.zeros((len(columns), 3, 5))
+        given, pose, note = sensor.settings, np.ascontiguousarray(pose), self._faults.note
+        columns, raw, placed = self._place(sensor, columns, pose)
+        rows, located = placed.row, placed.located
         log_clutter = sensor.log_clutter - placed.attributes[:, EVIDENCE]
-        log_speed = None
-        if columns.doppler is not None or columns.velocity is not None:
-            kind, lines = velocity.velocity_lines(columns, given, pose[:, :3], own, self._settings.birth.speed_std, d)
-            kind[~placed.usable] = 0
-            scale = np.exp(2 * columns.position[:, 2]) if model.image else 1.0
-            spread = motion_rows(model, columns.label)[:, SPEED_VARIANCE] * scale
-            log_speed = velocity.log_speed_density(kind, lines, spread, d)
-        pointing = np.empty(0, np.int64)
-        if columns.bearing is not None:
-            angles, rays = polar.bearing_lines(columns, given, pose[:, :3], d)
-            pointing = (np.isnan(columns.position[:, :2]).all(axis=1) & (angles < 0)).nonzero()[0]
-            kind[pointing], lines[pointing] = angles[pointing], rays[pointing]
-            placed.position[pointing], placed.covariance[pointing] = pose[:d, 3], 0.0
-            placed.attributes[pointing, EVIDENCE + 1 :] = np.nan
-            log_clutter[pointing] += sensor.log_bearing_clutter[-1 - angles[pointing]] - sensor.log_clutter
-
-        keep, pointing = self._select(name, columns, placed, pointing)
-        order, strip_top = gating.arrange(placed.position[keep])
-        keep = keep[order]
         if density := sensor.clutter_density:
-            places = map_coordinates(density.fixed_to, placed.position[keep], pose)
-            log_clutter[keep] += np.log(density.ratio(places, sensor.size))
-        horizon = self._horizon(scan, sensor, columns, pose, placed, keep) if given.occlusion else None
-        if len(keep) or len(pointing) or name not in self._pointing:  # An empty scan is of the last one's kind.
-            self._pointing[name] = not len(keep) and columns.bearing is not None and given.range_from == "none"
-        if len(pointing):
-            keep, strip_top = np.concatenate((keep, pointing)), np.concatenate((strip_top, np.zeros(len(pointing))))
+            places = map_coordinates(density.fixed_to, placed.position[:located], pose)
+            log_clutter[:located] += np.log(density.ratio(places, sensor.size))
+        kind, lines, log_speed = np.zeros(len(rows), np.int64), np.zeros((len(rows), 3, 5)), None
+        if columns.doppler is not None or columns.velocity is not None:
+            kind, lines, log_speed = self._speeds(given, columns, pose, own)
+            kind, lines, log_speed = kind[rows], lines[rows], log_speed[rows]
+            log_speed[located:] = 0.0
+        keep: slice | Ints = slice(located)
+        usable = located
+        if columns.bearing is not None:
+            angles, rays = polar.bearing_lines(columns, given, pose[:, :3], self._settings.dimensions)
+            angles, rays = angles[rows], rays[rows]
+            pointing = (np.isnan(columns.position[rows, :2]).all(axis=1) & (angles < 0)).nonzero()[0]
+            kind[pointing], lines[pointing] = angles[pointing], rays[pointing]
+            log_clutter[pointing] += sensor.log_bearing_clutter[-1 - angles[pointing]] - sensor.log_clutter
+            keep, usable = np.append(np.arange(located), pointing)[:MAX_DETECTIONS], located + len(pointing)
+            note(name, Fault.TOO_MANY_DETECTIONS, max(usable - MAX_DETECTIONS, 0))
+        note(name, Fault.BAD_DETECTION, len(rows) - usable)
+        note(name, Fault.BAD_COVARIANCE, placed.replaced)
+        note(name, Fault.BAD_SCORE, placed.bad_scores if given.score_weight else 0)
+        if usable or name not in self._pointing:  # An empty scan is of the last one's kind.
+            self._pointing[name] = not located and columns.bearing is not None and given.range_from == "none"
+        rows = rows[keep]
         return Observation(
             time=float(scan.time),
             sensor=sensor,
             pose=pose,
             pointing=self._pointing[name],
-            located=len(order),
+            located=located,
             position=placed.position[keep],
             covariance=placed.covariance[keep],
             log_clutter=log_clutter[keep],
-            log_speed=0.0 if log_speed is None else log_speed[keep],
-            label=columns.label[keep],
-            strip_top=strip_top,
+            log_speed=None if log_speed is None else log_speed[keep],
+            noise=placed.noise,
+            label=columns.label[rows],
+            strip_top=placed.strip_top[keep],
             kind=kind[keep],
             lines=lines[keep],
-            look=None if columns.appearance is None else columns.appearance[keep],
+            look=None if columns.appearance is None else columns.appearance[rows],
             attributes=placed.attributes[keep],
-            horizon=horizon,
-            row=columns.row[keep],
+            horizon=self._horizon(scan, sensor, columns, raw, placed, pose) if given.occlusion else None,
+            row=columns.row[rows],
         )
 
     def _horizon(
-        self, scan: Scan, sensor: SensorModel, columns: Columns, pose: Floats, placed: Placed, keep: Ints
+        self, scan: Scan, sensor: SensorModel, columns: Columns, raw: Raw, placed: Placed, pose: Floats
     ) -> Floats | None:
-        keep = keep[placed.attributes[keep, EVIDENCE] >= 0] if scan.score is not None else keep  # Not what looks false.
-        if self._model.image and np.isfinite(sensor.field[0, 1]):
-            return shadows.cast_in_image(sensor.field, placed.position[keep], placed.attributes[keep, SIZE + 1])
-        if self._settings.space != "plane" or (scan.beams is None and scan.size is None and columns.width is None):
+        if self._model.image and sensor.field[0, 1] < math.inf:
+            return shadows.cast_in_image(sensor.field, placed.position[: placed.located], placed.attributes)
+        if self._settings.space != "plane":
             return None
-        return plane_horizon(scan, columns.take(keep), pose, placed.position[keep], placed.covariance[keep])
+        if scan.beams is not None:
+            return beam_horizon(scan, pose)
+        if scan.size is None and columns.width is None:
+            return None
+        return shadows.cast_behind_boxes(raw, _NO_WIDTHS if columns.width is None else columns.width, placed, pose)

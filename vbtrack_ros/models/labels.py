@@ -1,6 +1,7 @@
 """Class names as the small numbers that kernels work with."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -24,10 +25,12 @@ class Labels:
         self.names = configured_classes(settings)
         self._labels = {"": NONE} | {name: label for label, name in enumerate(self.names)}
         sizes = [settings.classes[name].size if name in settings.classes else () for name in self.names]
-        self._sizes = np.array([size or [np.nan] * 3 for size in (*sizes, ())])
+        self.class_sizes = np.array([size or [np.nan] * 3 for size in (*sizes, ())])
 
     def of(self, names: Sequence[str]) -> tuple[Ints, int]:
         """Return the labels of some names, and how many names were beyond the limits and got none."""
+        with suppress(KeyError, TypeError):
+            return np.array([self._labels[name] for name in names], np.int64), 0
         labels, refused = [], 0
         for name in map(str, names):
             if name not in self._labels:
@@ -41,4 +44,4 @@ class Labels:
 
     def sizes(self, labels: Ints) -> Floats:
         """Return the usual length, width and height of each label's class, or NaN."""
-        return self._sizes[np.minimum(labels, len(self._sizes) - 1)]
+        return self.class_sizes[np.minimum(labels, len(self.class_sizes) - 1)]

@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
-from ..kernels.arrays import Floats, Ints
+import numpy as np
+
+from ..kernels import report
+from ..kernels.arrays import NONE, Floats, Ints
+from .labels import Labels
 
 
 @dataclass(frozen=True)
@@ -45,3 +49,29 @@ class Tracks:
 
     def __len__(self) -> int:
         return len(self.id)
+
+
+def tracks_of(time: float, labels: Labels, ids: Ints, label: Ints, numbers: Floats, covariance: Floats) -> Tracks:
+    """Return what `kernels.report` gives under its names."""
+    return Tracks(
+        time=time,
+        id=ids,
+        existence=numbers[:, report.EXISTENCE],
+        position=numbers[:, report.POSITION : report.POSITION + 3],
+        velocity=numbers[:, report.VELOCITY : report.VELOCITY + 3],
+        covariance=covariance,
+        heading=numbers[:, report.HEADING],
+        heading_variance=numbers[:, report.HEADING_VARIANCE],
+        turn_rate=numbers[:, report.TURN_RATE],
+        size=numbers[:, report.SIZE : report.SIZE + 3],
+        class_name=["" if number == NONE else labels.names[number] for number in label.tolist()],
+        class_probability=numbers[:, report.CLASS_PROBABILITY],
+        first_seen=numbers[:, report.FIRST_SEEN],
+        last_seen=numbers[:, report.LAST_SEEN],
+    )
+
+
+def no_tracks(time: float, labels: Labels) -> Tracks:
+    """Return an empty report."""
+    none = np.empty(0, np.int64)
+    return tracks_of(time, labels, none, none, np.empty((0, report.WIDTH)), np.empty((0, 6, 6)))

@@ -12,14 +12,16 @@ from scipy.special import chdtri
 from ..kernels.arrays import SHARES, STEADY, Floats, Ints, Model
 from ..kernels.attributes import ShapeModel
 from ..kernels.placement import ScoreModel
+from ..kernels.report import Policy
 from .clutter import ClutterDensity, ClutterMap
-from .image import LOG_HEIGHTS, NOMINAL_SIZE, image_field
-from .labels import configured_classes
+from .labels import Labels, configured_classes
 from .sensor import Sensor
 from .settings import ObjectClass, Settings
 
 NOMINAL_RANGE = 50.0  # m. Spreads clutter and births when neither a range limit nor a region is set.
 NOMINAL_HEIGHT = 0.1  # Of a volume's narrower side or of its range, when nothing bounds it vertically.
+NOMINAL_SIZE = 1280.0, 720.0  # px. Spreads them when the image's size is not known.
+LOG_HEIGHTS = 2.5  # The range of boxes' log heights over which they are spread.
 MAX_DETECTION_PROBABILITY = 0.999  # The assignment prior (eq. 9) has no room for certainty.
 MIN_CLUTTER_RATE = 1e-3
 MODE_SHARES = {"cv": (1.0, 0.0, 0.0), "ct": (0.0, 1.0, 0.0), "imm": (0.55, 0.3, 0.15)}  # Steady, turning, agile.
@@ -114,6 +116,13 @@ def shape_model(settings: Settings) -> ShapeModel:
     )
 
 
+def report_policy(settings: Settings, labels: Labels) -> Policy:
+    """Return what is published. A region is fixed to the image, so it rules out a steady frame."""
+    output, share = settings.output, settings.ghosts.share
+    sway = settings.space == "image" and settings.motion.sway and not settings.region
+    return Policy(output.min_existence, output.max_position_std, share / (1 - share), sway, labels.class_sizes)
+
+
 def _region_size(settings: Settings) -> float:
     sides = np.diff(settings.region)[::2]
     if settings.space == "image":
@@ -149,15 +158,16 @@ def sensor_model(
     name: str,
     number: int,
     view: Mapping[str, Any] | None = None,
-    image_size: Floats | None = None,
+    image_size: tuple[float, ...] = (),
 ) -> SensorModel:
     """Return what is assumed about one sensor. A camera's `view` holds the limits that its settings leave open."""
     sensor = settings.sensor(name)
     if view:
         sensor = dataclasses.replace(sensor, **{key: getattr(sensor, key) or value for key, value in view.items()})
     if settings.space == "image":
-        field, size = image_field(image_size), (NOMINAL_SIZE if image_size is None else image_size).prod() * LOG_HEIGHTS
-        spans = np.ones(2)
+        unbounded = -math.inf, math.inf
+        field = np.array([*([(0.0, side) for side in image_size] or [unbounded] * 2), unbounded])
+        size, spans = math.prod(image_size or NOMINAL_SIZE) * LOG_HEIGHTS, np.ones(2)
     else:
         field = np.array(
             (

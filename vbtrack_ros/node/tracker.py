@@ -14,8 +14,8 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from ..errors import InputError
+from ..formats.cdr import deserialise, warm_up_reading
 from ..formats.decode import DECODERS, deliver
-from ..formats.layouts import typestore
 from ..formats.outputs import MARKERS_TOPIC, TRACKS_TOPIC, outlets
 from ..formats.settings_file import NODE_NAME
 from ..models.faults import Fault
@@ -53,14 +53,14 @@ class TrackerNode(LifecycleNode):
             if service.srv_type is ChangeState:
                 service.callback = partial(self._change_state, service.callback)
         # In a thread, so that the node answers and can be stopped meanwhile.
-        self.compiling = threading.Thread(target=warm_up, args=(self._given.settings, self._say), daemon=True)
+        self.compiling = threading.Thread(target=self._warm_up, daemon=True)
         self.compiling.start()
 
     def on_configure(self, state: Any) -> Any:
         """Load the kernels, and advertise the outputs."""
         settings = self._given.settings
         self.compiling.join()
-        warm_up(settings, self._say)
+        self._warm_up()
         try:
             for topic, outlet in outlets(settings).items():
                 with contextlib.suppress(ImportError):  # Autoware's messages need not be installed.
@@ -139,11 +139,15 @@ class TrackerNode(LifecycleNode):
         wait = pipeline.until_beat(self._now()) if pipeline and sources else None
         return HOUSEKEEPING if wait is None or wait < -SECOND else min(max(wait / SECOND, 5e-4), HOUSEKEEPING)
 
+    def _warm_up(self) -> None:
+        warm_up(self._given.settings, self._say)
+        warm_up_reading()
+
     def _track(self, pipeline: Pipeline, sources: Sources) -> None:
         now = time.monotonic()
         letter = sources.inbox.take(now, pipeline.settings.max_backlog, pipeline.faults)
         scans = pipeline.scans
-        deliver(pipeline, letter.source, letter.type, typestore().deserialize_cdr, letter.data, letter.received)
+        deliver(pipeline, letter.source, letter.type, deserialise, letter.data, letter.received)
         if pipeline.scans > scans or letter.type in DECODERS:
             self._health.note_cycle(time.monotonic() - now, time.monotonic() - letter.queued)
 

@@ -1,6 +1,5 @@
 """Pairs a camera's boxes with its calibration and with the image that they were found in."""
 
-import dataclasses
 from collections import deque
 from collections.abc import Callable
 
@@ -8,6 +7,7 @@ from ..kernels.arrays import Array
 from ..models.appearance import Looks
 from ..models.calibration import Calibration, calibrate
 from ..models.faults import Fault, Faults
+from ..models.scan import altered
 from ..models.settings import Settings
 from .items import Arrival
 from .transforms import SECOND
@@ -61,5 +61,5 @@ class Camera:
         if self.calibration and self._in_space:
             scan = calibrate(scan, self.calibration, self._given.rectified)
         elif self.calibration and self.calibration.size:
-            scan = dataclasses.replace(scan, image_size=self.calibration.size)
+            scan = altered(scan, image_size=self.calibration.size)
         return arrival._replace(scan=scan)

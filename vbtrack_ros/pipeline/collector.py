@@ -1,10 +1,9 @@
 """Keeps a recording's scans, placed in time and frame, for work that needs them more than once."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..models.scan import Scan
+from ..models.scan import Scan, altered
 from ..models.settings import Settings
 from ..models.world import longest_gap
 from .items import Arrival
@@ -39,7 +38,7 @@ class Collector(Pipeline):
             for (stamp, _), scan in sorted(run.items(), key=lambda entry: entry[0][0]):
                 if last is None or stamp - last > gap:
                     found.append(Stretch(stamp, []))
-                found[-1].scans.append(dataclasses.replace(scan, time=(stamp - found[-1].origin) / SECOND))
+                found[-1].scans.append(altered(scan, time=(stamp - found[-1].origin) / SECOND))
                 last = stamp
         return found
 

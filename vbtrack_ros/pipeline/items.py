@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from ..models.scan import Scan
 from ..models.tracks import Tracks
-from .transforms import SECOND
 
 
 class Arrival(NamedTuple):
@@ -23,7 +22,3 @@ class Output(NamedTuple):
     stamp: int
     origin: int
     frame: str
-
-    def stamp_of(self, time: float) -> int:
-        """Return the stamp of one of the tracks' times."""
-        return self.origin + round(time * SECOND)

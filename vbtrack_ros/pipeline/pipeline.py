@@ -1,6 +1,5 @@
 """Scans and transforms in, tracks out: the same steps for the node and for replay."""
 
-import dataclasses
 from collections import deque
 from collections.abc import Callable, Sequence
 
@@ -8,6 +7,7 @@ from ..errors import InputError
 from ..kernels.arrays import Array
 from ..models.calibration import Calibration
 from ..models.faults import Fault, Faults
+from ..models.scan import altered
 from ..models.settings import Settings
 from ..models.tracks import Tracks
 from ..models.world import longest_gap
@@ -37,7 +37,7 @@ class Pipeline:
     ) -> None:
         self.settings, self._publish, self._live = settings, publish, live
         self._tracker = Tracker(settings)
-        self._tracker._ids.next = first_id
+        self._tracker._method.next_id = first_id
         self.faults: Faults = self._tracker._faults
         self.placer = Placer(settings, self.faults, say)
         self._lateness = round(settings.max_lateness * SECOND)
@@ -50,7 +50,7 @@ class Pipeline:
     @property
     def next_id(self) -> int:
         """The lowest id that no track has had."""
-        return self._tracker._ids.next
+        return self._tracker._method.next_id
 
     def _begin(self) -> None:
         self._rhythm, self._beat = Rhythm(self.settings.sensors), Beat(self.settings.output.rate)
@@ -147,7 +147,7 @@ class Pipeline:
         if self._newest is None:
             self._origin = stamp
         try:
-            observation = self._tracker._prepare(dataclasses.replace(arrival.scan, time=self._seconds(stamp)))
+            observation = self._tracker._prepare(altered(arrival.scan, time=self._seconds(stamp)))
         except InputError as error:
             self.faults.note(sensor, Fault.UNREADABLE, detail=str(error))
             return

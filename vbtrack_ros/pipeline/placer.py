@@ -1,6 +1,5 @@
 """Gives each scan its sensor's pose, holding it back while a transform, calibration or image is on its way."""
 
-import dataclasses
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 
@@ -11,6 +10,7 @@ from transforms3d.euler import euler2mat
 from ..kernels.arrays import Floats
 from ..kernels.placement import MAX_COORDINATE
 from ..models.faults import Fault, FaultError, Faults
+from ..models.scan import altered
 from ..models.settings import Settings
 from ..models.velocity import velocity_between
 from .cameras import Camera
@@ -98,9 +98,9 @@ class Placer:
             pose = self._pose(arrival, 0)
             if pose is None:
                 raise FaultError(Fault.NO_TRANSFORM, f"from {arrival.frame} to {self.frame}")
-            scan = dataclasses.replace(scan, sensor_pose=pose)
+            scan = altered(scan, sensor_pose=pose)
             if scan.sensor_velocity is None and (scan.doppler is not None or scan.velocity is not None):
-                scan = dataclasses.replace(scan, sensor_velocity=self._velocity(arrival, pose))
+                scan = altered(scan, sensor_velocity=self._velocity(arrival, pose))
         arrival = arrival._replace(scan=scan)
         return arrival if scan.box is None else self.camera(scan.sensor).complete(arrival)
 

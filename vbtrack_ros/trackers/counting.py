@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import ACTIVE, DORMANT, GONE, Flags, Floats
+from ..kernels.visibility import IN_VIEW
 from ..models.settings import Counting
-
-IN_VIEW = 0.5  # Part of the sensor's detection probability below which a scan does not count as a miss.
 
 
 class Counts(NamedTuple):

@@ -5,7 +5,6 @@ computed, in how many scans are weighed together, and in whether a track's mean 
 mixture or one assignment.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +13,10 @@ from ..kernels import filtering, hindsight, hypotheses, marginals, multiframe, r
 from ..kernels.arrays import ACTIVE, NONE, Branches, Floats, Ints, Marginals, Pairs, Priors
 from ..kernels.branches import make_branches
 from ..kernels.filtering import Filtered
-from ..kernels.marginals import EXACT, PROPAGATED, RANKED, Solver
-from ..kernels.readout import Estimates, Summary
+from ..kernels.marginals import EXACT, PROPAGATED, RANKED, TOLERANCE, Solver
 from ..kernels.weighing import MAX_GATED
 from ..models.faults import Fault, Faults
+from ..models.labels import Labels
 from ..models.settings import Settings
 from . import counting
 from .counting import Counts
@@ -26,6 +25,7 @@ from .history import Filter, Snapshot
 ONE_SCAN = hypotheses.Beam(MAX_GATED + 1, 1e-9)
 MANY_SCANS = hypotheses.Beam(16, 1e-3)
 UNLISTED = 0.01  # Weight left for what the m best miss, shared out by belief propagation.
+_NO_LEDGER = np.empty(0)
 
 
 class Recipe(NamedTuple):
@@ -62,10 +62,12 @@ class Level(NamedTuple):
 class Jpda(Filter):
     """Filters scan by scan, each scan being settled with `frames` - 1 later ones in view."""
 
-    def __init__(self, settings: Settings, ids: Iterator[int], faults: Faults) -> None:
+    def __init__(self, settings: Settings, labels: Labels, faults: Faults) -> None:
         self._recipe = recipe(settings)
-        super().__init__(settings, max(self._recipe.frames + 2, 6), ids, faults)
+        super().__init__(settings, max(self._recipe.frames + 2, 6), labels, faults)
         self._rule = settings.counting if settings.counting.max_misses else None
+        self._has_own_rules = bool(self._rule)
+        self._is_plain = self._recipe == Recipe(Solver(PROPAGATED)) and not self._rule
 
     def _associate(self, k: int) -> None:
         scans, frames = len(self.window), self._recipe.frames
@@ -73,13 +75,23 @@ class Jpda(Filter):
         for first in range(min(k, last), last + 1):
             del self._history[first:]
             priors = self._priors(first)
-            self._settle(priors, self._grow(priors, first, min(first + frames, scans)))
-        filtered = self._history[-1].filtered
-        self.summary = Summary(filtered.meta.sum(1), filtering.estimate(self.model, filtered).existence)
+            if self._is_plain:
+                self._filter(priors, first)
+            else:
+                self._settle(priors, self._grow(priors, first, min(first + frames, scans)))
+        self.summary = filtering.standing(self.model, self._history[-1].filtered)
         if self._rule:
             # Counting is all or nothing, so a start that is not settled yet must survive a provisional no.
             unsettled = (self.table.priors.start > last) * self.table.records.floor
             np.maximum(self.summary.existence, unsettled, out=self.summary.existence)
+
+    def _filter(self, priors: Priors, k: int) -> None:
+        """Do what `_grow` and `_settle` would for belief propagation alone, in two calls."""
+        window, links = self.window, self.table.links
+        scene = self.model, window.scans, window.detections, np.ones(len(window.owner))
+        branches = hypotheses.grow(*scene, priors, k + 1, ONE_SCAN, TOLERANCE, links.detectability)
+        filtered = filtering.conclude(self.model, branches, priors.start, k, links)
+        self._history.append(Snapshot(self.table.records.serial, filtered, _NO_LEDGER))
 
     def _grow(self, priors: Priors, first: int, end: int) -> list[Level]:
         window, levels = self.window, []
@@ -133,7 +145,7 @@ class Jpda(Filter):
 
     def _count(self, level: Level, filtered: Filtered) -> Floats:
         if not self._rule:
-            return np.empty(0)
+            return _NO_LEDGER
         table, k = self.table, level.k
         born = (table.priors.start == k) & (table.priors.root != NONE)
         born[born] = level.marginals.free[table.priors.root[born]] > 0.5
@@ -142,8 +154,7 @@ class Jpda(Filter):
         detected = weight.max(1) > 1 - weight.sum(1)
         return np.column_stack(counting.count(self._rule, before, born, detected, view, filtered.meta))
 
-    def _revise(self, found: Estimates, serial: Ints, k: int) -> None:
-        if self._rule:
-            then, now = (Counts(*s.ledger[s.rows(serial)].T) for s in (self._history[k], self._history[-1]))
-            alive = self._history[k].filtered.meta[self._history[k].rows(serial), ACTIVE]
-            found.existence[:] = alive * counting.reported(self._rule, then, now)
+    def _revised(self, existence: Floats, serial: Ints, k: int) -> Floats:
+        then, now = (Counts(*s.ledger[s.rows(serial)].T) for s in (self._history[k], self._history[-1]))
+        alive = self._history[k].filtered.meta[self._history[k].rows(serial), ACTIVE]
+        return alive * counting.reported(self.settings.counting, then, now)

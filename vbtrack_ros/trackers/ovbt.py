@@ -1,16 +1,14 @@
 """The online variational Bayesian tracker of Ban et al. docs/methods.md explains each step."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..kernels import hypotheses, mixture, probation
-from ..kernels.arrays import Ints
+from ..kernels.arrays import Floats, Ints, Summary
 from ..kernels.branches import make_branches
 from ..kernels.filtering import Filtered
 from ..kernels.probation import BORN, ENDED, LEDGER, RECENT, STAGE, VISIBLE
-from ..kernels.readout import Estimates, Summary
 from ..models.faults import Faults
+from ..models.labels import Labels
 from ..models.settings import Settings
 from .history import Filter, Snapshot
 
@@ -20,9 +18,11 @@ LEAST_SHARE = 0.1  # Of a detection, which a sleeping track still expects. At 0 
 class Ovbt(Filter):
     """Variational EM on each scan, with births, visibility and deaths decided around it."""
 
-    def __init__(self, settings: Settings, ids: Iterator[int], faults: Faults) -> None:
+    _has_own_rules = True
+
+    def __init__(self, settings: Settings, labels: Labels, faults: Faults) -> None:
         given = settings.ovbt
-        super().__init__(settings, given.birth_scans + 3, ids, faults)
+        super().__init__(settings, given.birth_scans + 3, labels, faults)
         self._rules = probation.Rules(given.birth_scans, given.persistence, given.max_sleep)
 
     def _associate(self, k: int) -> None:
@@ -45,7 +45,7 @@ class Ovbt(Filter):
         probation.live_and_die(*problem, alpha, clutter, self._rules, ledger, links, out)
         return Snapshot(self.table.records.serial, out, ledger)
 
-    def _revise(self, found: Estimates, serial: Ints, k: int) -> None:
+    def _revised(self, existence: Floats, serial: Ints, k: int) -> Floats:
         then = self._history[k].ledger[self._history[k].rows(serial)]
         # These tracks have been born by now, so with hindsight their trial counts as seen.
-        found.existence[:] *= np.where(then[:, STAGE] == BORN, then[:, VISIBLE], then[:, STAGE] != ENDED)
+        return existence * np.where(then[:, STAGE] == BORN, then[:, VISIBLE], then[:, STAGE] != ENDED)

@@ -1,27 +1,24 @@
 """The tracker as programs use it."""
 
-from collections.abc import Callable, Iterator
-
-import numpy as np
+from bisect import bisect_left
+from collections.abc import Callable
 
 from ..errors import InputError
-from ..kernels import attributes, readout
 from ..models.faults import Fault, Faults
 from ..models.intake import Intake, Observation
+from ..models.labels import Labels
 from ..models.scan import Scan
 from ..models.settings import Settings
-from ..models.tracks import Tracks
+from ..models.tracks import Tracks, no_tracks
 from ..models.world import longest_gap, object_model
 from .assignments import Reporter, Settled
 from .base import Method
-from .identity import Ids
 from .jpda import Jpda
 from .ovbt import Ovbt
-from .report import report
 from .variational import Variational
 
 SAME_TIME = 1e-6  # s. Seconds since 1970 have no more digits than this as a float.
-_METHODS: dict[str, Callable[[Settings, Iterator[int], Faults], Method]] = {"vb": Variational, "ovbt": Ovbt}
+_METHODS: dict[str, Callable[[Settings, Labels, Faults], Method]] = {"vb": Variational, "ovbt": Ovbt}
 
 
 class Tracker:
@@ -33,17 +30,16 @@ class Tracker:
         self._settings = settings or Settings()
         self._faults = Faults()
         self._intake = Intake(self._settings, object_model(self._settings), self._faults)
-        self._ids = Ids()
         self._method = self._new_method()
 
     def reset(self) -> None:
         """Forget all scans and tracks. Later tracks get ids that were not used before."""
         ended, self._method = self._method, self._new_method()
         ended.settle(len(ended.window))
-        self._method.reporter = ended.reporter
+        self._method.reporter, self._method.next_id = ended.reporter, ended.next_id
 
     def _new_method(self) -> Method:
-        return _METHODS.get(self._settings.tracker, Jpda)(self._settings, self._ids, self._faults)
+        return _METHODS.get(self._settings.tracker, Jpda)(self._settings, self._intake.labels, self._faults)
 
     def _listen(self, listener: Callable[[Settled], None]) -> None:
         """Have each scan's associations reported when it leaves the window, or at the latest by `reset`."""
@@ -60,15 +56,15 @@ class Tracker:
 
     def _predicted(self, time: float) -> Tracks:
         """Return the newest tracks, moved on to a later time."""
-        times = self._method.window.scans.time
-        return self._method.tracks(len(times) - 1, self._intake.labels, max(time - times[-1], 0.0))
+        times = self._method.window.times
+        return self._method.tracks(len(times) - 1, max(float(time) - times[-1], 0.0))
 
     def _prepare(self, scan: Scan) -> Observation:
         return self._intake.prepare(scan)
 
     def _take(self, observation: Observation) -> bool:
-        times = self._method.window.scans.time
-        if len(times) and observation.time - times[-1] > longest_gap(self._settings):
+        times = self._method.window.times
+        if times and observation.time - times[-1] > longest_gap(self._settings):
             self.reset()
         if not self._method.accepts(observation.time):
             self._faults.note(observation.sensor.name, Fault.TOO_LATE)
@@ -82,18 +78,12 @@ class Tracker:
         By default that is the latest scan that is at least `output.lag` old; until there is one,
         the result is empty. Any scan that is less old than that can be asked for by its `time`.
         """
-        times = self._method.window.scans.time
-        wanted = time if time is not None else (times[-1] if len(times) else 0.0) - self._settings.output.lag
-        k = int(times.searchsorted(wanted + SAME_TIME)) - 1
+        times = self._method.window.times
+        wanted = time if time is not None else (times[-1] if times else 0.0) - self._settings.output.lag
+        k = bisect_left(times, wanted + SAME_TIME) - 1
         if time is not None and not (k >= 0 and abs(time - times[k]) <= SAME_TIME):
             raise InputError(f"there is no recent scan at time {time}")
-        if k < 0:
-            none = np.empty(0, np.int64)
-            nothing = readout.make_estimates(self._method.model, 0)
-            return report(
-                self._method.model, float(wanted), none, nothing, none, attributes.blank(0, 0.0), self._intake.labels
-            )
-        return self._method.tracks(k, self._intake.labels)
+        return self._method.tracks(k) if k >= 0 else no_tracks(float(wanted), self._intake.labels)
 
     def lower_bound(self) -> float:
         """Return the variational lower bound on the log evidence of the scans in the window; NaN unless `vb`."""

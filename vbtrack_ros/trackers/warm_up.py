@@ -1,42 +1,52 @@
 """Compiles or loads the kernels before real scans come."""
 
-import dataclasses
 import threading
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from ..models.appearance import Looks
-from ..models.scan import Scan
-from ..models.settings import Settings
+from ..models.scan import Scan, altered
+from ..models.settings import Counting, Motion, Settings
 from .tracker import Tracker
+from .variational import Variational
 
 SLOW = 4.0  # s. Loading from the cache takes less.
 
 
+@cache
+def _rehearse(method: str, space: str, counting: Counting, images: bool, rate: bool, lag: bool) -> None:
+    settings = Settings(tracker=method, space=space, counting=counting, motion=Motion(sway=True))
+    tracker, here = Tracker(settings), np.eye(4)
+    if space == "image":
+        scan = Scan(0.0, box=[[10, 10, 20, 40]], image_size=(64, 64), sensor_pose=here, appearance=[[1.0]])
+    else:
+        scan = Scan(0.0, [[5.0, 0.0]], size=np.ones((1, 3)), appearance=[[1.0]])
+        tracker._prepare(Scan(0.0, box=[[0, 0, 1, 1]], projection=np.eye(3), sensor_pose=here))
+        tracker._prepare(Scan(0.0, beams=[[0, 1], [1, 1]]))
+    for time in range(settings.vb.window + 2):
+        tracker.update(altered(scan, time=time))
+        tracker.tracks()
+    if isinstance(tracker._method, Variational):  # So plain a scene leaves nothing in doubt.
+        tracker._method.sweep(np.empty(0, np.int64))
+    if images:
+        looks = Looks(settings, "")
+        for time in range(2):
+            looks.describe(Scan(0.0, box=[[0, 0, 4, 4]]), time / 10, np.zeros((8, 8, 3), np.uint8))
+    if rate:
+        tracker._predicted(1000.0)
+    if lag:
+        tracker.tracks(settings.vb.window)
+
+
 def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
-    """Run a small scene through every kernel that these settings need."""
-    notice = threading.Timer(SLOW, say, ["compiling kernels; this takes about two minutes, the first time only"])
+    """Run a small scene through every kernel that these settings need, unless that has been done."""
+    notice = threading.Timer(SLOW, say, ["compiling kernels; this takes a minute or two, the first time only"])
     notice.daemon = True
     notice.start()
     try:
-        plain = Settings(tracker=settings.tracker, space=settings.space, jpda=settings.jpda, mht=settings.mht)
-        tracker = Tracker(plain)
-        if settings.space == "image":
-            scan = Scan(0.0, box=[[10, 10, 20, 40]], image_size=(64, 64), appearance=[[1.0]])
-        else:
-            scan = Scan(0.0, [[5.0, 0.0]], size=np.ones((1, 3)), appearance=[[1.0]])
-        tracker.tracks()
-        for time in range(Settings().vb.window + 2):
-            tracker.update(dataclasses.replace(scan, time=time))
-            tracker.tracks()
-        if any(sensor.image_topic for sensor in settings.sensors.values()):
-            looks = Looks(settings, "")
-            for time in range(2):
-                looks.describe(Scan(0.0, box=[[0, 0, 4, 4]]), time / 10, np.zeros((8, 8, 3), np.uint8))
-        if settings.output.rate:
-            tracker._predicted(1000.0)
-        if settings.output.lag:
-            tracker.tracks(Settings().vb.window)
+        images, output = any(sensor.image_topic for sensor in settings.sensors.values()), settings.output
+        _rehearse(settings.tracker, settings.space, settings.counting, images, bool(output.rate), bool(output.lag))
     finally:
         notice.cancel()

@@ -1,96 +1,122 @@
 """The recent scans, stored flat and in time order."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
 import numpy as np
 
+from ..kernels import sway
 from ..kernels.arrays import CELLS, NONE, TRAITS, Array, Detections, Floats, Model, Scans
 from ..kernels.attributes import MEASURED
-from ..kernels.visibility import first_sightings
+from ..kernels.births import first_sightings
 from ..models.intake import Observation
 from ..models.world import SensorModel
 
-
-def _splice(old: Array, begin: int, at: int, new: Array) -> Array:
-    return np.concatenate((old[begin:at], new, old[at:]))
+_HORIZON, _LOOK = -1, Detections._fields.index("look")
 
 
-def widened(rows: Floats, width: int) -> Floats:
-    """Return rows that have no columns yet as zeros of this width, and others as they are."""
-    return rows if rows.shape[1] else np.zeros((len(rows), width))
+class _Queue:
+    """Columns of equal length with room to spare, so that rows leave and join without the rest being copied."""
+
+    def __init__(self, *rows: tuple[type, tuple[int, ...]]) -> None:
+        self._buffers: list[Array] = [np.empty((0, *shape), kind) for kind, shape in rows]
+        self._begin = self._end = 0
+
+    def widen(self, column: int, width: int) -> None:
+        """Give a column that has no entries in its rows so many zeros in each."""
+        if not self._buffers[column].shape[1]:
+            self._buffers[column] = np.zeros((len(self._buffers[column]), width))
+
+    def splice(self, dropped: int, at: int, count: int, new: Sequence[Any]) -> list[Array]:
+        """Put `count` rows in before row `at`, forget the first `dropped`, and return the columns."""
+        begin, at, end = self._begin + dropped, self._begin + at, self._end
+        if end + count > len(self._buffers[0]):
+            old, room = self._buffers, 3 * (end - begin + count)
+            self._buffers = [np.empty((room, *buffer.shape[1:]), buffer.dtype) for buffer in old]
+            for buffer, source in zip(self._buffers, old, strict=True):
+                buffer[: end - begin] = source[begin:end]
+            begin, at, end = 0, at - begin, end - begin
+        if at < end:
+            for buffer in self._buffers:
+                buffer[at + count : end + count] = buffer[at:end]
+        self._begin, self._end = begin, end + count
+        added, kept = slice(at, at + count), slice(begin, end + count)
+        for buffer, values in zip(self._buffers, new, strict=True):
+            buffer[added] = values
+        return [buffer[kept] for buffer in self._buffers]
 
 
 class Window:
     """Scans and their detections.
 
     Attributes:
+        times: `scans.time` as a list.
         attributes: (M, MEASURED) What each detection says of height and box.
         owner: (M,) The id under which each detection was last published as part of a track.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        d, none, no_ints, no_rows = len(model.axes), np.empty(0), np.empty(0, np.int64), np.empty((0, 0))
-        poses, fields, traits = np.empty((0, 3, 4)), np.empty((0, 3, 2)), np.empty((0, TRAITS))
-        self.scans = Scans(none, np.zeros(1, np.int64), none, none, poses, fields, none, traits, no_rows)
-        self.detections = Detections(
-            np.empty((0, d)), np.empty((0, d, d)), none, none, no_ints, none, no_ints, np.empty((0, 3, 5)), no_rows
-        )
-        self.attributes = np.empty((0, MEASURED))
-        self.owner = no_ints
+    def __init__(self, dimensions: int) -> None:
+        d, number, whole = dimensions, (float, ()), (np.int64, ())
+        view = (float, (3, 4)), (float, (3, 2))
+        self._scans = _Queue(number, number, number, *view, number, (float, (TRAITS,)), (float, (0,)))
+        place, more = ((float, (d,)), (float, (d, d))), ((float, (3, 5)), (float, (0,)), (float, (MEASURED,)))
+        self._detections = _Queue(*place, number, number, whole, number, whole, *more, whole)
+        self.times: list[float] = []
+        self._counts: list[int] = []
         self._unseen: dict[int, float] = {}
+        self._show(self._scans.splice(0, 0, 0, [0] * 8), self._detections.splice(0, 0, 0, [0] * 11))
 
     def __len__(self) -> int:
-        return len(self.scans.time)
+        return len(self.times)
+
+    def _show(self, scans: list[Array], detections: list[Array]) -> None:
+        self._offset = list(accumulate(self._counts, initial=0))
+        self.scans = Scans(scans[0], np.array(self._offset), *scans[1:])
+        self.owner, self.attributes = detections.pop(), detections.pop()
+        self.detections = Detections(*detections)
 
     def rows(self, k: int) -> slice:
         """Return where scan k's detections are."""
-        return slice(self.scans.offset[k], self.scans.offset[k + 1])
+        return slice(self._offset[k], self._offset[k + 1])
 
-    def slide(self, dropped: int, new: Observation) -> int:
+    def slide(self, model: Model, dropped: int, new: Observation, swaying: Floats | None) -> int:
         """Forget the oldest scans and put a new one in its place in time; return that place."""
-        k = int(self.scans.time.searchsorted(new.time, "right"))
-        begin, at = self.scans.offset[dropped], self.scans.offset[k]
-        self._add_scan(dropped, k, new)
-        count, located, old = len(new.position), new.located, self.detections
-        odds = np.zeros(count)
-        sightings = first_sightings(self.model, self.scans, k - dropped, new.position[:located], new.label)
-        intensity = new.sensor.birth_intensity * sightings
-        if new.sensor.initial_intensity:
-            intensity += self._initial_sightings(new.sensor) * (sightings > 0)
-        odds[:located] = intensity / np.exp(new.log_clutter[:located])
+        k, count, sensor = bisect_right(self.times, new.time), len(new.position), new.sensor
+        self._show_slid(dropped, k, count, new)
+        k -= dropped
+        scans, detections, rows = self.scans, self.detections, self.rows(k)
+        if swaying is not None:
+            moved = detections.position[rows], detections.strip_top[rows], detections.lines[rows]
+            sway.steady(swaying, scans.pose[k], scans.field[k], *moved)
+        first_sightings(model, scans, detections, k, sensor.birth_intensity, self._initial_sightings(sensor))
+        if new.log_speed is not None:
+            detections.log_clutter[rows] += new.log_speed
+        return k
+
+    def _show_slid(self, dropped: int, k: int, count: int, new: Observation) -> None:
+        sensor, given, horizon, look = new.sensor, new.sensor.settings, 0.0, 0.0
+        if new.horizon is not None:
+            self._scans.widen(_HORIZON, CELLS)
         if new.look is not None:
-            old = old._replace(look=widened(old.look, new.look.shape[1]))
-        look = np.zeros((count, old.look.shape[1])) if new.look is None else new.look
-        log_clutter = new.log_clutter + new.log_speed
-        added = new.position, new.covariance, log_clutter, odds, new.label, new.strip_top, new.kind, new.lines, look
-        self.detections = Detections._make([_splice(a, begin, at, more) for a, more in zip(old, added, strict=True)])
-        self.attributes = _splice(self.attributes, begin, at, new.attributes)
-        self.owner = _splice(self.owner, begin, at, np.full(count, NONE))
-        return k - dropped
+            self._detections.widen(_LOOK, new.look.shape[1])
+        searches, occlusion = given.starts_tracks and not new.pointing, given.occlusion * (new.horizon is not None)
+        traits = sensor.number, new.located, searches, sensor.class_mask, occlusion, given.ghost_detection
+        scan = new.time, sensor.detection_probability, sensor.clutter_rate, new.pose, sensor.field, new.noise, traits
+        measured = new.position, new.covariance, new.log_clutter, 0.0, new.label, new.strip_top, new.kind, new.lines
+        scans = self._scans.splice(dropped, k, 1, (*scan, horizon if new.horizon is None else new.horizon))
+        columns = *measured, look if new.look is None else new.look, new.attributes, NONE
+        detections = self._detections.splice(self._offset[dropped], self._offset[k], count, columns)
+        self.times.insert(k, new.time)
+        self._counts.insert(k, count)
+        del self.times[:dropped], self._counts[:dropped]
+        self._show(scans, detections)
 
     def _initial_sightings(self, sensor: SensorModel) -> float:
         """Return the intensity of objects that were there at the start and that this sensor first detects now."""
+        if not sensor.initial_intensity:
+            return 0.0
         unseen = self._unseen.get(sensor.number, sensor.initial_intensity)
         self._unseen[sensor.number] = unseen * (1 - sensor.detection_probability)
         return unseen * sensor.detection_probability
-
-    def _add_scan(self, dropped: int, k: int, new: Observation) -> None:
-        scans, sensor, given = self.scans, new.sensor, new.sensor.settings
-        horizons = scans.horizon if new.horizon is None else widened(scans.horizon, CELLS)
-        horizon = np.zeros(horizons.shape[1]) if new.horizon is None else new.horizon
-        searches = given.starts_tracks and not new.pointing
-        occlusion = 0.0 if new.horizon is None else given.occlusion
-        traits = [sensor.number, new.located, searches, sensor.class_mask, occlusion, given.ghost_detection]
-        noise = new.covariance.max(initial=0.0)
-        numbers = np.array([[new.time], [sensor.detection_probability], [sensor.clutter_rate], [noise]])
-        self.scans = Scans(
-            time=_splice(scans.time, dropped, k, numbers[0]),
-            offset=np.concatenate((scans.offset[dropped : k + 1], scans.offset[k:] + len(new.position)))
-            - scans.offset[dropped],
-            detection_probability=_splice(scans.detection_probability, dropped, k, numbers[1]),
-            clutter_rate=_splice(scans.clutter_rate, dropped, k, numbers[2]),
-            pose=_splice(scans.pose, dropped, k, new.pose[None]),
-            field=_splice(scans.field, dropped, k, sensor.field[None]),
-            noise=_splice(scans.noise, dropped, k, numbers[3]),
-            traits=_splice(scans.traits, dropped, k, np.array([traits], float)),
-            horizon=_splice(horizons, dropped, k, horizon[None]),
-        )

@@ -21,13 +21,13 @@ def xyz(vector: Any) -> tuple[float, float, float]:
 
 
 def pose_row(pose: Any) -> tuple[float, ...]:
-    """Return x, y, z and the quaternion w, x, y, z."""
-    return *xyz(pose.position), pose.orientation.w, *xyz(pose.orientation)
+    """Return x, y, z and the quaternion x, y, z, w."""
+    return *xyz(pose.position), *xyz(pose.orientation), pose.orientation.w
 
 
 def headings(quaternions: Floats) -> Floats:
     """Return the direction of each rotated x axis; NaN for a quaternion that is all zeros or absurd."""
-    w, x, y, z = quaternions.T
+    x, y, z, w = quaternions.T
     norm = w * w + x * x + y * y + z * z
     return np.where(
         (norm > 1e-6) & (norm < 1e6), np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z), np.nan
@@ -38,7 +38,7 @@ def pose_array(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read a geometry_msgs/PoseArray."""
     poses = np.array([pose_row(pose) for pose in message.poses]).reshape(-1, 7)
     # Detectors of plain points leave every orientation at the identity, which is no heading.
-    return Scan(0.0, poses[:, :3], name, heading=headings(poses[:, 3:]) if poses[:, 4:].any() else None)
+    return Scan(0.0, poses[:, :3], name, heading=headings(poses[:, 3:]) if poses[:, 3:6].any() else None)
 
 
 def transforms(message: Any) -> list[Transform]:

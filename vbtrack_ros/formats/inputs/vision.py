@@ -1,13 +1,28 @@
 """Boxes from vision_msgs, in space and in images."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...kernels.arrays import Floats
+from ...kernels.cdr import PLACED
 from ...models.scan import Scan
 from ...models.sensor import Sensor
 from .poses import headings, pose_row, xyz
+
+BOX_NUMBERS = {"vision_msgs/msg/Detection3DArray": 10, "vision_msgs/msg/Detection2DArray": 5}
+
+
+class Boxes(NamedTuple):
+    """A message's content as arrays, with each box's best result. Numbers stand in the order of their fields."""
+
+    header: Any
+    box: Floats  # (m, BOX_NUMBERS)
+    score: Floats  # (m,) NaN for a box with no result.
+    class_name: list[str]
+    placed: Floats  # (m, PLACED) The result's pose and covariance; zeros for a box with none.
 
 
 def _hypothesis(result: Any) -> tuple[float, str]:
@@ -22,34 +37,43 @@ def _rank(result: Any) -> float:
     return -math.inf if math.isnan(score) else score
 
 
-def detection_3d_array(message: Any, name: str, sensor: Sensor) -> Scan:
-    """Read a Detection3DArray."""
+def _as_boxes(message: Any, width: int, numbers: Callable[[Any], tuple[float, ...]]) -> Boxes:
+    if isinstance(message, Boxes):
+        return message
     count = len(message.detections)
-    poses, size = np.empty((count, 7)), np.empty((count, 3))
-    covariance, score, class_name = np.zeros((count, 6, 6)), np.full(count, np.nan), [""] * count
+    out = Boxes(
+        message.header, np.empty((count, width)), np.full(count, np.nan), [""] * count, np.zeros((count, PLACED))
+    )
     for j, detection in enumerate(message.detections):
-        size[j] = extent = xyz(detection.bbox.size)
-        pose = pose_row(detection.bbox.center)
+        out.box[j] = numbers(detection.bbox)
         if detection.results:
             best = max(detection.results, key=_rank)
-            score[j], class_name[j] = _hypothesis(best)
-            covariance[j].flat = best.pose.covariance
-            if not any(extent) and not any(pose[:3]):
-                pose = pose_row(best.pose.pose)  # Pose estimators fill in the result and leave the box empty.
-        poses[j] = pose
-    heading = np.where(size.any(axis=1) | poses[:, 4:].any(axis=1), headings(poses[:, 3:]), np.nan)
-    return Scan(0.0, poses[:, :3], name, covariance[:, :3, :3], score, heading, size, class_name)
+            out.score[j], out.class_name[j] = _hypothesis(best)
+            out.placed[j, :7], out.placed[j, 7:] = pose_row(best.pose.pose), best.pose.covariance
+    return out
+
+
+def detection_3d_array(message: Any, name: str, sensor: Sensor) -> Scan:
+    """Read a Detection3DArray."""
+    found = _as_boxes(message, 10, lambda box: (*pose_row(box.center), *xyz(box.size)))
+    poses, size, covariance = found.box[:, :7], found.box[:, 7:], found.placed[:, 7:].reshape(-1, 6, 6)
+    sized = np.asarray(size.any(axis=1))
+    if not sized.all():  # Pose estimators fill in the result and leave the box empty.
+        empty = ~sized & ~poses[:, :3].any(axis=1) & found.placed.any(axis=1)
+        poses = np.where(empty[:, None], found.placed[:, :7], poses)
+        sized |= poses[:, 3:6].any(axis=1)
+    heading = np.where(sized, headings(poses[:, 3:]), np.nan)
+    return Scan(0.0, poses[:, :3], name, covariance[:, :3, :3], found.score, heading, size, found.class_name)
+
+
+def _numbers_2d(box: Any) -> tuple[float, ...]:
+    centre = getattr(box.center, "position", box.center)  # Before Humble it is a geometry_msgs/Pose2D.
+    return centre.x, centre.y, box.center.theta, box.size_x, box.size_y
 
 
 def detection_2d_array(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read a Detection2DArray. A turned box becomes the upright one around it."""
-    count = len(message.detections)
-    given, score, class_name = np.empty((count, 5)), np.full(count, np.nan), [""] * count
-    for j, detection in enumerate(message.detections):
-        box = detection.bbox
-        centre = getattr(box.center, "position", box.center)  # Before Humble it is a geometry_msgs/Pose2D.
-        given[j] = centre.x, centre.y, box.size_x, box.size_y, box.center.theta
-        if detection.results:
-            score[j], class_name[j] = _hypothesis(max(detection.results, key=_rank))
-    size = given[:, 2:4] * abs(np.cos(given[:, 4:])) + given[:, 3:1:-1] * abs(np.sin(given[:, 4:]))
-    return Scan(0.0, (), name, score=score, class_name=class_name, box=np.hstack((given[:, :2] - size / 2, size)))
+    found = _as_boxes(message, 5, _numbers_2d)
+    centre, turn, sides = found.box[:, :2], found.box[:, 2:3], found.box[:, 3:]
+    size = sides * abs(np.cos(turn)) + sides[:, ::-1] * abs(np.sin(turn))
+    return Scan(0.0, (), name, score=found.score, class_name=found.class_name, box=np.hstack((centre - size / 2, size)))

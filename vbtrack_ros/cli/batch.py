@@ -1,0 +1,165 @@
+"""`vbtrack replay` of many recordings into a folder: here, in several processes, or on a Dask cluster."""
+
+import argparse
+import dataclasses
+import hashlib
+import multiprocessing
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..formats.settings_file import load_settings
+from ..models.settings import Settings
+from ..pipeline.schema import defaults_for, entries
+from ..trackers.warm_up import warm_up
+from .inputs import settings_for
+from .replay import replay
+from .terminal import progress, say
+
+PATIENCE = 10  # s for the scheduler to answer.
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """One recording's replay. Its paths are absolute, since a worker has a folder of its own."""
+
+    source: Path
+    output: Path
+    settings: Settings
+    extras: tuple[str, ...]
+    force: bool
+
+    @property
+    def log(self) -> Path:
+        """Where what the replay said is kept, below the `heading`."""
+        return self.output.with_name(self.output.name + ".log")
+
+    def heading(self) -> str:
+        """Return the lines by which a rerun knows its own output."""
+        pairs = zip(entries(self.settings), entries(defaults_for(self.settings)), strict=True)
+        chosen = sorted((name, value) for (name, _, value), (_, _, usual) in pairs if value != usual)
+        digest = hashlib.sha256(repr((chosen, sorted(self.extras))).encode()).hexdigest()[:16]
+        return f"input: {self.source}\nsettings: {digest}\n"
+
+    def is_done(self) -> bool:
+        """Tell whether the output is there, from this input and these settings."""
+        with suppress(OSError):
+            return self.output.exists() and self.log.read_bytes().startswith(os.fsencode(self.heading()))
+        return False
+
+
+def run_job(job: Job) -> tuple[bool, list[str]]:
+    """Return whether the replay succeeded, and what it said."""
+    lines: list[str] = []
+
+    def write_log() -> None:
+        job.log.parent.mkdir(parents=True, exist_ok=True)
+        job.log.write_bytes(os.fsencode(job.heading() + "".join(line + "\n" for line in lines)))
+
+    fresh, done = not job.output.exists(), True
+    if not fresh and not job.force:
+        return False, [f"error: {job.output} is from another input or other settings; pass --force to replace it"]
+    try:
+        if fresh:  # Else the log is still that of the output which is there.
+            write_log()
+        replay(job.source, job.output, job.settings, extras=job.extras, force=job.force, tell=lines.append)
+    except Exception as error:  # Whatever one recording brings about must not stop the others.
+        lines.append(f"error: {error if isinstance(error, InputError | OSError) else repr(error)}")
+        done = False
+    if fresh or done:
+        with suppress(OSError):
+            write_log()
+    return done, lines
+
+
+def _outputs(sources: Sequence[Path], folder: Path, suffix: str) -> list[Path]:
+    """Name outputs after their inputs. Where names repeat, the folders that tell them apart are kept."""
+    paths = [source.parent if source.name == "metadata.yaml" else source for source in sources]
+    names = [path.name if path.is_dir() else path.stem for path in paths]
+    if len(set(names)) < len(names):
+        common = os.path.commonpath([path.parent for path in paths])
+        names = [str(path.parent.relative_to(common) / name) for path, name in zip(paths, names, strict=True)]
+    counts = Counter(names)
+    names = [name + path.suffix * (counts[name] > 1) for path, name in zip(paths, names, strict=True)]
+    return [folder / f"{name}.{suffix}" for name in names]
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'vbtrack_ros[cluster]'") from None
+    try:
+        client = Client(address, timeout=PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            say("the cluster has no workers yet; waiting for some")
+        yield client.get_executor(pure=False)
+
+
+def _results(jobs: Sequence[Job], count: int, scheduler: str | None) -> Iterator[tuple[Job, bool, list[str]]]:
+    """Yield each job as it ends. A process that dies takes its pool along, whose jobs then get one each."""
+    orphans = []
+    with _cluster(scheduler) if scheduler else _processes(count) as executor:
+        futures = {executor.submit(run_job, job): job for job in jobs}
+        for future in as_completed(futures):
+            error = future.exception()
+            if isinstance(error, BrokenExecutor) and len(jobs) > 1:
+                orphans.append(futures[future])
+            else:
+                yield (
+                    futures[future],
+                    *((False, [f"error: its worker failed: {error!r}"]) if error else future.result()),
+                )
+    for job in orphans:
+        yield from [(job, True, ["done"])] if job.is_done() and not job.force else _results([job], 1, None)
+
+
+def replay_many(given: argparse.Namespace, overrides: Mapping[str, Any]) -> int:
+    """Replay every input that is not done yet, and return the exit code."""
+    if given.assignments:
+        raise InputError("--assignments takes one input and one output file")
+    if given.output.is_file() or (given.output.suffix and not given.output.is_dir()):
+        raise InputError(f"the output must be a folder, not {given.output}; --format chooses the kind of file")
+    load_settings(given.config, overrides)
+    sources = list(dict.fromkeys(path.resolve() for path in given.inputs))
+    jobs, failed = [], 0
+    for source, output in zip(sources, _outputs(sources, given.output.resolve(), given.format or "csv"), strict=True):
+        try:
+            if output in sources:
+                raise InputError(f"the output {output} would replace an input")
+            settings = settings_for(source, given.config, overrides, lambda _: None)
+            jobs.append(Job(source, output, settings, tuple(given.extras), given.force))
+        except InputError as error:
+            say(f"{source}: error: {error}")
+            failed += 1
+    due = [job for job in jobs if given.force or not job.is_done()]
+    count, finished = min(given.jobs or 1, len(due)), 0
+    if not given.scheduler:  # Workers then load the kernels, and do not each compile them.
+        for job in {job.settings.space: job for job in due}.values():
+            warm_up(job.settings, say)
+    here = count <= 1 and not given.scheduler
+    results = ((job, *run_job(job)) for job in due) if here else _results(due, count, given.scheduler)
+    for job, done, lines in progress(results, len(due), "recordings"):
+        warnings = sum(line.startswith("warning") for line in lines)
+        say(f"{job.source}: {lines[-1]}" + f"; {warnings} warning{'s' * (warnings > 1)} in its log" * bool(warnings))
+        finished, failed = finished + done, failed + (not done)
+    say(f"{finished} replayed, {len(jobs) - len(due)} done before, {failed} failed")
+    return 1 if failed else 0

@@ -1,0 +1,129 @@
+"""The variational tracker's steps around the growing of branches. docs/methods.md explains them."""
+
+import numpy as np
+
+from . import hmm, readout
+from .arrays import (
+    LINKS,
+    NONE,
+    STATES,
+    Branches,
+    Detections,
+    Flags,
+    Floats,
+    Ints,
+    Links,
+    Model,
+    Priors,
+    Scans,
+    Summary,
+)
+from .hindsight import reconcile
+from .jit import kernel, scratch, thin
+from .trajectory import advance
+
+SURE = 0.99  # A candidate this likely to be real becomes a member, which the model takes as given.
+
+
+@kernel
+def forget(
+    model: Model,
+    scans: Scans,
+    detections: Detections,
+    priors: Priors,
+    links: Links,
+    branches: Branches,
+    member: Flags,
+    tracks: Ints,
+    dropped: int,
+) -> None:
+    """Move the priors of these tracks past the first `dropped` scans."""
+    before, until, matrix = priors.start.copy(), priors.start.copy(), scratch((STATES, STATES))
+    for i in tracks:
+        until[i] = dropped
+    advance(model, scans, detections, links, priors, until)
+    for i in tracks:
+        if not member[i]:  # A candidate keeps its running evidence, that of its best branch, for the mean field's.
+            hmm.fill_transition(model, scans.time[dropped] - scans.time[before[i]], matrix)
+            hmm.transit(matrix, branches.opening[readout.favourite(branches, i)], priors.meta[i])
+
+
+@kernel
+def open_scans(
+    model: Model, scans: Scans, detections: Detections, priors: Priors, links: Links, member: Flags, frontier: int
+) -> tuple[Priors, Floats]:
+    """Return the priors from which branches grow: members' at the `frontier`, and candidates' at their start.
+
+    Return also the probability that each detection is held by no track's closed scans.
+    """
+    until, free = priors.start.copy(), np.ones(scans.offset[-1])
+    for i in range(len(until)):
+        if member[i]:
+            until[i] = max(until[i] + (priors.root[i] != NONE), frontier)
+        for k in range(priors.start[i], until[i]):
+            for c in range(LINKS):
+                if links.detection[i, k, c] != NONE:
+                    j = scans.offset[k] + links.detection[i, k, c]
+                    free[j] = max(free[j] - links.weight[i, k, c], 1e-9)
+    start, root, mean, covariance, meta, label, look = priors
+    opened = Priors(start.copy(), root.copy(), mean.copy(), covariance.copy(), meta.copy(), label, look)
+    advance(model, scans, detections, links, opened, until)
+    return opened, free
+
+
+@thin
+def _is_in_doubt(offset: Ints, links: Links, i: int, closing: int, doubt: float, contested: Flags) -> bool:
+    for k in range(len(offset) - 1):
+        for c in range(LINKS):
+            if links.detection[i, k, c] == NONE:
+                break
+            if contested[offset[k] + links.detection[i, k, c]]:
+                return True
+            if k <= closing and doubt < links.weight[i, k, c] < 1.0 - doubt:
+                return True
+    return False
+
+
+@kernel
+def _unsettled(offset: Ints, links: Links, member: Flags, closing: int, doubt: float) -> Ints:
+    """Return the members with a link in doubt up to scan `closing`, and all that they share detections with."""
+    contested, waiting = np.zeros(offset[-1], np.bool_), member.copy()
+    found, count, before = np.empty(len(member), np.int64), 0, -1
+    while count > before:
+        before = count
+        for i in range(len(member)):
+            if waiting[i] and _is_in_doubt(offset, links, i, closing, doubt, contested):
+                found[count], count, waiting[i] = i, count + 1, False
+                for k in range(len(offset) - 1):
+                    for c in range(LINKS):
+                        if links.detection[i, k, c] != NONE:
+                            contested[offset[k] + links.detection[i, k, c]] = True
+    return found[:count]
+
+
+@kernel
+def conclude(
+    model: Model,
+    scans: Scans,
+    detections: Detections,
+    opened: Priors,
+    branches: Branches,
+    links: Links,
+    meta: Floats,
+    member: Flags,
+    frontier: int,
+    doubt: float,
+) -> tuple[Summary, Ints]:
+    """Reconcile the branches, relink and promote. `meta` is the priors' at the window's start.
+
+    Returns the tracks' standing, and the members that need sweeping.
+    """
+    reconcile(scans, detections, opened, branches)
+    summary = readout.summarise(model, branches)
+    readout.relink(branches, readout.masses(branches), opened.start, len(scans.time), links)
+    for i in range(len(member)):
+        if summary.real[i] >= SURE and opened.start[i] < frontier and not member[i]:
+            total, member[i] = hmm.mass(meta[i]), True
+            for s in range(STATES):
+                meta[i, s] /= total
+    return summary, _unsettled(scans.offset, links, member, frontier, doubt)
