@@ -52,7 +52,11 @@ def _scene() -> tuple[dict[str, Any], list[bytes]]:
     from vbtrack_ros.formats.encode import make, make_header, make_pose, serialise
     from vbtrack_ros.models.simulation import simulate
 
-    chosen, header, messages = crowd_settings(OBJECTS, CLUTTER) | {"frame": "odom"}, make_header(0, "odom"), []
+    chosen, header, messages = (
+        crowd_settings(OBJECTS, CLUTTER) | {"frame": "odom", "sensor_names": ["a"]},
+        make_header(0, "odom"),
+        [],
+    )
     placed = make("geometry_msgs/PoseWithCovariance", make_pose((0.0, 0.0, 0.0), 0.0), np.zeros(36))
     results = [
         make("vision_msgs/ObjectHypothesisWithPose", make("vision_msgs/ObjectHypothesis", "person", 0.5), placed)
@@ -88,7 +92,8 @@ def measure() -> Live:
     for topic, asked, heard in zip(("tracks", "echo/tracks"), sent, answers, strict=True):
 
         def hear(data: bytes, asked: dict[bytes, float] = asked, heard: list[Any] = heard) -> None:
-            heard.append((asked[data[4:12]], time.perf_counter(), len(data)))
+            if data[4:12] in asked:
+                heard.append((asked[data[4:12]], time.perf_counter(), len(data)))
 
         node.create_subscription(TrackArray, topic, hear, 100, raw=True)
     with _started(__file__):

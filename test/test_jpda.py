@@ -90,3 +90,13 @@ def test_in_a_dense_cloud_a_track_takes_its_nearest_detections(tracker):
     cloud = np.random.default_rng(0).uniform(-0.7, 0.7, (3000, 2))
     tracks = run(settings_for(YARD, tracker=tracker), [*SETTLED, Scan(3.0, cloud)])[-1]
     assert abs(tracks.position[0]).max() < 0.01
+
+
+def test_the_short_way_of_jpda_lbp_gives_what_the_general_one_does():
+    chosen = settings_for(YARD, tracker="jpda_lbp", output__min_existence=0.05)
+    short, general = Tracker(chosen), Tracker(chosen)
+    general._method._is_plain = False
+    for scan in scene(chosen, 60, objects=12)[1]:
+        ours, theirs = (tracker.update(scan) and tracker.tracks() for tracker in (short, general))
+        for name in ("id", "existence", "position", "covariance"):
+            np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-6)

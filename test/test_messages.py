@@ -13,6 +13,7 @@ from messages import BOXES, POSES, START, TICK, box, boxes, pose_at, poses, resu
 from rosbags.typesys import get_types_from_msg
 from scenes import check_valid, pose, run, settings_for, walker
 
+from vbtrack_ros.formats.cdr import deserialise
 from vbtrack_ros.formats.decode import DECODERS, deliver
 from vbtrack_ros.formats.encode import TRACKS_TYPE, encode_tracks, make_header, serialise
 from vbtrack_ros.formats.layouts import typestore
@@ -169,7 +170,7 @@ def test_damaged_bytes_are_tracked_or_counted(message, damage, calibration_damag
         for at, value in changes:
             data[at % len(data)] = value
         before = pipeline.faults.counts.copy()
-        deliver(pipeline, "a", sent.__msgtype__, typestore().deserialize_cdr, bytes(data[:length]), START)
+        deliver(pipeline, "a", sent.__msgtype__, deserialise, bytes(data[:length]), START)
     pipeline.finish()
     dropped = Fault.UNREADABLE, Fault.NO_TRANSFORM, Fault.NO_CALIBRATION, Fault.RAW_CLOUD
     assert pipeline.scans + sum((pipeline.faults.counts - before)["a", fault] for fault in dropped) == 1
@@ -192,7 +193,7 @@ def test_any_sequence_of_damaged_messages_leaves_valid_tracks_and_bounded_queues
         for at, value in damage:
             data[at % len(data)] = value
         source = f"s{min(index, len(SAMPLES) - 1)}"  # The last sample is the camera's.
-        deliver(pipeline, source, message.__msgtype__, typestore().deserialize_cdr, bytes(data), now)
+        deliver(pipeline, source, message.__msgtype__, deserialise, bytes(data), now)
     pipeline.finish()
     assert not any(pipeline.placer._queues.values())
     times = pipeline._tracker._method.window.scans.time

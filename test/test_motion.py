@@ -1,5 +1,6 @@
 """Turns, interacting modes, and the Jacobians of motion and measurement."""
 
+import numba
 import numpy as np
 import pytest
 import reference
@@ -16,6 +17,8 @@ from vbtrack_ros.models.polar import triad
 from vbtrack_ros.models.world import object_model
 
 seeds = st.integers(0, 2**32 - 1)
+
+predict = numba.njit(lambda *arguments: motion.predict(*arguments))  # It has no entry of its own from Python.
 
 
 def differences(function, x, step=1e-5):
@@ -69,7 +72,7 @@ def textbook_imm(model, points, noise, dt):
         joint = shares[:, None] * transition
         shares, states = joint.sum(0), [mix(column / column.sum()) for column in joint.T]
         for mode, (mean, covariance) in enumerate(states):
-            motion.predict(model, rules, mode, dt, mean, covariance, np.empty((0, 5)))
+            predict(model, rules, mode, dt, mean, covariance, np.empty((0, 5)))
             total = covariance[:2, :2] + noise * np.eye(2)
             shares[mode] *= multivariate_normal.pdf(point, mean[:2], total)
             gain = covariance @ h.T @ np.linalg.inv(total)
@@ -100,7 +103,7 @@ def test_a_mode_that_goes_straight_predicts_as_constant_velocity():
     mean, covariance = random.normal(size=5), reference.random_covariance(random, 5)
     forward, noise = reference.motion(2, 1.0, 0.7)
     expected = forward @ mean[:4], forward @ covariance[:4, :4] @ forward.T + noise
-    motion.predict(model, model.motion[0], 0, 0.7, mean, covariance, np.empty((0, 5)))
+    predict(model, model.motion[0], 0, 0.7, mean, covariance, np.empty((0, 5)))
     np.testing.assert_allclose(mean[:4], expected[0])
     np.testing.assert_allclose(covariance[:4, :4], expected[1])
 

@@ -194,9 +194,10 @@ def test_no_sweep_lowers_the_bound_of_a_running_tracker():
     tracker, gains = Tracker(settings), []
     for scan in scene(settings, 80, objects=15)[1]:
         tracker.update(scan)
-        sweep(*tracker._method.problem, 1e-11)
+        arguments = *tracker._method.problem, tracker._method.table.records.member.nonzero()[0], 1e-11
+        sweep(*arguments)
         before = tracker.lower_bound()
-        sweep(*tracker._method.problem, 1e-11)
+        sweep(*arguments)
         gains.append(tracker.lower_bound() - before)
     assert min(gains) > -1e-6
     assert max(gains) > 1e-3

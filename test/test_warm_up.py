@@ -10,12 +10,14 @@ from numba.core.dispatcher import Dispatcher
 from scenes import YARD, run, scene, settings_for
 from sensing import OPTICAL, K, paint
 from vbtrack_ros import Scan
+from vbtrack_ros.kernels import direct
 from vbtrack_ros.models.appearance import Looks
 from vbtrack_ros.trackers.warm_up import warm_up
 
 def loaded():
     return {(d.py_func.__qualname__, len(d.signatures)) for d in gc.get_objects() if isinstance(d, Dispatcher)}
 
+direct.CHECKED = True
 chosen = {"tracker": sys.argv[1], "space": sys.argv[2], "motion": {"model": "imm", "sway": True}, "region": []}
 settings = settings_for(YARD | chosen, output__lag=0.3, ghosts__share=0.1, sensors__a__image_topic="image")
 warm_up(settings, print)

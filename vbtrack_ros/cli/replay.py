@@ -24,7 +24,7 @@ from .terminal import say
 
 def _open_sink(
     path: Path, source: Source, settings: Settings, extras: Collection[str]
-) -> AbstractContextManager[Callable[[Output], object]]:
+) -> AbstractContextManager[Callable[[Output], None]]:
     if path.suffix.lower() in (".csv", ".txt") and extras:
         raise InputError("--markers, --boxes and --objects need a bag as the output")
     if path.suffix.lower() == ".csv":

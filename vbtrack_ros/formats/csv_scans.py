@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from transforms3d.euler import euler2mat
@@ -21,6 +22,7 @@ from ..pipeline.schema import MAX_SENSORS
 from .table import Table
 
 POSE = ("sensor_x", "sensor_y", "sensor_z", "sensor_yaw")
+AHEAD = 64  # Times whose scans are made in one go, which the processor's caches favour.
 
 
 def _plain(name: str) -> str:
@@ -41,7 +43,7 @@ class CsvScans:
         self._score, self._heading = self._columns("score"), self._columns("yaw")
         self._size, self._pose = self._columns("length", "width", "height"), self._columns(*POSE)
         self._covariance = self._columns("var_x", "cov_xy", "cov_xy", "var_y")
-        self._classes = table.texts("class") if "class" in table else None
+        self._classes = np.array(table.texts("class"), object) if "class" in table else None
         self._scans: defaultdict[int, defaultdict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         self._doppler, self._in_image = table.numbers("doppler"), settings.space == "image"
         if self._in_image and not all(name in table for name in ("x", "y", "width", "height")):
@@ -60,10 +62,14 @@ class CsvScans:
 
     def play(self, pipeline: Pipeline) -> Iterator[None]:
         """Feed the pipeline, yielding after each time."""
-        for stamp in sorted(self._scans):
-            scans = [self._scan(sensor, rows) for sensor, rows in self._scans[stamp].items()]
-            pipeline.add_placed([Arrival(scan, stamp, stamp, "") for scan in scans])
-            yield
+        stamps = sorted(self._scans)
+        for begin in range(0, len(stamps), AHEAD):
+            for arrivals in [self._arrivals(stamp) for stamp in stamps[begin : begin + AHEAD]]:
+                pipeline.add_placed(arrivals)
+                yield
+
+    def _arrivals(self, stamp: int) -> list[Arrival]:
+        return [Arrival(self._scan(sensor, rows), stamp, stamp, "") for sensor, rows in self._scans[stamp].items()]
 
     def _columns(self, *names: str) -> Floats | None:
         if not any(name in self._table for name in names):
@@ -73,17 +79,15 @@ class CsvScans:
     def _read_positions(self) -> None:
         table = self._table
         x, y, z, distance, azimuth, elevation = map(table.numbers, ("x", "y", "z", "range", "azimuth", "elevation"))
-        has_xy, has_range, has_azimuth = (
-            table.filled("x") | table.filled("y"),
-            table.filled("range"),
-            table.filled("azimuth"),
-        )
+        has_xy = table.filled("x") | table.filled("y") if np.isnan(x).any() else np.ones(len(x), bool)
+        has_range, has_azimuth = table.filled("range"), table.filled("azimuth")
         self._bearing = np.where((has_xy | has_range)[:, None], np.nan, np.column_stack((azimuth, elevation)))
         z, elevation = np.where(table.filled("z"), z, 0.0), np.where(table.filled("elevation"), elevation, 0.0)
+        self._position, polar = np.column_stack((x, y, z)), ~has_xy
         with np.errstate(invalid="ignore"):
-            polar = np.where(distance >= 0, distance, np.nan)[:, None] * triad(azimuth, elevation)[:, 0]
-        self._position = np.where(has_xy[:, None], np.column_stack((x, y, z)), polar)
-        self._measured = has_xy | has_range | has_azimuth
+            outwards = triad(azimuth[polar], elevation[polar])[:, 0]
+            self._position[polar] = np.where(distance >= 0, distance, np.nan)[polar, None] * outwards
+        self._unmeasured = set(np.flatnonzero(~(has_xy | has_range | has_azimuth)).tolist())
 
     def _sensors(self, settings: Settings, say: Callable[[str], None]) -> list[str]:
         named = self._table.texts("sensor")
@@ -112,16 +116,17 @@ class CsvScans:
         return sensors
 
     def _scan(self, sensor: str, all_rows: list[int]) -> Scan:
-        rows = np.array(all_rows)
         pose = None
         if self._pose is not None:
-            given = self._pose[rows]
+            given = self._pose[all_rows]
             *place, yaw = values = np.nan_to_num(given[np.isnan(given).sum(axis=1).argmin()], nan=0.0)
             if not abs(values).max() <= MAX_COORDINATE:
                 raise self._table.error(all_rows[0], "the sensor's pose is infinite or absurd")
             pose = np.eye(4)
             pose[:3, :3], pose[:3, 3] = euler2mat(0.0, 0.0, yaw), place
-        rows = rows[self._measured[rows]]
+        rows: Any = slice(all_rows[0], all_rows[-1] + 1)
+        if rows.stop - rows.start != len(all_rows) or not self._unmeasured.isdisjoint(all_rows):
+            rows = np.array([row for row in all_rows if row not in self._unmeasured], np.int64)
         box = None
         if self._in_image and self._size is not None:
             box = np.hstack((self._position[rows, :2] - self._size[rows, 1:] / 2, self._size[rows, 1:]))
@@ -133,7 +138,7 @@ class CsvScans:
             score=None if self._score is None else self._score[rows, 0],
             heading=None if self._heading is None else self._heading[rows, 0],
             size=None if self._size is None else self._size[rows],
-            class_name=None if self._classes is None else [self._classes[row] for row in rows],
+            class_name=None if self._classes is None else self._classes[rows].tolist(),
             sensor_pose=pose,
             doppler=self._doppler[rows] if sensor in self._radars else None,
             bearing=self._bearing[rows] if sensor in self._pointers else None,

@@ -1,10 +1,10 @@
 """Tracks to a CSV file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
-from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,8 @@ COLUMNS = (
     "time,id,existence,x,y,z,vx,vy,vz,var_x,cov_xy,var_y,yaw,length,width,height,class,"
     "class_probability,var_z,var_vx,cov_vxvy,var_vy,var_yaw,turn_rate,first_seen,last_seen"
 )
+BATCH = 128  # Outputs that are written at once.
+_CLASS = COLUMNS.split(",").index("class")
 _MICRO, _VARIANCE = (FIXED, 6), (GENERAL, 9)
 _STYLES = np.array(
     [
@@ -41,27 +43,46 @@ def text_cell(name: str) -> str:
     return '"' + name.replace('"', '""') + '"' if any(mark in name for mark in ',;"\t\r\n') else name
 
 
-def _rows(output: Output) -> bytes:
-    tracks, time = output.tracks, seconds(output.stamp)
-    if not len(tracks):
-        return (time + "," * COLUMNS.count(",") + "\n").encode()
-    numbers = {name: number for number, name in enumerate(set(tracks.class_name), 1)}
-    cells = [time.encode(), *(text_cell(name).encode() for name in numbers)]
-    table, spread = np.zeros((len(tracks), len(_STYLES))), tracks.covariance
-    column = table.T
-    column[1], column[2], table[:, 3:6], table[:, 6:9] = tracks.id, tracks.existence, tracks.position, tracks.velocity
-    table[:, 9:11], column[11], column[12] = spread[:, 0, :2], spread[:, 1, 1], tracks.heading
-    table[:, 13:16] = np.where(tracks.size.any(axis=1, keepdims=True), tracks.size, np.nan)
-    column[16], column[17] = [numbers[name] for name in tracks.class_name], tracks.class_probability
-    column[18], table[:, 19:21], column[21] = spread[:, 2, 2], spread[:, 3, 3:5], spread[:, 4, 4]
-    column[22:] = tracks.heading_variance, tracks.turn_rate, tracks.first_seen, tracks.last_seen
-    texts, offset = np.frombuffer(b"".join(cells), np.uint8), np.array([0, *accumulate(map(len, cells))])
-    return write_rows(table, _STYLES, output.origin, texts, offset).tobytes()
+def _lines(outputs: Sequence[Output]) -> bytes:
+    """Return the rows of outputs that share an origin."""
+
+    def joined(name: str) -> Any:
+        return np.concatenate([getattr(output.tracks, name) for output in outputs])
+
+    counts, classes = (
+        np.array([len(output.tracks) for output in outputs]),
+        [n for o in outputs for n in o.tracks.class_name],
+    )
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(["", *classes]), len(outputs))}
+    spread, size = joined("covariance").reshape(-1, 36), joined("size")
+    table = np.full((counts.clip(min=1).sum(), len(_STYLES)), np.nan)
+    table[:, 0], table[:, _CLASS] = np.arange(len(outputs)).repeat(counts.clip(min=1)), numbers[""]
+    table[(counts > 0).repeat(counts.clip(min=1)), 1:] = np.column_stack(
+        (
+            *map(joined, ("id", "existence", "position", "velocity")),
+            *(spread[:, (0, 1, 7)], joined("heading"), np.where(size.any(axis=1, keepdims=True), size, np.nan)),
+            *(list(map(numbers.__getitem__, classes)), joined("class_probability"), spread[:, (14, 21, 22, 28)]),
+            *map(joined, ("heading_variance", "turn_rate", "first_seen", "last_seen")),
+        )
+    )
+    cells = [cell.encode() for cell in (*(seconds(output.stamp) for output in outputs), *map(text_cell, numbers))]
+    texts, offset = np.frombuffer(b"".join(cells), np.uint8), np.cumsum([0, *map(len, cells)])
+    return write_rows(table, _STYLES, outputs[0].origin, texts, offset).tobytes()
 
 
 @contextmanager
-def write_csv(path: Path) -> Iterator[Callable[[Output], object]]:
+def write_csv(path: Path) -> Iterator[Callable[[Output], None]]:
     """Open a file and yield the function that appends an output to it."""
+    waiting: list[Output] = []
     with path.open("wb") as file:
+
+        def append(output: Output) -> None:
+            if waiting and (len(waiting) == BATCH or output.origin != waiting[0].origin):
+                file.write(_lines(waiting))
+                waiting.clear()
+            waiting.append(output)
+
         file.write(COLUMNS.encode() + b"\n")
-        yield lambda output: file.write(_rows(output))
+        yield append
+        if waiting:
+            file.write(_lines(waiting))

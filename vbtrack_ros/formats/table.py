@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -18,6 +19,8 @@ from .text import read_text
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 20  # Lines. A title or notes may stand above the header.
 MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+
+_Content = tuple[list[str], list[list[str]], Sequence[int]]  # The header, the columns, and each row's line.
 
 
 def _name(cell: str) -> str:
@@ -62,17 +65,35 @@ class Table:
         text = read_text(path)
         *head, _ = (text + "\n").split("\n", HEADER_WITHIN)
         skipped, self._delimiter = _find_numbers(path, head, needed) if names else _find_header(path, head, key)
-        body = io.StringIO(text[sum(len(line) + 1 for line in head[:skipped]) :])
-        reader = csv.reader(body, delimiter=self._delimiter, skipinitialspace=True, strict=True)
-        self._rows: list[list[str]] = []
-        self._lines: list[int] = []
+        body = text[sum(len(line) + 1 for line in head[:skipped]) :]
+        header, self._columns, self._lines = self._split(body, skipped, names) or self._parse(
+            body, skipped, names, needed
+        )
+        self._names, self._decimal_mark = [_name(cell) for cell in header], ""
+        for name in self._names:
+            if name and self._names.count(name) > 1:
+                raise InputError(f"{path}, line {skipped + 1}: the column '{name}' stands twice")
+
+    def _split(self, body: str, skipped: int, names: Sequence[str]) -> _Content | None:
+        """Read a file as programs write it, with no quotes, blanks or odd rows, in a fifth of `_parse`'s time."""
+        lines, mark = body.removesuffix("\n").split("\n"), self._delimiter
+        header = list(names) or lines.pop(0).split(mark)
+        width, starts = len(header), "".join([line[:1] or " " for line in lines])
+        if not body.isascii() or any(odd in body for odd in '" \t\r\v\f\0') or not starts.isdigit():
+            return None
+        if set(map(str.count, lines, itertools.repeat(mark))) != {width - 1}:
+            return None
+        cells, first = mark.join(lines).split(mark), skipped + 1 + (not names)
+        return header, [cells[column::width] for column in range(width)], range(first, first + len(lines))
+
+    def _parse(self, body: str, skipped: int, names: Sequence[str], needed: int) -> _Content:
+        reader = csv.reader(io.StringIO(body), delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        rows, lines = [], []
         try:
             header = list(names) or next(reader)
-            self._names = [_name(cell) for cell in header]
             width = len(header)
             for row in reader:
-                starts_with_a_digit = row and row[0][:1].isdigit()
-                if not starts_with_a_digit and (not "".join(row).strip() or _is_comment(row) or row == header):
+                if not "".join(row).strip() or _is_comment(row) or row == header:
                     continue
                 if len(row) != width:
                     if names and len(row) < needed:
@@ -80,18 +101,14 @@ class Table:
                     if not names and "".join(row[width:]).strip():
                         raise csv.Error(f"{len(row)} values for {width} columns; is a comma used within numbers?")
                     row = (row + [""] * width)[:width]
-                self._rows.append(row)
-                self._lines.append(skipped + reader.line_num)
+                rows.append(row)
+                lines.append(skipped + reader.line_num)
         except csv.Error as error:
-            raise InputError(f"{path}, line {skipped + reader.line_num}: {error}") from None
-        for name in self._names:
-            if name and self._names.count(name) > 1:
-                raise InputError(f"{path}, line {skipped + 1}: the column '{name}' stands twice")
-        self._decimal_mark = ""
-        self._columns: dict[str, list[str]] = {}
+            raise InputError(f"{self.path}, line {skipped + reader.line_num}: {error}") from None
+        return header, [[row[column].strip() for row in rows] for column in range(width)], lines
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._lines)
 
     def __contains__(self, name: str) -> bool:
         return name in self._names
@@ -104,10 +121,7 @@ class Table:
         """Return a column, which is all empty if the file lacks it."""
         if name not in self:
             return [""] * len(self)
-        if name not in self._columns:
-            index = self._names.index(name)
-            self._columns[name] = [row[index].strip() for row in self._rows]
-        return self._columns[name]
+        return self._columns[self._names.index(name)]
 
     def _numerals(self, name: str) -> list[str]:
         """Return a column with decimal points. Commas count as such only where they cannot be anything else."""
@@ -135,7 +149,7 @@ class Table:
         if name in self:
             cells = self._numerals(name)
             with suppress(ValueError):
-                return np.array([float(cell or "nan") for cell in cells])
+                return np.fromiter(map(float, [cell or "nan" for cell in cells] if "" in cells else cells), float)
             for row, cell in enumerate(cells):
                 try:
                     values[row] = float(cell)

@@ -131,7 +131,7 @@ def _cross_check(shape: ShapeModel, ghost: float, seen: float, detected: float, 
     row[EVIDENCE] += missed - detected * math.log(ghost) - seen * row[EVIDENCE] / shape.score_memory
 
 
-@inner
+@thin
 def follow(
     shape: ShapeModel, scans: Scans, measured: Floats, label: Ints, links: Links, i: int, until: int, row: Floats
 ) -> None:
@@ -169,9 +169,9 @@ def at_scan(
     whole = scratch((COLUMNS,))
     for a in range(COLUMNS):
         row[a] = whole[a] = stored[a]
-    follow(shape, scans, measured, label, links, i, k + 1, row)
+    for turn in range(1 + (k + 1 < len(scans.time))):
+        follow(shape, scans, measured, label, links, i, len(scans.time) if turn else k + 1, whole if turn else row)
     if k + 1 < len(scans.time):  # Later scans, too, tell of what does not change.
-        follow(shape, scans, measured, label, links, i, len(scans.time), whole)
         for a in range(COLUMNS):
             if a == EVIDENCE or SIZE <= a < SIZE + 3 or a >= ALL_VOTES:
                 row[a] = whole[a]

@@ -19,7 +19,7 @@ from .arrays import (
     Scans,
 )
 from .gaussian import clear
-from .jit import inner, kernel, scratch
+from .jit import kernel, scratch, thin
 from .visibility import detectability, exposure
 
 UNWATCHED = 1.0  # s. Before the window, objects are taken to have been arriving unseen for this long.
@@ -51,7 +51,7 @@ def first_sightings(model: Model, scans: Scans, detections: Detections, k: int, 
         found[j] = (rate * found[j] + initial * (found[j] > 0.0)) / math.exp(detections.log_clutter[first + j])
 
 
-@inner
+@thin
 def first_state(model: Model, label: int, z: Floats, noise: Floats, mean: Floats, covariance: Floats) -> None:
     """Write the prior of a track that begins at the detection z."""
     d, n, motion = len(model.axes), model.order, model.motion[state.motion_row(model, label)]

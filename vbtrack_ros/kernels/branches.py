@@ -31,7 +31,7 @@ def make_branches(model: Model, tracks: int, room: int, scans: int) -> Branches:
     )
 
 
-@inner
+@thin
 def plant(priors: Priors, i: int, out: Branches, to: int) -> None:
     """Make a track's prior its only branch."""
     gaussian.copy(priors.mean[i], priors.covariance[i], out.mean[to], out.covariance[to])

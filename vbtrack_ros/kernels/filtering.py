@@ -22,7 +22,7 @@ from .arrays import (
     Summary,
 )
 from .jit import inner, kernel, scratch
-from .readout import add, favourite, make_estimates, masses, presence, relink
+from .readout import Estimates, add, favourite, make_estimates, masses, presence, relink
 from .visibility import end_if_lost
 
 
@@ -180,6 +180,16 @@ def standing(model: Model, filtered: Filtered) -> Summary:
     for i in range(len(filtered.meta)):
         out.real[i] = hmm.mass(filtered.meta[i])
         out.existence[i] = presence(model, filtered.meta[i], filtered.mean[i], filtered.covariance[i])
+    return out
+
+
+@kernel
+def estimate(model: Model, filtered: Filtered, tracks: Ints) -> Estimates:
+    """Return some tracks' states with the probability that each object is there."""
+    out = make_estimates(model, len(tracks))
+    for row, i in enumerate(tracks):
+        out.existence[row] = presence(model, filtered.meta[i], filtered.mean[i], filtered.covariance[i])
+        gaussian.copy(filtered.mean[i], filtered.covariance[i], out.mean[row], out.covariance[row])
     return out
 
 

@@ -13,8 +13,8 @@ def copy(mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Float
     """Copy a state."""
     for a in range(len(mean)):
         to_mean[a] = mean[a]
-    source, target = covariance.flat, to_covariance.flat
-    for a in range(covariance.size):
+    source, target = sized(covariance, (covariance.size,)), sized(to_covariance, (covariance.size,))
+    for a in range(len(source)):
         target[a] = source[a]
 
 

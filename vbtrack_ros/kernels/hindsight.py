@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import NONE, STATES, Branches, Detections, Floats, Ints, Priors, Scans
 from .hmm import mass
-from .jit import inner, kernel
+from .jit import kernel, thin
 
 ROUNDS = 4
 WHISPER = 0.1  # The part of its bids that the faintest track gets to make. Calibrated on simulated scenes.
@@ -59,7 +59,7 @@ def list_claims(scans: Scans, detections: Detections, priors: Priors, branches: 
     return Claims(first, detection[:count], offset, listed[:length], weight, idle)
 
 
-@inner
+@thin
 def _bid(
     claims: Claims, branches: Branches, i: int, belief: Floats, offer: Floats, held: Floats, bid: Floats, demand: Floats
 ) -> float:
@@ -82,7 +82,7 @@ def _bid(
     return total
 
 
-@inner
+@thin
 def reweigh(branches: Branches, i: int, belief: Floats, null: float, total: float) -> None:
     """Give track i's branches the probabilities belief / total, keeping the meta-state odds within each."""
     branches.null[i] = null / total

@@ -48,17 +48,18 @@ def transit(matrix: Floats, meta: Floats, to_meta: Floats) -> None:
 
 
 @inner
-def _likelihood(detected: float, probability: float) -> float:
-    if detected <= 0.0:
-        return 1.0 - probability
+def likelihood(detected: float, probability: float) -> float:
+    """P_D^E[d] (1 - P_D)^(1 - E[d])."""
+    if detected <= 0.0 or detected >= 1.0:
+        return probability if detected > 0.0 else 1.0 - probability
     return math.exp(detected * math.log(probability) + (1.0 - detected) * math.log1p(-probability))
 
 
 @inner
 def emit(detected: float, detectability: float, emission: Floats) -> None:
     """Write exp(l) of eq. 18 for E[d] = detected: P_D(s)^E[d] (1 - P_D(s))^(1 - E[d])."""
-    emission[ACTIVE] = _likelihood(detected, detectability)
-    emission[DORMANT] = emission[GONE] = _likelihood(detected, FAINT * detectability)
+    emission[ACTIVE] = likelihood(detected, detectability)
+    emission[DORMANT] = emission[GONE] = likelihood(detected, FAINT * detectability)
 
 
 @inner

@@ -85,7 +85,7 @@ def _split_track(
     return count
 
 
-@inner
+@thin
 def _sprout(
     model: Model, detections: Detections, priors: Priors, i: int, j: int, free: float, out: Branches, to: int
 ) -> None:

@@ -66,14 +66,15 @@ def _sized(typing_context: Any, array: Any, shape: Any) -> Any:
     array_type = types.Array(types.float64, len(shape), "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array_type)(context, builder, arguments[0]).data
+        data = context.make_array(array)(context, builder, arguments[0]).data
         return _matrix(context, builder, array_type, data, arguments[1])
 
-    return array_type(array_type, types.containers.UniTuple(types.intp, len(shape))), generate
+    fits = array.layout == "C" and array.dtype == types.float64
+    return (array_type(array, types.containers.UniTuple(types.intp, len(shape))), generate) if fits else None
 
 
 # scratch((rows, columns)) or scratch((length,)): an uninitialised float array on the stack, of at
 # most SCRATCH_SIZE entries. It must not outlive the kernel that made it.
 scratch: Callable[[tuple[int, ...]], Any] = intrinsic(_scratch)
-# sized(array, shape): the same array, given the shape that it has. If that is a constant, loops over it unroll.
+# sized(array, shape): the same entries under a shape that fits them. If it is a constant, loops over it unroll.
 sized: Callable[[Any, tuple[int, ...]], Any] = intrinsic(_sized)

@@ -22,7 +22,7 @@ from .arrays import (
     Summary,
 )
 from .hmm import mass
-from .jit import inner, kernel
+from .jit import inner, kernel, thin
 from .trajectory import infer, make_trajectory
 from .visibility import in_region
 
@@ -40,7 +40,7 @@ class Estimates(NamedTuple):
     covariance: Floats
 
 
-@inner
+@thin
 def presence(model: Model, meta: Floats, mean: Floats, covariance: Floats) -> float:
     """The probability that an object is there: active or dormant, and in the region."""
     return (meta[ACTIVE] + meta[DORMANT]) * in_region(model, mean, covariance)
@@ -111,22 +111,23 @@ def make_estimates(model: Model, count: int) -> Estimates:
     return Estimates(np.zeros(count), np.zeros((count, length)), np.zeros((count, rows, model.order)))
 
 
-@inner
+@thin
 def add(model: Model, existence: float, mean: Floats, covariance: Floats, out: Estimates, row: int) -> None:
     """Add one more alternative to an estimate."""
     if out.existence[row] == 0.0:
         gaussian.copy(mean, covariance, out.mean[row], out.covariance[row])
-    else:
+    elif existence > 0.0:
         part = existence / (existence + out.existence[row])
         state.blend(model, part, mean, covariance, out.mean[row], out.covariance[row])
     out.existence[row] += existence
 
 
-@inner
-def widen(model: Model, out: Estimates, wide: Estimates) -> None:
-    """Give each estimate the second moment, about its own mean, of the same row of `wide`."""
-    for row in range(len(out.existence)):
-        state.widen(model, wide.mean[row], wide.covariance[row], out.mean[row], out.covariance[row])
+@thin
+def _add_twice(
+    model: Model, existence: float, mean: Floats, covariance: Floats, out: Estimates, wide: Estimates, row: int
+) -> None:
+    add(model, existence, mean, covariance, out, row)
+    add(model, existence**TEMPER, mean, covariance, wide, row)
 
 
 @kernel
@@ -134,12 +135,16 @@ def newest(model: Model, branches: Branches, tracks: Ints) -> Estimates:
     """Return the moments of each track's mixture, which include the spread over associations."""
     out, wide = make_estimates(model, len(tracks)), make_estimates(model, len(tracks))
     for row in range(len(tracks)):
-        for b in range(branches.offset[tracks[row]], branches.offset[tracks[row] + 1]):
+        begin, end = branches.offset[tracks[row]], branches.offset[tracks[row] + 1]
+        for b in range(begin, end):
             mean, covariance = branches.mean[b], branches.covariance[b]
             existence = presence(model, branches.meta[b], mean, covariance)
-            add(model, existence, mean, covariance, out, row)
-            add(model, existence**TEMPER, mean, covariance, wide, row)
-    widen(model, out, wide)
+            if end - begin == 1:
+                add(model, existence, mean, covariance, out, row)
+            else:
+                _add_twice(model, existence, mean, covariance, out, wide, row)
+        if end - begin > 1:
+            state.widen(model, wide.mean[row], wide.covariance[row], out.mean[row], out.covariance[row])
     return out
 
 
@@ -170,9 +175,8 @@ def smoothed(
                 trial.detection[i, scan, 0], trial.weight[i, scan, 0] = branches.path[b, scan], 1.0
             infer(model, scans, detections, priors, trial, i, track)
             existence = mass(branches.meta[b]) * presence(model, track.meta[k], track.mean[k], track.covariance[k])
-            add(model, existence, track.mean[k], track.covariance[k], out, row)
-            add(model, existence**TEMPER, track.mean[k], track.covariance[k], wide, row)
-    widen(model, out, wide)
+            _add_twice(model, existence, track.mean[k], track.covariance[k], out, wide, row)
+        state.widen(model, wide.mean[row], wide.covariance[row], out.mean[row], out.covariance[row])
     return out
 
 

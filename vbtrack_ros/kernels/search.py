@@ -23,6 +23,7 @@ from .jit import kernel, scratch, thin
 from .trajectory import advance
 
 SURE = 0.99  # A candidate this likely to be real becomes a member, which the model takes as given.
+RECENT = 8  # Scans for which a doubt is a reason to sweep. By then the sweeps have made of it what they can.
 
 
 @kernel
@@ -50,7 +51,13 @@ def forget(
 
 @kernel
 def open_scans(
-    model: Model, scans: Scans, detections: Detections, priors: Priors, links: Links, member: Flags, frontier: int
+    model: Model,
+    scans: Scans,
+    detections: Detections,
+    priors: Priors,
+    links: Links,
+    member: Flags,
+    frontier: int,
 ) -> tuple[Priors, Floats]:
     """Return the priors from which branches grow: members' at the `frontier`, and candidates' at their start.
 
@@ -79,14 +86,14 @@ def _is_in_doubt(offset: Ints, links: Links, i: int, closing: int, doubt: float,
                 break
             if contested[offset[k] + links.detection[i, k, c]]:
                 return True
-            if k <= closing and doubt < links.weight[i, k, c] < 1.0 - doubt:
+            if closing - RECENT < k <= closing and doubt < links.weight[i, k, c] < 1.0 - doubt:
                 return True
     return False
 
 
 @kernel
 def _unsettled(offset: Ints, links: Links, member: Flags, closing: int, doubt: float) -> Ints:
-    """Return the members with a link in doubt up to scan `closing`, and all that they share detections with."""
+    """Return the members with a recent link in doubt up to scan `closing`, and all that they share detections with."""
     contested, waiting = np.zeros(offset[-1], np.bool_), member.copy()
     found, count, before = np.empty(len(member), np.int64), 0, -1
     while count > before:

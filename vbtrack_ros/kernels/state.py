@@ -142,12 +142,19 @@ def reach(model: Model, a: int, mean: Floats, covariance: Floats, noise: float) 
     return most
 
 
-@inner
+@thin
 def blend(model: Model, part: float, mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
     """Replace a state by a mixture, mode by mode: `part` of the first state and the rest of itself."""
-    if not model.interacting:
+    if model.interacting:
+        _blend_modes(model, part, mean, covariance, to_mean, to_covariance)
+    else:
         gaussian.blend(part, mean, covariance, to_mean, to_covariance)
-        return
+
+
+@inner
+def _blend_modes(
+    model: Model, part: float, mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats
+) -> None:
     for m in range(MODES):
         added = part * mean[m - MODES]
         to_mean[m - MODES] = added + (1.0 - part) * to_mean[m - MODES]

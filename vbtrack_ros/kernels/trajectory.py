@@ -82,7 +82,7 @@ def infer(
     return total + hmm.forward_backward(priors.meta[i], out.transitions[start:], out.emission[start:], out.meta[start:])
 
 
-@inner
+@thin
 def _linked_odds(
     detections: Detections, first: int, linked: Ints, weight: Floats, detected: float, fit: float
 ) -> float:
@@ -108,15 +108,13 @@ def advance(model: Model, scans: Scans, detections: Detections, links: Links, pr
         for k in range(priors.start[i], until[i]):
             first, linked, weight = scans.offset[k], links.detection[i, k], links.weight[i, k]
             detected, fit = _absorb(model, detections, first, linked, weight, mean, covariance)
-            hmm.emit(detected, links.detectability[i, k], emission)
+            seen = links.detectability[i, k]
             if detected > 0.0:
-                odds = emission[ACTIVE] * _linked_odds(detections, first, linked, weight, detected, fit)
+                odds = hmm.likelihood(detected, seen) * _linked_odds(detections, first, linked, weight, detected, fit)
                 # No worse than a miss, which is open to an active track too.
-                emission[ACTIVE], emission[DORMANT], emission[GONE] = (
-                    max(odds, 1.0 - links.detectability[i, k]),
-                    1.0,
-                    1.0,
-                )
+                emission[ACTIVE], emission[DORMANT], emission[GONE] = max(odds, 1.0 - seen), 1.0, 1.0
+            else:
+                hmm.emit(detected, seen, emission)
             hmm.weigh(emission, meta)
             state.predict(model, priors.label[i], scans.time[k + 1] - scans.time[k], mean, covariance)
             hmm.transit(matrices[k + 1], meta, meta)

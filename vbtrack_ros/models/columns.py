@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kernels.arrays import Flags, Floats, Ints
+from ..kernels.arrays import NONE, Flags, Floats, Ints
 from ..kernels.placement import is_pose
 from .scan import Scan
 
@@ -51,22 +51,18 @@ def _floats(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"the scan's {name} is not an array of numbers: {error}") from None
 
 
-def _filled(shape: tuple[int, ...], value: float) -> Floats:
-    array = np.empty(shape)
-    array.fill(value)  # In a third of np.full's time.
-    return array
-
-
 def checked(name: str, values: ArrayLike | None, shape: tuple[int, ...], fill: float | None = None) -> Floats:
     """Return an array of that shape, all NaN for None. Given `fill`, all axes but the first may be one short."""
     if values is None or not shape[0]:
-        return _filled(shape, np.nan)
+        array = np.empty(shape)
+        array.fill(np.nan)  # In a third of np.full's time.
+        return array
     array = _floats(name, values)
     if array.shape == shape:
         return array
     if fill is None or array.shape != (shape[0], *(length - 1 for length in shape[1:])):
         raise InputError(f"the scan's {name} has shape {array.shape}, not {shape}")
-    padded = _filled(shape, fill)
+    padded = np.full(shape, fill) if fill else np.zeros(shape)
     padded[tuple(map(slice, array.shape))] = array
     return padded
 
@@ -94,7 +90,11 @@ def _appearance(values: ArrayLike, count: int) -> Floats | None:
 def columns_of(scan: Scan) -> Columns:
     """Check that a scan's arrays fit together, and copy them. The labels are left for the caller to set."""
     position = _floats("position", scan.position)
-    m = _count(position=position, box=scan.box, bearing=scan.bearing)
+    m = (
+        len(position)
+        if position.ndim == 2 and position.size
+        else _count(position=position, box=scan.box, bearing=scan.bearing)
+    )
     if scan.class_name is not None and len(scan.class_name) != m:
         raise InputError(f"the scan has {len(scan.class_name)} class names for {m} detections")
     out = Columns(
@@ -103,7 +103,7 @@ def columns_of(scan: Scan) -> Columns:
         checked("score", scan.score, (m,)),
         checked("heading", scan.heading, (m,)),
         checked("size", scan.size, (m, 3)),
-        np.full(m, -1),
+        np.full(m, NONE),
         np.arange(m),
     )
     if scan.bearing is not None:

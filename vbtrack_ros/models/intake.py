@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from .world import SensorModel, motion_rows, sensor_model
 MAX_DETECTIONS = 10_000  # In one scan.
 MAX_POSE_AGE = 5.0  # s. An older pose says nothing of a sensor's velocity now.
 _UPRIGHT, _NO_WIDTHS = np.eye(3, 4), np.empty(0)
+_AS_IT_IS = nullcontext()
 
 
 class Observation(NamedTuple):
@@ -48,6 +50,17 @@ class Observation(NamedTuple):
     attributes: Floats  # (m, MEASURED)
     horizon: Floats | None
     row: Ints  # Where each stood in the scan as that was given.
+
+    def only(self, rows: Ints) -> "Observation":
+        """Return it with some of its detections."""
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return self._replace(**{name: column[rows] for name, column in columns.items() if column is not None})
+
+
+_COLUMNS = (  # Those with a row for each detection.
+    *("position", "covariance", "log_clutter", "log_speed", "label", "strip_top"),
+    *("kind", "lines", "look", "attributes", "row"),
+)
 
 
 class Intake:
@@ -83,7 +96,13 @@ class Intake:
         name = self._name_of(scan.sensor)
         if name not in self._sensors:
             self._sensors[name] = sensor_model(self._settings, name, len(self._sensors))
-        with np.errstate(all="ignore"):  # Bad values run through as NaN, and are sorted out at the end.
+        # Bad values run through numpy as NaN, and are sorted out at the end. Plain scans meet only kernels.
+        given = self._sensors[name].settings
+        plain = (
+            scan.doppler is scan.velocity is scan.bearing is scan.projection is scan.appearance is scan.beams is None
+        )
+        plain = plain and not (given.range_std or given.azimuth_std or given.group_distance)
+        with _AS_IT_IS if plain else np.errstate(all="ignore"):
             columns, pose = self._read(scan, name), pose_of(scan)
             own = self._own_velocity(scan, name, pose)
             columns, pose, sensor = self._through_camera(scan, name, columns, pose)
@@ -202,8 +221,7 @@ class Intake:
             kind, lines, log_speed = self._speeds(given, columns, pose, own)
             kind, lines, log_speed = kind[rows], lines[rows], log_speed[rows]
             log_speed[located:] = 0.0
-        keep: slice | Ints = slice(located)
-        usable = located
+        keep, usable = None, located
         if columns.bearing is not None:
             angles, rays = polar.bearing_lines(columns, given, pose[:, :3], self._settings.dimensions)
             angles, rays = angles[rows], rays[rows]
@@ -217,27 +235,27 @@ class Intake:
         note(name, Fault.BAD_SCORE, placed.bad_scores if given.score_weight else 0)
         if usable or name not in self._pointing:  # An empty scan is of the last one's kind.
             self._pointing[name] = not located and columns.bearing is not None and given.range_from == "none"
-        rows = rows[keep]
-        return Observation(
+        seen = Observation(
             time=float(scan.time),
             sensor=sensor,
             pose=pose,
             pointing=self._pointing[name],
             located=located,
-            position=placed.position[keep],
-            covariance=placed.covariance[keep],
-            log_clutter=log_clutter[keep],
-            log_speed=None if log_speed is None else log_speed[keep],
+            position=placed.position,
+            covariance=placed.covariance,
+            log_clutter=log_clutter,
+            log_speed=log_speed,
             noise=placed.noise,
             label=columns.label[rows],
-            strip_top=placed.strip_top[keep],
-            kind=kind[keep],
-            lines=lines[keep],
+            strip_top=placed.strip_top,
+            kind=kind,
+            lines=lines,
             look=None if columns.appearance is None else columns.appearance[rows],
-            attributes=placed.attributes[keep],
+            attributes=placed.attributes,
             horizon=self._horizon(scan, sensor, columns, raw, placed, pose) if given.occlusion else None,
             row=columns.row[rows],
         )
+        return seen if located == len(rows) else seen.only(np.arange(located) if keep is None else keep)
 
     def _horizon(
         self, scan: Scan, sensor: SensorModel, columns: Columns, raw: Raw, placed: Placed, pose: Floats

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels import evidence, naming, readout, report, roster, sway
 from ..kernels.arrays import Ints, Summary
+from ..kernels.direct import direct_calls
 from ..kernels.readout import Estimates
 from ..models.faults import Fault, Faults
 from ..models.intake import Observation
@@ -53,6 +54,7 @@ class Method(ABC):
         """Go on with other numbers for the same kind of state."""
         self.settings, self.model, self._shape = settings, object_model(settings), shape_model(settings)
         self._policy = report_policy(settings, self._labels)
+        self._direct = direct_calls(self.model, self._shape, self._policy)
 
     def lower_bound(self) -> float:
         """Return the variational bound over the window, or NaN for a method that has none."""
@@ -69,16 +71,18 @@ class Method(ABC):
         """Take in a scan that `accepts` allows."""
         window, table, times = self.window, self.table, self.window.times
         if self._sway is not None and times and (dt := new.time - times[-1]) > 1e-4:
-            sway.follow(self._sway, dt, self._estimate(self._named, len(times) - 1), new.position, new.covariance)
+            self._direct[sway.follow](
+                self._sway, dt, self._estimate(self._named, len(times) - 1), new.position, new.covariance
+            )
         dropped = self._expired(new.time)
         keep = self._retire(dropped)
-        k = window.slide(self.model, dropped, new, self._sway)
-        table.slide(self.model, keep, dropped, window, k)
+        k = window.slide(self._direct, self.model, dropped, new, self._sway)
+        table.slide(self._direct, self.model, keep, dropped, window, k)
         if self.reporter:
             self.reporter.add(k, new)
         self._associate(k)
         least, records = min(roster.NOTABLE, self.settings.output.min_existence), table.records
-        self._named, self.next_id = naming.assign_ids(
+        self._named, self.next_id = self._direct[naming.assign_ids](
             window.scans.offset, table.links, self.summary, least, records.id, records.firm, window.owner, self.next_id
         )
 
@@ -94,7 +98,7 @@ class Method(ABC):
         if ahead:
             readout.extrapolate(self.model, ahead, table.priors.label[rows], estimates)
         history = window.scans, window.attributes, window.detections.label, table.links, table.records.attributes
-        found = report.report(
+        found = self._direct[report.report](
             self.model, self._shape, self._policy, *history, rows, table.records.id[rows], estimates, k, ahead
         )
         return tracks_of(window.times[k] + ahead, self._labels, *found)
@@ -114,7 +118,7 @@ class Method(ABC):
         """Return the tracks that stay, having moved them past the first `dropped` scans."""
         window, table = self.window, self.table
         scans, detections, priors, links = window.scans, window.detections, table.priors, table.links
-        keep, leaving = roster.survivors(
+        keep, leaving = self._direct[roster.survivors](
             self._shape, scans, window.attributes, detections.label, priors, links, table.records, self.summary, dropped
         )
         if len(keep) > MAX_TRACKS:

@@ -41,7 +41,9 @@ class Filter(Method):
             return self.table.priors
         before, time, table = self._history[k - 1], self.window.times, self.table
         dt = time[k] - time[k - 1]
-        return filtering.resume(self.model, before.filtered, before.serial, table.records.serial, dt, k, table.priors)
+        return self._direct[filtering.resume](
+            self.model, before.filtered, before.serial, table.records.serial, dt, k, table.priors
+        )
 
     def _ledger(self, k: int, columns: int) -> Array:
         """Return the ledger as it stands just before scan k, with zeros for tracks that had not begun."""
@@ -60,16 +62,20 @@ class Filter(Method):
         del self._history[:dropped]
 
     def _estimate(self, tracks: Ints, k: int) -> Estimates:
-        serial, time, later = self.table.records.serial[tracks], self.window.times, None
-        for scan in range(len(time) - 1, k - 1, -1):
-            states = filtering.pick(self._history[scan].filtered, self._history[scan].serial, serial)
-            if later is not None:
-                filtering.smooth_back(
-                    self.model, time[scan + 1] - time[scan], self.table.priors.label[tracks], states, later
-                )
-            later = states
-        existence = filtering.standing(self.model, states).existence
+        if k == len(self._history) - 1:
+            found = self._direct[filtering.estimate](self.model, self._history[k].filtered, tracks)
+        else:
+            found = filtering.estimate(self.model, self._smoothed(tracks, k), np.arange(len(tracks)))
         if self._has_own_rules:
             begun = self.table.priors.start[tracks] <= k
-            existence[begun] = self._revised(existence[begun], serial[begun], k)
-        return Estimates(existence, states.mean, states.covariance)
+            found.existence[begun] = self._revised(found.existence[begun], self.table.records.serial[tracks[begun]], k)
+        return found
+
+    def _smoothed(self, tracks: Ints, k: int) -> Filtered:
+        serial, label, time = self.table.records.serial[tracks], self.table.priors.label[tracks], self.window.times
+        later = filtering.pick(self._history[-1].filtered, self._history[-1].serial, serial)
+        for scan in range(len(time) - 2, k - 1, -1):
+            states = filtering.pick(self._history[scan].filtered, self._history[scan].serial, serial)
+            filtering.smooth_back(self.model, time[scan + 1] - time[scan], label, states, later)
+            later = states
+        return later

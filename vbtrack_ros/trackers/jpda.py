@@ -79,7 +79,7 @@ class Jpda(Filter):
                 self._filter(priors, first)
             else:
                 self._settle(priors, self._grow(priors, first, min(first + frames, scans)))
-        self.summary = filtering.standing(self.model, self._history[-1].filtered)
+        self.summary = self._direct[filtering.standing](self.model, self._history[-1].filtered)
         if self._rule:
             # Counting is all or nothing, so a start that is not settled yet must survive a provisional no.
             unsettled = (self.table.priors.start > last) * self.table.records.floor
@@ -88,14 +88,14 @@ class Jpda(Filter):
     def _filter(self, priors: Priors, k: int) -> None:
         """Do what `_grow` and `_settle` would for belief propagation alone, in two calls."""
         window, links = self.window, self.table.links
-        scene = self.model, window.scans, window.detections, np.ones(len(window.owner))
-        branches = hypotheses.grow(*scene, priors, k + 1, ONE_SCAN, TOLERANCE, links.detectability)
-        filtered = filtering.conclude(self.model, branches, priors.start, k, links)
+        scene = self.model, window.scans, window.detections, window.all_free()
+        branches = self._direct[hypotheses.grow](*scene, priors, k + 1, ONE_SCAN, TOLERANCE, links.detectability)
+        filtered = self._direct[filtering.conclude](self.model, branches, priors.start, k, links)
         self._history.append(Snapshot(self.table.records.serial, filtered, _NO_LEDGER))
 
     def _grow(self, priors: Priors, first: int, end: int) -> list[Level]:
         window, levels = self.window, []
-        scene = self.model, window.scans, window.detections, np.ones(len(window.owner))
+        scene = self.model, window.scans, window.detections, window.all_free()
         branches = make_branches(self.model, len(self.table), 0, len(window))
         beam = MANY_SCANS if self._recipe.frames > 1 else ONE_SCAN
         for k in range(first, end):

@@ -37,7 +37,7 @@ class Ovbt(Filter):
         priors, ledger = self._priors(k), self._ledger(k, LEDGER)
         scene = model, window.scans, window.detections
         unbranched = make_branches(model, len(self.table), 0, len(window))
-        _, options = hypotheses.face(*scene, np.ones(len(window.owner)), k, priors, unbranched, links.detectability)
+        _, options = hypotheses.face(*scene, window.all_free(), k, priors, unbranched, links.detectability)
         share = (ledger[:, STAGE] == BORN) * (ledger[:, RECENT:].sum(axis=1) / self._rules.frames).clip(LEAST_SHARE, 1)
         out = Filtered(priors.mean.copy(), priors.covariance.copy(), priors.meta.copy())
         problem = *scene, k, priors, options.pairs

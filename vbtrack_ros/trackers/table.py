@@ -4,6 +4,7 @@ import numpy as np
 
 from ..kernels import attributes, roster, state
 from ..kernels.arrays import LINKS, STATES, Ints, Links, Model, Priors
+from ..kernels.direct import Direct
 from ..kernels.roster import Records
 from .window import Window
 
@@ -22,12 +23,12 @@ class Table:
     def __len__(self) -> int:
         return len(self.records.id)
 
-    def slide(self, model: Model, keep: Ints, dropped: int, window: Window, k: int) -> None:
+    def slide(self, direct: Direct, model: Model, keep: Ints, dropped: int, window: Window, k: int) -> None:
         """Follow the window's slide: keep some tracks, and begin new ones in its new scan k."""
         scans, detections = window.scans, window.detections
         if (bins := detections.look.shape[1]) != self.priors.look.shape[1]:
             self.priors = self.priors._replace(look=np.zeros((len(self), bins)))
-        self.priors, self.links, self.records = roster.slide(
+        self.priors, self.links, self.records = direct[roster.slide](
             model,
             scans.time,
             scans.offset,
@@ -40,4 +41,4 @@ class Table:
             k,
             self._begun,
         )
-        self._begun += len(self) - len(keep)
+        self._begun += len(self.records.id) - len(keep)

@@ -40,14 +40,14 @@ class Variational(Method):
         problem = model, scans, detections, priors, links = self.problem
         member, end = self.table.records.member, len(self.window)
         frontier = end - self.settings.vb.open_scans
-        opened, free = search.open_scans(*problem, member, min(k, frontier))
+        opened, free = self._direct[search.open_scans](*problem, member, min(k, frontier))
         self._opened, self._branches = (
             opened.start,
-            hypotheses.grow(
+            self._direct[hypotheses.grow](
                 model, scans, detections, free, opened, end, self._beam, SEARCH_TOLERANCE, links.detectability
             ),
         )
-        self.summary, unsettled = search.conclude(
+        self.summary, unsettled = self._direct[search.conclude](
             model, scans, detections, opened, self._branches, links, priors.meta, member, frontier, DOUBT
         )
         if len(unsettled):
@@ -56,12 +56,12 @@ class Variational(Method):
     def sweep(self, members: Ints) -> None:
         """Run the paper's updates for some members, who share no detection with the others."""
         for _ in range(self.settings.vb.sweeps):
-            variational.sweep(*self.problem, members, TOLERANCE)
+            self._direct[variational.sweep](*self.problem, members, TOLERANCE)
 
     def _forget(self, dropped: int, tracks: Ints) -> None:
-        search.forget(*self.problem, self._branches, self.table.records.member, tracks, dropped)
+        self._direct[search.forget](*self.problem, self._branches, self.table.records.member, tracks, dropped)
 
     def _estimate(self, tracks: Ints, k: int) -> Estimates:
         if k == len(self.window) - 1:
-            return readout.newest(self.model, self._branches, tracks)
+            return self._direct[readout.newest](self.model, self._branches, tracks)
         return readout.smoothed(*self.problem, self._opened, self._branches, tracks, k)

@@ -11,6 +11,7 @@ from ..kernels import sway
 from ..kernels.arrays import CELLS, NONE, TRAITS, Array, Detections, Floats, Model, Scans
 from ..kernels.attributes import MEASURED
 from ..kernels.births import first_sightings
+from ..kernels.direct import Direct
 from ..models.intake import Observation
 from ..models.world import SensorModel
 
@@ -65,6 +66,7 @@ class Window:
         self._detections = _Queue(*place, number, number, whole, number, whole, *more, whole)
         self.times: list[float] = []
         self._counts: list[int] = []
+        self._ones = np.ones(0)
         self._unseen: dict[int, float] = {}
         self._show(self._scans.splice(0, 0, 0, [0] * 8), self._detections.splice(0, 0, 0, [0] * 11))
 
@@ -81,7 +83,13 @@ class Window:
         """Return where scan k's detections are."""
         return slice(self._offset[k], self._offset[k + 1])
 
-    def slide(self, model: Model, dropped: int, new: Observation, swaying: Floats | None) -> int:
+    def all_free(self) -> Floats:
+        """Return a 1 for each detection, which is not to be changed."""
+        if len(self._ones) < self._offset[-1]:
+            self._ones = np.ones(2 * self._offset[-1])
+        return self._ones[: self._offset[-1]]
+
+    def slide(self, direct: Direct, model: Model, dropped: int, new: Observation, swaying: Floats | None) -> int:
         """Forget the oldest scans and put a new one in its place in time; return that place."""
         k, count, sensor = bisect_right(self.times, new.time), len(new.position), new.sensor
         self._show_slid(dropped, k, count, new)
@@ -89,8 +97,8 @@ class Window:
         scans, detections, rows = self.scans, self.detections, self.rows(k)
         if swaying is not None:
             moved = detections.position[rows], detections.strip_top[rows], detections.lines[rows]
-            sway.steady(swaying, scans.pose[k], scans.field[k], *moved)
-        first_sightings(model, scans, detections, k, sensor.birth_intensity, self._initial_sightings(sensor))
+            direct[sway.steady](swaying, scans.pose[k], scans.field[k], *moved)
+        direct[first_sightings](model, scans, detections, k, sensor.birth_intensity, self._initial_sightings(sensor))
         if new.log_speed is not None:
             detections.log_clutter[rows] += new.log_speed
         return k
