@@ -1,12 +1,17 @@
 """What is measured in an image: colour histograms, and how far a box has moved. Images are (h, w, 3) RGB bytes."""
 
+import math
+
 import numpy as np
 
 from .arrays import Array, Floats
-from .jit import inner, kernel
+from .jit import inner, kernel, variable
 
 HUES, SATURATIONS, VALUES, GREYS = 12, 2, 2, 4
 BINS = HUES * SATURATIONS * VALUES + GREYS
+FINE_VALUES, FINE_GREYS = 4, 16
+SHADES = HUES * SATURATIONS * FINE_VALUES + FINE_GREYS
+OUTSIDE = 255
 SAMPLES = 24  # Along each side of a region at most, so that a large box costs no more than a small one.
 REACH = 10  # Steps to each side in the coarse search for a box's shift.
 
@@ -29,27 +34,79 @@ def colour_bin(red: float, green: float, blue: float) -> int:
 
 
 @inner
-def count_colours(image: Array, left: float, top: float, width: float, height: float, out: Floats) -> None:
-    """Add a region's histogram, which sums to the part of the region that lies in the image."""
-    across, down = max(1, min(int(width), SAMPLES)), max(1, min(int(height), SAMPLES))
+def shade_bin(red: float, green: float, blue: float) -> int:
+    """Return a colour's cell of a finer histogram, which tells enough levels of brightness apart for grey images."""
+    cell, value = colour_bin(red, green, blue), int(max(red, green, blue))
+    if cell >= BINS - GREYS:
+        return SHADES - FINE_GREYS + value * FINE_GREYS // 256
+    return cell // VALUES * FINE_VALUES + value * FINE_VALUES // 256
+
+
+@kernel
+def shades(image: Array, box: Floats, across: int, down: int) -> Array:
+    """Return `shade_bin` at a grid of points that covers a box, and OUTSIDE where there is no image."""
+    out = np.empty((down, across), np.uint8)
+    for row in range(down):
+        y = box[1] + (row + 0.5) * box[3] / down
+        for column in range(across):
+            x = box[0] + (column + 0.5) * box[2] / across
+            out[row, column] = OUTSIDE
+            if 0 <= y < image.shape[0] and 0 <= x < image.shape[1]:
+                pixel = image[int(y), int(x)]
+                out[row, column] = shade_bin(1.0 * pixel[0], 1.0 * pixel[1], 1.0 * pixel[2])
+    return out
+
+
+@inner
+def count_colours(image: Array, box: Floats, region: Floats, samples: int, out: Floats) -> None:
+    """Add the histogram of a box's region, which sums to the part of the region that lies in the image.
+
+    A region is a box in parts of the whole. An (h, w) image holds each pixel's cell already.
+    """
+    left, top = box[0] + region[0] * box[2], box[1] + region[1] * box[3]
+    width, height = region[2] * box[2], region[3] * box[3]
+    across, down = max(1, min(int(width), samples)), max(1, min(int(height), samples))
     for row in range(down):
         y = top + (row + 0.5) * height / down
         for column in range(across):
             x = left + (column + 0.5) * width / across
             if 0 <= y < image.shape[0] and 0 <= x < image.shape[1]:
-                pixel = image[int(y), int(x)]
-                out[colour_bin(1.0 * pixel[0], 1.0 * pixel[1], 1.0 * pixel[2])] += 1 / (across * down)
+                if image.ndim == 2:
+                    cell = image[int(y), int(x)]
+                else:
+                    pixel = image[int(y), int(x)]
+                    cell = colour_bin(1.0 * pixel[0], 1.0 * pixel[1], 1.0 * pixel[2])
+                if cell < len(out):
+                    out[cell] += 1 / (across * down)
 
 
 @kernel
 def histograms(image: Array, boxes: Floats, regions: Floats) -> Floats:
-    """Return the histograms of each box's regions, end to end. A region is a box in parts of the whole."""
-    out = np.zeros((len(boxes), len(regions) * BINS))
+    """Return the histograms of each box's regions, end to end: of BINS cells, or of SHADES from `shades`."""
+    bins = SHADES if image.ndim == 2 else BINS
+    out = np.zeros((len(boxes), len(regions) * bins))
     for j in range(len(boxes)):
-        left, top, width, height = boxes[j, 0], boxes[j, 1], boxes[j, 2], boxes[j, 3]
         for r in range(len(regions)):
-            x, y = left + regions[r, 0] * width, top + regions[r, 1] * height
-            count_colours(image, x, y, regions[r, 2] * width, regions[r, 3] * height, out[j, r * BINS : (r + 1) * BINS])
+            count_colours(image, boxes[j], regions[r], variable(SAMPLES), out[j, r * bins : (r + 1) * bins])
+    return out
+
+
+@kernel
+def coefficients(cells: Array, boxes: Floats, regions: Floats, roots: Floats, samples: int) -> Floats:
+    """Return Bhattacharyya's sum of sqrt(h h_ref) for each box and region (Vermaak et al., section 6.2).
+
+    `cells` comes from `shades`, and `roots` holds sqrt(h_ref) for each region.
+    """
+    out, histogram = np.zeros((len(boxes), len(regions))), np.zeros(SHADES)
+    for j in range(len(boxes)):
+        for r in range(len(regions)):
+            count_colours(cells, boxes[j], regions[r], samples, histogram)
+            total = 0.0
+            for cell in range(SHADES):
+                if histogram[cell]:
+                    total += math.sqrt(histogram[cell]) * roots[r, cell]
+                    histogram[cell] = 0.0
+            out[j, r] = total
     return out
 
 

@@ -1,0 +1,110 @@
+"""What the target looks like, and how well a box in an image matches that. Boxes are left, top, width and height."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..kernels import edges, pixels
+from ..kernels.arrays import Array, Floats
+
+CELLS = 20  # Along each side of a box's context.
+NODES = 4 * CELLS  # Along each side of a view, which is twice as wide as the context and has two nodes to a cell.
+SAMPLES = 4  # Along each side of a region whose colours are compared.
+# Regions, in parts of the box: nine within it, then a band along each side.
+PARTS = np.array([[0.05 + 0.3 * column, 0.05 + 0.3 * row, 0.3, 0.3] for row in range(3) for column in range(3)])
+BANDS = np.array([[-0.2, 0, 0.2, 1], [1, 0, 0.2, 1], [0, -0.2, 1, 0.2], [0, 1, 1, 0.2]])
+REGIONS = np.vstack((PARTS, BANDS))
+SPILL = 0.5  # What the target's colours count against a box when they lie just outside it.
+MEMORY = 0.2  # The share of the reference that stays as it was in the first image.
+COLOUR_PACE = 2.0  # Colours are learnt so many times as fast as edges.
+PEAK = 0.9  # Cells. The width of the response that the edge template is fitted to.
+RIDGE = 0.003 * CELLS**2
+
+_HANN = np.hanning(CELLS + 2)[1:-1].astype(np.float32)
+_TAPER = np.outer(_HANN, _HANN)[..., None]
+_BELL = np.exp(-((fft.fftfreq(CELLS, 1 / CELLS) / PEAK) ** 2) / 2).astype(np.float32)
+_WANTED = fft.rfft2(np.outer(_BELL, _BELL))[..., None]
+
+
+def grown(boxes: Floats, margin: Floats | float) -> Floats:
+    """Return boxes with a margin added on each side."""
+    return np.concatenate((boxes[..., :2] - margin, boxes[..., 2:] + 2 * margin), axis=-1)
+
+
+def _context(boxes: Floats) -> Floats:
+    return grown(boxes, np.sqrt(boxes[..., 2:3] * boxes[..., 3:]) / 2)
+
+
+class Swatch:
+    """The colours of an area of an image, on a grid."""
+
+    def __init__(self, image: Array, area: Floats, across: int, down: int) -> None:
+        self.shades = pixels.shades(image, area, across, down)
+        self._origin, self._scale = area * (1, 1, 0, 0), (across, down, across, down) / area[[2, 3, 2, 3]]
+
+    def on_grid(self, boxes: Floats) -> Floats:
+        """Return boxes in units of the grid."""
+        return (boxes - self._origin) * self._scale
+
+
+class View(Swatch):
+    """The colours and edges around a box. It costs the same whatever the size of the box."""
+
+    def __init__(self, image: Array, box: Floats) -> None:
+        area = grown(_context(box), _context(box)[2:] / 2)
+        super().__init__(image, area, NODES, NODES)
+        self.edges = edges.directions(edges.resample(image, area, NODES * edges.POOL))
+
+
+class _Reference(NamedTuple):
+    """Averages over past images."""
+
+    histograms: Array  # (regions, shades)
+    spectrum: Array  # Of the tapered edge map of the context.
+    power: Array  # The same, squared and summed over directions.
+
+    def toward(self, other: "_Reference", colour_share: float, edge_share: float) -> "_Reference":
+        shares = colour_share, edge_share, edge_share
+        return _Reference(*(old + share * (new - old) for old, new, share in zip(self, other, shares, strict=True)))
+
+
+def _measure(view: View, box: Floats) -> _Reference:
+    histograms = pixels.histograms(view.shades, view.on_grid(box)[None], REGIONS).reshape(len(REGIONS), -1)
+    spectrum = fft.rfft2(_TAPER * edges.sample(view.edges, view.on_grid(_context(box)), CELLS), axes=(0, 1))
+    return _Reference(histograms, spectrum, (abs(spectrum) ** 2).sum(axis=2, keepdims=True))
+
+
+class Appearance:
+    """A reference for the target's colours and edges, which starts as a box's content and then adapts."""
+
+    def __init__(self, view: View, box: Floats) -> None:
+        self._first = self._recent = _measure(view, box)
+        self._fit()
+
+    def learn(self, view: View, box: Floats, rate: float) -> None:
+        """Move the reference toward what a box holds."""
+        self._recent = self._recent.toward(_measure(view, box), min(COLOUR_PACE * rate, 1.0), rate)
+        self._fit()
+
+    def colour_match(self, swatch: Swatch, boxes: Floats) -> tuple[Floats, Floats]:
+        """Return the mean Bhattacharyya coefficient of each box's parts, and that less what spills into its bands."""
+        found = pixels.coefficients(swatch.shades, swatch.on_grid(boxes), REGIONS, self._roots, SAMPLES)
+        within = found[:, : len(PARTS)].sum(axis=1) / self._known_parts
+        return within, within - SPILL / len(BANDS) * found[:, len(PARTS) :].sum(axis=1)
+
+    def edge_match(self, view: View, boxes: Floats) -> Floats:
+        """Return each box's response to the edge template: 1 for the very same picture, about 0 for any other."""
+        return edges.responses(view.edges, view.on_grid(_context(boxes)), self._template)
+
+    def _fit(self) -> None:
+        histograms, spectrum, power = self._recent.toward(self._first, MEMORY, MEMORY)
+        # Ridge regression over all shifts of the context, which is one division for each frequency.
+        template = fft.irfft2(_WANTED * spectrum / (power + RIDGE), (CELLS, CELLS), axes=(0, 1))
+        self._template = np.ascontiguousarray(_TAPER * template, np.float32)
+        # Colours that the surroundings have too say little about where the target is.
+        parts, around = histograms[: len(PARTS)], self._recent.histograms[len(PARTS) :].mean(axis=0)
+        whole = parts.mean(axis=0)
+        wanted = np.vstack((parts, np.tile(whole, (len(BANDS), 1)))) * (whole + 1e-3) / (whole + around + 2e-3)
+        self._roots = np.sqrt(wanted / wanted.sum(axis=1, keepdims=True).clip(min=1e-12))
+        self._known_parts = max(np.count_nonzero(parts.any(axis=1)), 1)
