@@ -20,7 +20,9 @@ set(python_folder "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_folder}" PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY config DESTINATION "${python_folder}")
 install(DIRECTORY config launch rviz DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
-install(PROGRAMS scripts/entry/tracker scripts/entry/simulator scripts/entry/player DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS scripts/entry/tracker scripts/entry/simulator scripts/entry/player scripts/entry/follower
+  DESTINATION lib/${PROJECT_NAME}
+)
 install(PROGRAMS scripts/entry/vbtrack DESTINATION bin)
 
 if(BUILD_TESTING)
@@ -29,6 +31,7 @@ if(BUILD_TESTING)
     add_launch_test(test/test_tracker_launch.py TIMEOUT 600)
     add_launch_test(test/test_replay_launch.py TIMEOUT 600)
     add_launch_test(test/test_simulation_launch.py TIMEOUT 600)
+    add_launch_test(test/test_follower_launch.py TIMEOUT 600)
   endif()
 endif()
 

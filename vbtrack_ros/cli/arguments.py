@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
+from .visual_arguments import add_contour, add_follow
 
 RECORDING = "a bag (.mcap, .db3, their folder, ROS 1), CSV file or MOT folder"
 TRACKS = "a CSV file, a bag or a MOT .txt file"
@@ -134,4 +135,10 @@ def parser() -> argparse.ArgumentParser:
     _add_overrides(_command(commands, "simulator", text), f"speed, wait, {SWITCHES}")
     text = "run the ROS 2 node that plays a bag with /clock once the tracker listens"
     _add_overrides(_command(commands, "player", text), "bag, speed, loop or wait")
+    text = "follow one object in an image folder, a video or a bag, with no detector; needs no ROS"
+    add_follow(_command(commands, "follow", text), _add_output, _add_overrides)
+    text = "run the ROS 2 node that follows one object in a camera's images"
+    _add_overrides(_command(commands, "follower", text), "a setting, as for follow")
+    text = "trace an outline, or both sides of a road, from a point in one image"
+    add_contour(_command(commands, "contour", text), _add_output, _add_overrides)
     return made

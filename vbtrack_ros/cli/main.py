@@ -9,17 +9,20 @@ from typing import Any
 from ..errors import InputError
 from .arguments import parser
 
-NODES = ("node", "simulator", "player")
+NODES = ("node", "simulator", "player", "follower")
 
 
 def _run_node(given: argparse.Namespace, overrides: dict[str, Any], ros_arguments: list[str]) -> None:
     try:
+        from ..node.follower import run_follower
         from ..node.playback import run_player, run_simulator
         from ..node.run import run
     except ImportError as error:
         raise InputError(f"the node needs a sourced ROS 2 workspace with vbtrack_ros built in it: {error}") from None
     if given.command == "node":
         run(given.config, overrides, ros_arguments)
+    elif given.command == "follower":
+        run_follower(overrides, ros_arguments)
     else:
         (run_player if given.command == "player" else run_simulator)(overrides, ros_arguments)
 
@@ -50,6 +53,14 @@ def _run(given: argparse.Namespace, ros_arguments: list[str]) -> int:
         from .plot import plot
 
         plot(given, overrides)
+    elif given.command == "follow":
+        from .follow import follow
+
+        follow(given, overrides)
+    elif given.command == "contour":
+        from .contour import contour
+
+        contour(given, overrides)
     elif given.command == "simulate":
         from .simulate import simulate
 

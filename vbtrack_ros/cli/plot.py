@@ -16,6 +16,7 @@ from ..formats.mot_scans import MotScans
 from ..formats.recordings import check_apart, open_recording
 from ..formats.staging import staged
 from ..formats.track_files import TrackFile, holds_only_tracks, read_tracks
+from ..formats.video import ANIMATIONS, write_video
 from ..kernels.arrays import Array
 from ..models.estimate import Estimate
 from ..models.intake import Observation
@@ -27,7 +28,7 @@ from ..trackers.warm_up import warm_up
 from .inputs import play, settings_for
 from .terminal import progress, say
 
-PICTURES, ANIMATIONS = (".png", ".svg", ".pdf"), (".gif", ".mp4")
+PICTURES = (".png", ".svg", ".pdf")
 RATE = 10  # Frames a second of an animation.
 MAX_FRAMES = 300  # A longer run is played faster.
 TRAIL = 30  # Frames for which paths linger.
@@ -104,13 +105,6 @@ def _gather(given: argparse.Namespace, overrides: Mapping[str, Any]) -> Run:
     return run
 
 
-def _save_gif(path: Path, pictures: Iterable[Array]) -> None:
-    from PIL import Image
-
-    first, *rest = (Image.fromarray(picture).quantize(128, Image.FASTOCTREE) for picture in pictures)  # type: ignore[attr-defined]
-    first.save(path, save_all=True, append_images=rest, duration=1000 // RATE, loop=0)
-
-
 def plot(given: argparse.Namespace, overrides: Mapping[str, Any]) -> None:
     """Draw the run and write the file."""
     suffix = given.output.suffix.lower()
@@ -131,6 +125,7 @@ def plot(given: argparse.Namespace, overrides: Mapping[str, Any]) -> None:
             first, last = run.span()
             count = min(round((last - first) * RATE) + 1, len(run.tracks), MAX_FRAMES)
             times = np.linspace(first, last, count).tolist()
-            shown = progress(picture.frames(run, times, TRAIL * (last - first) / count), count, "frames")
-            _save_gif(draft, shown)
+            with write_video(draft, RATE) as add:
+                for frame in progress(picture.frames(run, times, TRAIL * (last - first) / count), count, "frames"):
+                    add(frame)
     say(f"wrote {given.output}")

@@ -124,3 +124,27 @@ def responses(nodes: Array, boxes: Floats, template: Array) -> Floats:
     for j in range(len(boxes)):
         out[j] = np.dot(sample(nodes, boxes[j], len(template)).reshape(-1), template.reshape(-1))
     return out
+
+
+@kernel
+def contrasts(image: Array, points: Floats, headings: Floats, length: int) -> Floats:
+    """Return the y of Vermaak et al., section 6.3, for short lines that set out from points.
+
+    It is the gradient across the line, averaged along it, and then its root mean square over the colours.
+    """
+    out, total = np.zeros(len(points)), np.zeros(3)
+    for j in range(len(points)):
+        dx, dy = math.cos(headings[j]), math.sin(headings[j])
+        for along in range(length):
+            for side in (-1.0, 1.0):
+                left, right, u = _between(points[j, 0] + along * dx - side * dy, image.shape[1])
+                top, bottom, v = _between(points[j, 1] + along * dy + side * dx, image.shape[0])
+                for c in range(3):
+                    upper = (1 - u) * image[top, left, c] + u * image[top, right, c]
+                    lower = (1 - u) * image[bottom, left, c] + u * image[bottom, right, c]
+                    total[c] += side * ((1 - v) * upper + v * lower) / (2 * length)
+        for c in range(3):
+            out[j] += total[c] ** 2 / 3
+            total[c] = 0.0
+        out[j] = math.sqrt(out[j])
+    return out

@@ -4,6 +4,7 @@ The state is the box's centre and the logarithms of its width and height.
 """
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
@@ -36,6 +37,7 @@ SOFTNESS = 0.07  # The change in level that multiplies the odds of the confidenc
 MIN_COLOUR = 0.15  # Whatever its edges, a box with a lower Bhattacharyya coefficient does not hold the target.
 NEAR = np.stack(np.meshgrid(*2 * [np.linspace(-0.5, 0.5, 11)]), axis=-1).reshape(-1, 2)
 FAR_SAMPLES, FAR_GRID, FAR_REACH = 400, 200, 2.5
+SLOW = 3.0  # s. Loading the kernels from their cache takes less.
 
 
 class Sighting(NamedTuple):
@@ -117,8 +119,6 @@ class Follower:
         settings: FollowSettings,
         make_filter: Callable[[Floats, Floats, int, int, np.random.Generator], Filter] = VariationalFilter,
     ) -> None:
-        if not settings.colour_weight + settings.edge_weight:
-            raise InputError("colour_weight and edge_weight cannot both be 0")
         image, start = np.require(image, np.uint8, ("C", "W")), _placed(check_box(box), image)
         self._settings, self._make_filter, self._random = settings, make_filter, np.random.default_rng(settings.seed)
         self._sharpness = settings.colour_weight + settings.edge_weight
@@ -217,3 +217,15 @@ class Follower:
         sizes = np.tile(self._state[2:] + growth, (FAR_SAMPLES, 1))
         states = self._bounded(np.hstack((self._random.uniform(low, high, (FAR_SAMPLES, 2)), sizes)))
         return states[self._appearance.colour_match(Swatch(image, area, across, down), _boxes(states))[1].argmax()]
+
+
+def warm_up(say: Callable[[str], None]) -> None:
+    """Compile or load the kernels, saying so if that takes long."""
+    notice = threading.Timer(SLOW, say, ["compiling kernels; this takes some seconds, the first time only"])
+    notice.daemon = True
+    notice.start()
+    try:
+        image = np.zeros((16, 16, 3), np.uint8)
+        Follower(image, (4, 4, 8, 8), FollowSettings()).update(image)
+    finally:
+        notice.cancel()

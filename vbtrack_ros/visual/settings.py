@@ -1,7 +1,8 @@
-"""The settings of `vbtrack follow` and of the follower node."""
+"""The settings of `vbtrack follow`, of the follower node and of `vbtrack contour`."""
 
 from dataclasses import dataclass
 
+from ..errors import InputError
 from ..models.rules import flag, number
 
 
@@ -18,3 +19,17 @@ class FollowSettings:
     learning_rate: float = number(0.02, "", 0.0, 1.0, "Share of each image in the target's appearance. 0: it is fixed.")
     search: bool = flag(True, "Look further afield when the match is poor, and everywhere for a lost target.")
     seed: int = number(0, "", 0, 2**31 - 1, "The same seed, settings and images give the same boxes.")
+
+    def __post_init__(self) -> None:
+        if not self.colour_weight + self.edge_weight:
+            raise InputError("colour_weight and edge_weight cannot both be 0")
+
+
+@dataclass(frozen=True)
+class ContourSettings:
+    """How a contour is traced."""
+
+    particles: int = number(100, "", 5, 100_000, "Samples in each iteration of the variational update.")
+    iterations: int = number(3, "", 1, 100, "Iterations for each step.")
+    max_gap: float = number(30.0, "px", 0.0, 10_000.0, "How far the contour is carried on where no edge shows.")
+    seed: int = number(0, "", 0, 2**31 - 1, "The same seed, settings and image give the same contour.")

@@ -1,6 +1,9 @@
 """Images as (h, w, 3) RGB bytes, and their calibration."""
 
 import io
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,7 @@ from ...errors import InputError
 from ...kernels.arrays import Array
 from ...models.calibration import Calibration
 
+SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".ppm", ".pgm", ".tif", ".tiff", ".webp")
 # Bytes a pixel, and which of them are red, green and blue.
 _ENCODINGS = {
     "rgb8": (3, [0, 1, 2]),
@@ -21,17 +25,47 @@ _ENCODINGS = {
 }
 
 
-def decompress(data: bytes) -> Array:
-    """Read a JPEG or PNG file's bytes. Raises ValueError if they are none."""
+def pillow() -> Any:
+    """Return Pillow's module Image."""
     try:
         from PIL import Image
     except ImportError:
-        raise InputError("reading compressed images needs Pillow: pip install pillow") from None
+        raise InputError("compressed images and pictures need Pillow: pip install 'vbtrack_ros[images]'") from None
+    return Image
+
+
+def _decode(data: bytes, formats: tuple[str, ...], upright: bool) -> Array:
+    library = pillow()
     try:
-        with Image.open(io.BytesIO(data), formats=("JPEG", "PNG")) as image:
-            return np.array(image.convert("RGB"))
+        with library.open(io.BytesIO(data), formats=formats) as image:
+            shown = import_module("PIL.ImageOps").exif_transpose(image) if upright else image
+            if shown.mode.startswith(("I", "F")):  # Pillow would clip deep greys, and few cameras fill their range.
+                grey = np.nan_to_num(np.array(shown, float), posinf=0).clip(min=0)
+                shown = library.fromarray((255 * grey / (grey.max() or 1)).round().astype(np.uint8))
+            return np.array(shown.convert("RGB"))
     except Exception as error:  # Pillow's decoders fail in many ways.
-        raise ValueError(f"not a whole JPEG or PNG image ({type(error).__name__})") from None
+        raise ValueError(f"not a whole {' or '.join(formats)} image ({type(error).__name__})") from None
+
+
+def decompress(data: bytes) -> Array:
+    """Read a JPEG or PNG file's bytes. Raises ValueError if they are none."""
+    return _decode(data, ("JPEG", "PNG"), False)
+
+
+def read_image(path: Path) -> Array:
+    """Read an image file, turned upright as a viewer would show it. Raises ValueError if that fails."""
+    try:
+        return _decode(path.read_bytes(), ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP"), True)
+    except OSError as error:
+        raise ValueError(error.strerror) from None
+
+
+def unpack(deserialise: Callable[[bytes, str], Any], data: bytes, message_type: str) -> Any:
+    """Deserialise a message. Raises ValueError for one that is damaged."""
+    try:
+        return deserialise(data, message_type)
+    except Exception as error:  # Damaged bytes fail in the deserialiser in any number of ways.
+        raise ValueError(f"not a whole {message_type} ({type(error).__name__})") from None
 
 
 def pixels_of(message: Any) -> Array:
