@@ -16,11 +16,12 @@ PARTS = np.array([[0.05 + 0.3 * column, 0.05 + 0.3 * row, 0.3, 0.3] for row in r
 BANDS = np.array([[-0.2, 0, 0.2, 1], [1, 0, 0.2, 1], [0, -0.2, 1, 0.2], [0, 1, 1, 0.2]])
 REGIONS = np.vstack((PARTS, BANDS))
 SPILL = 0.5  # What the target's colours count against a box when they lie just outside it.
-MEMORY = 0.2  # The share of the reference that stays as it was in the first image.
+MEMORY = 0.15  # The share of the reference that stays as it was in the first image.
 COLOUR_PACE = 2.0  # Colours are learnt so many times as fast as edges.
 PEAK = 0.9  # Cells. The width of the response that the edge template is fitted to.
 RIDGE = 0.003 * CELLS**2
 
+_HUES = np.arange(0, pixels.SHADES - pixels.FINE_GREYS + 1, pixels.FINE_VALUES)  # Where each one's shades start.
 _HANN = np.hanning(CELLS + 2)[1:-1].astype(np.float32)
 _TAPER = np.outer(_HANN, _HANN)[..., None]
 _BELL = np.exp(-((fft.fftfreq(CELLS, 1 / CELLS) / PEAK) ** 2) / 2).astype(np.float32)
@@ -92,6 +93,12 @@ class Appearance:
         found = pixels.coefficients(swatch.shades, swatch.on_grid(boxes), REGIONS, self._roots, SAMPLES)
         within = found[:, : len(PARTS)].sum(axis=1) / self._known_parts
         return within, within - SPILL / len(BANDS) * found[:, len(PARTS) :].sum(axis=1)
+
+    def hue_match(self, swatch: Swatch, box: Floats) -> float:
+        """Return the Bhattacharyya coefficient of a whole box's colours, without regard to their brightness."""
+        seen = pixels.histograms(swatch.shades, swatch.on_grid(box)[None], PARTS).reshape(len(PARTS), -1)
+        one, other = (np.add.reduceat(h[: len(PARTS)].mean(axis=0), _HUES) for h in (seen, self._recent.histograms))
+        return np.sqrt(one * other).sum()
 
     def edge_match(self, view: View, boxes: Floats) -> Floats:
         """Return each box's response to the edge template: 1 for the very same picture, about 0 for any other."""

@@ -24,19 +24,21 @@ DEGREES = 4.0
 SCATTER = 0.05  # Sizes. How closely the samples gather at the most.
 ASPECT_STD = 0.25  # Of the log aspect ratio around the first box's.
 # The match that a target usually has is tracked between these limits. The levels below are parts of that match.
-USUAL = (0.4, 0.58)
+USUAL = (0.42, 0.64)
 USUAL_RATE = 0.05
 DOUBT = 0.8  # Below this, other places are tried.
 REGAIN = 0.8  # A lost target, or one that has jumped, is found above this,
 KEEP = 0.58  # and is then kept down to this.
-TRAIL = 0.45  # The box stays where it is below this.
-PATIENCE = 2
-FAR_SCALE = 0.03
-JUMP = 1.5
+TRAIL = 0.45  # Even the guess at a lost target stays where it is below this.
+PATIENCE = 2  # Images without the target, over which the level that it needs rises from KEEP to REGAIN.
+JUMP = 1.5  # Sizes.
 SOFTNESS = 0.07  # The change in level that multiplies the odds of the confidence by e.
-MIN_COLOUR = 0.15  # Whatever its edges, a box with a lower Bhattacharyya coefficient does not hold the target.
+MIN_COLOUR = 0.15  # A box with a lower Bhattacharyya coefficient does not hold the target.
+RELIT = 0.2  # What is taken off a match in hues and edges where it stands in for the full one.
 NEAR = np.stack(np.meshgrid(*2 * [np.linspace(-0.5, 0.5, 11)]), axis=-1).reshape(-1, 2)
-FAR_SAMPLES, FAR_GRID, FAR_REACH = 400, 200, 2.5
+FAR_SAMPLES, FAR_GRID = 400, 200  # Places tried by colour alone, and the most points along a side of their area.
+FAR_REACH = 2.5  # Sizes, at first.
+FAR_SCALE = 0.015  # By what part a lost target's size may have changed, for each image without it.
 SLOW = 3.0  # s. Loading the kernels from their cache takes less.
 
 
@@ -136,16 +138,15 @@ class Follower:
         fit = self._fit(self._filter, View(image, _boxes(self._state)))
         if self._settings.search and fit.match < DOUBT * self._usual:
             fit = self._search(image, fit)
-        level, box = fit.match / self._usual, _boxes(fit.state)
-        colour = self._appearance.colour_match(fit.view, box[None])[0][0] if self._settings.colour_weight else 1.0
-        lost = self._missed > PATIENCE
-        confidence = float(expit(min(level - (REGAIN if lost else KEEP), colour - MIN_COLOUR) / SOFTNESS))
-        if confidence >= FOUND or (level > TRAIL and not lost and colour > MIN_COLOUR / 2):
+        level, colour = self._judge(fit)
+        needed = KEEP + (REGAIN - KEEP) * min(self._missed / PATIENCE, 1)
+        confidence = float(expit(min(level - needed, colour - MIN_COLOUR) / SOFTNESS))
+        if confidence >= FOUND:
             self._state, self._filter, self._missed = fit.state, fit.filter, 0
             self._usual = min(max(self._usual + USUAL_RATE * (fit.match - self._usual), USUAL[0]), USUAL[1])
-            self._appearance.learn(fit.view, box, self._settings.learning_rate)
+            self._appearance.learn(fit.view, _boxes(fit.state), self._settings.learning_rate)
         else:
-            if level > KEEP:
+            if level > TRAIL and colour > MIN_COLOUR / 2:
                 self._state = np.concatenate((fit.state[:2], self._state[2:]))
             self._filter, self._missed = self._filter_at(self._state), self._missed + 1
         self.sighting = Sighting(_boxes(self._state), confidence)
@@ -173,6 +174,16 @@ class Follower:
         if settings.edge_weight:
             total += settings.edge_weight * self._appearance.edge_match(view, boxes)
         return total / self._sharpness
+
+    def _judge(self, fit: _Fit) -> tuple[float, float]:
+        """Return a fit's level, and how far it has the target's colours. Its hues and edges alone may vouch for it."""
+        box, match, colour = _boxes(fit.state), fit.match, 1.0
+        if self._settings.colour_weight:
+            colour = self._appearance.colour_match(fit.view, box[None])[0][0]
+        if self._settings.edge_weight and colour < 3 * MIN_COLOUR:  # The light may have changed.
+            hues, edges = self._appearance.hue_match(fit.view, box), self._appearance.edge_match(fit.view, box[None])[0]
+            match, colour = (max(value, min(hues, edges) - RELIT) for value in (match, colour))
+        return match / self._usual, colour
 
     def _bounded(self, states: Floats) -> Floats:
         """Keep the centre in the image, and the size from a speck to twice the image."""

@@ -14,7 +14,7 @@ class FollowSettings:
     iterations: int = number(3, "", 1, 100, "Iterations for each image.")
     position_std: float = number(0.4, "sizes", 0.001, 2.0, "How far the target may move from one image to the next.")
     scale_std: float = number(0.04, "", 0.0, 0.5, "By what part it may grow or shrink meanwhile. 0: the size is fixed.")
-    colour_weight: float = number(25.0, "", 0.0, 1000.0, "Log likelihood of a perfect match in colour.")
+    colour_weight: float = number(35.0, "", 0.0, 1000.0, "Log likelihood of a perfect match in colour.")
     edge_weight: float = number(60.0, "", 0.0, 1000.0, "The same for edges. 0: colour alone, as in the paper.")
     learning_rate: float = number(0.02, "", 0.0, 1.0, "Share of each image in the target's appearance. 0: it is fixed.")
     search: bool = flag(True, "Look further afield when the match is poor, and everywhere for a lost target.")
