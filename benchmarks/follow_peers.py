@@ -60,7 +60,7 @@ class Annealed(Bootstrap):
 
 
 def camshift(images: Sequence[Array], box: Floats, bins: Sequence[int]) -> Floats:
-    """Return CamShift's box in every image, from a histogram of hue, or of hue and saturation, or of those and value."""
+    """Return CamShift's box in every image, from a histogram of so many bins in hue, saturation and value."""
     import cv2
 
     cv2.setNumThreads(1)

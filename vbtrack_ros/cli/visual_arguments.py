@@ -49,4 +49,4 @@ def add_contour(parser: argparse.ArgumentParser, add_output: Adder, add_override
     text = "go one way only, setting out about so: 0 is right and 90 is down (default: both ways)"
     parser.add_argument("--heading", type=float, metavar="DEGREES", help=text)
     parser.add_argument("--points", type=Path, metavar="FILE", help="also write x, y and width to this .csv file")
-    add_overrides(parser, "a setting, such as max_gap:=40")
+    add_overrides(parser, "a setting, such as max_gap:=80")

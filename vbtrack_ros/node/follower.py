@@ -152,6 +152,17 @@ class FollowerNode:
         self._diagnostics.publish(message)
 
 
+def _drain(executor: SingleThreadedExecutor, follower: FollowerNode, wait: float) -> None:
+    """Take all that has come, so that it is the oldest images that are skipped."""
+    executor.spin_once(timeout_sec=wait)
+    for _ in range(DEPTH):
+        heard = follower.heard
+        for _ in range(2):  # The first may only finish the executor's last round.
+            executor.spin_once(timeout_sec=0.0)
+        if follower.heard == heard:
+            return
+
+
 def run_follower(overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> None:
     """Run the follower until SIGINT or SIGTERM."""
     stops = stop_requests()
@@ -168,12 +179,6 @@ def run_follower(overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> 
             executor.spin_once(timeout_sec=0.05)
         follower = FollowerNode(node, settings)
         while not stops:
-            wait = 0.0 if follower.work() else 0.1
-            for _ in range(DEPTH):  # Take all that has come, so that it is the oldest images that are skipped.
-                heard = follower.heard
-                executor.spin_once(timeout_sec=wait)
-                if follower.heard == heard:
-                    break
-                wait = 0.0
+            _drain(executor, follower, 0.0 if follower.work() else 0.1)
         executor.shutdown()
         node.destroy_node()

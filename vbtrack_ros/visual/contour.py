@@ -107,11 +107,11 @@ class _Tracer:
 
         return poses(estimator.step(self._dynamics, lambda x: SHARPNESS / usual * self.contrast(poses(x)))[None])[0]
 
-    def _resume(self, pose: Floats, usual: float) -> tuple[Floats, float]:
+    def _resume(self, pose: Floats, usual: float, gap: float) -> tuple[Floats, float]:
         """Return the best pose around a corner or beyond a gap, and its contrast along a line of twice the length."""
         along, turn = (grid.ravel() for grid in np.meshgrid(np.arange(-2, PROBE + 2 * pose[3]), CORNERS))
         corners = np.column_stack((along, np.zeros(len(along)), turn))
-        reach = self._settings.max_gap + PROBE
+        reach = max(self._settings.max_gap - gap, 0) + 2 * STEP
         grids = np.meshgrid(np.linspace(2 * STEP, reach, 20), BENDS, (-0.2, 0.0, 0.2))
         along, bend, turn = (grid.ravel() for grid in grids)
         gaps = np.column_stack((along * np.cos(bend), along * np.sin(bend), 2 * bend + turn))
@@ -133,7 +133,7 @@ class _Tracer:
             if not self._inside(pose):
                 return np.array(path if len(path) - firm < PROBE / STEP else path[:firm]), "the border"
             if found < WEAK * usual and self._inside(pose[:2] + PROBE / 2 * _tangent(pose[2])):
-                other, better = self._resume(path[-1], usual)
+                other, better = self._resume(path[-1], usual, (len(path) - firm) * STEP)
                 if better > max(WEAK * usual, found):
                     pose, found, estimator = other, better, self._filter_at(other)
                     count = math.ceil(math.dist(other[:2], path[-1][:2]) / STEP) or 1

@@ -31,5 +31,5 @@ class ContourSettings:
 
     particles: int = number(100, "", 5, 100_000, "Samples in each iteration of the variational update.")
     iterations: int = number(3, "", 1, 100, "Iterations for each step.")
-    max_gap: float = number(30.0, "px", 0.0, 10_000.0, "How far the contour is carried on where no edge shows.")
+    max_gap: float = number(40.0, "px", 10.0, 1000.0, "About the longest gap in the edge that is bridged.")
     seed: int = number(0, "", 0, 2**31 - 1, "The same seed, settings and image give the same contour.")
