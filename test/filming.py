@@ -7,6 +7,11 @@ from scipy.ndimage import gaussian_filter
 from vbtrack_ros.formats.encode import make, make_header
 
 WIDTH, HEIGHT = 240, 160
+TURN = np.arange(360) * np.pi / 180
+DISC = np.column_stack((160 + 80 * np.cos(TURN), 120 + 80 * np.sin(TURN)))
+STAR = (DISC[::36] - (160, 120)) * np.tile([1.35, 0.75], 5)[:, None] + (160, 120)
+ELL = np.array([[40.0, 40], [280, 40], [280, 120], [160, 120], [160, 200], [40, 200]])
+BEND = np.array([[-5.0, 50], [200, 50], [200, 250], [184, 250], [184, 66], [-5, 66]])
 
 
 def texture(seed, width, height, colour, grain=3.0, contrast=30.0):
@@ -71,3 +76,9 @@ def road():
     along = np.gradient(middle, axis=0)
     across = along[:, ::-1] * (-1, 1) / np.linalg.norm(along, axis=1, keepdims=True) * width[:, None] / 2
     return middle, width, np.vstack((middle + across, (middle - across)[::-1]))
+
+
+def dense(corners):
+    """Points along a polygon, at most a quarter of a pixel apart."""
+    sides = zip(corners, np.roll(corners, 1, axis=0), strict=True)
+    return np.vstack([np.linspace(a, b, int(4 * np.hypot(*(a - b))) + 2) for a, b in sides])

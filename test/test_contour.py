@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from filming import painted, road
+from filming import BEND, DISC, ELL, STAR, dense, painted, road
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
@@ -12,15 +12,6 @@ from vbtrack_ros.cli.main import main
 from vbtrack_ros.kernels import edges
 from vbtrack_ros.visual.contour import trace
 from vbtrack_ros.visual.settings import ContourSettings
-
-TURN = np.arange(360) * np.pi / 180
-DISC = np.column_stack((160 + 80 * np.cos(TURN), 120 + 80 * np.sin(TURN)))
-STAR = (DISC[::36] - (160, 120)) * np.tile([1.35, 0.75], 5)[:, None] + (160, 120)
-ELL = np.array([[40.0, 40], [280, 40], [280, 120], [160, 120], [160, 200], [40, 200]])
-
-
-def dense(corners):
-    return np.vstack([np.linspace(a, b, 500) for a, b in zip(corners, np.roll(corners, 1, axis=0), strict=True)])
 
 
 @given(st.floats(-4, 4), st.floats(-3, 3), st.floats(-3, 3))
@@ -37,6 +28,13 @@ def test_an_outline_is_traced_around_its_corners_until_it_closes(outline, start,
     assert found.ending == "closed"
     assert KDTree(dense(outline)).query(found.points)[0].mean() < 0.3
     assert (KDTree(found.points).query(dense(outline))[0] < 3).mean() > 0.98
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_road_is_traced_around_a_right_angle(seed):
+    picture = painted(BEND, seed)
+    found = trace(picture, (60, 58), ContourSettings(seed=seed), 14.0, 0.0)
+    assert (*found.points[-1], found.radii[-1]) == pytest.approx((192, 239, 8), abs=1.5)
 
 
 def test_a_gap_is_crossed_if_it_is_short_enough():

@@ -109,8 +109,9 @@ class _Tracer:
 
     def _resume(self, pose: Floats, usual: float, gap: float) -> tuple[Floats, float]:
         """Return the best pose around a corner or beyond a gap, and its contrast along a line of twice the length."""
-        along, turn = (grid.ravel() for grid in np.meshgrid(np.arange(-2, PROBE + 2 * pose[3]), CORNERS))
-        corners = np.column_stack((along, np.zeros(len(along)), turn))
+        along, turn = (grid.ravel() for grid in np.meshgrid(np.arange(-2 - pose[3], PROBE + 2 * pose[3]), CORNERS))
+        clear = pose[3] * abs(np.tan(turn / 2))  # A road's inner side begins so far beyond the corner.
+        corners = np.column_stack((along + clear * np.cos(turn), clear * np.sin(turn), turn))
         reach = max(self._settings.max_gap - gap, 0) + 2 * STEP
         grids = np.meshgrid(np.linspace(2 * STEP, reach, 20), BENDS, (-0.2, 0.0, 0.2))
         along, bend, turn = (grid.ravel() for grid in grids)
@@ -133,7 +134,8 @@ class _Tracer:
             if not self._inside(pose):
                 return np.array(path if len(path) - firm < PROBE / STEP else path[:firm]), "the border"
             if found < WEAK * usual and self._inside(pose[:2] + PROBE / 2 * _tangent(pose[2])):
-                other, better = self._resume(path[-1], usual, (len(path) - firm) * STEP)
+                steady = np.append(path[-1][:3], np.median([entry[3] for entry in path[-2 * RECENT :]]))
+                other, better = self._resume(steady, usual, (len(path) - firm) * STEP)
                 if better > max(WEAK * usual, found):
                     pose, found, estimator = other, better, self._filter_at(other)
                     count = math.ceil(math.dist(other[:2], path[-1][:2]) / STEP) or 1
