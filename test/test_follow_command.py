@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from sensing import image
 from vbtrack_ros.cli.main import main
 from vbtrack_ros.formats.inputs.images import read_image
 from vbtrack_ros.formats.video import write_video
+from vbtrack_ros.pipeline.schema import group_entries
+from vbtrack_ros.visual.settings import FollowSettings
 
 IMAGES, BOXES = flight(12)
 
@@ -149,3 +152,9 @@ def test_files_are_read_as_a_viewer_shows_them(tmp_path):
     exif[0x0112] = 6  # Orientation: to be turned clockwise.
     Image.fromarray(IMAGES[0]).save(tmp_path / "turned.png", exif=exif)
     np.testing.assert_equal(read_image(tmp_path / "turned.png"), np.rot90(IMAGES[0], -1))
+
+
+def test_the_manual_gives_every_setting_with_its_default():
+    page = (Path(__file__).parents[1] / "docs/follow.md").read_text("utf-8")
+    for name, _, value in group_entries(FollowSettings()):
+        assert f"| `{name}` | {str(value).lower().removesuffix('.0')} |" in page
