@@ -119,7 +119,8 @@ class _Tracer:
         moves = np.vstack((corners, gaps))
         points = pose[:2] + moves[:, :1] * _tangent(pose[2]) + moves[:, 1:2] * _normal(pose[2])
         poses = np.column_stack((points, pose[2] + moves[:, 2], np.full(len(moves), pose[3])))
-        found = np.minimum(self.contrast(poses, 2 * PROBE), self.contrast(poses)) * self._inside(poses)
+        inside = self._inside(points) & self._inside(points + 2 * PROBE * _tangent(poses[:, 2]))
+        found = np.minimum(self.contrast(poses, 2 * PROBE), self.contrast(poses)) * inside
         best = (found.clip(max=usual) + 0.1 * found - 0.2 * usual * moves[:, 0] / reach).argmax()
         return poses[best], found[best]
 
