@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from ..errors import InputError
 from ..kernels.arrays import Array, Floats
-from ..models.camera import sound_boxes
+from ..kernels.boxes import sound_boxes
 from .appearance import Appearance, Swatch, View, grown
 from .settings import FollowSettings
 from .variational import Dynamics, LogLikelihood, VariationalFilter
