@@ -14,7 +14,6 @@ NODES = ("node", "simulator", "player", "follower")
 
 def _run_node(given: argparse.Namespace, overrides: dict[str, Any], ros_arguments: list[str]) -> None:
     try:
-        from ..node.follower import run_follower
         from ..node.playback import run_player, run_simulator
         from ..node.run import run
     except ImportError as error:
@@ -22,6 +21,8 @@ def _run_node(given: argparse.Namespace, overrides: dict[str, Any], ros_argument
     if given.command == "node":
         run(given.config, overrides, ros_arguments)
     elif given.command == "follower":
+        from ..node.follower import run_follower
+
         run_follower(overrides, ros_arguments)
     else:
         (run_player if given.command == "player" else run_simulator)(overrides, ros_arguments)

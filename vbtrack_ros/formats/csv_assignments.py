@@ -52,7 +52,7 @@ def read_assignments(path: Path) -> Assignments:
             f"{path}: the header needs the columns time, index and id, as replay --assignments writes them"
         )
     index = np.nan_to_num(table.numbers("index"), nan=-1, posinf=-1, neginf=-1).astype(int).tolist()
-    key = list(zip(table.stamps("time"), table.texts("sensor"), index, strict=True))
+    key = list(zip(table.stamps("time").tolist(), table.texts("sensor"), index, strict=True))
     return Assignments(key, np.column_stack([table.numbers(name) for name in "xyz"]), table.ids("id"))
 
 
@@ -64,7 +64,7 @@ def true_sources(path: Path, assignments: Assignments) -> Ints:
     measured = np.any([table.filled(name) for name in ("x", "y", "range", "azimuth")], axis=0)
     scans = defaultdict[tuple[int, str], list[int]](list)
     for stamp, sensor, name, used in zip(
-        table.stamps("time"), table.texts("sensor"), table.ids("id"), measured, strict=True
+        table.stamps("time").tolist(), table.texts("sensor"), table.ids("id"), measured, strict=True
     ):
         scans[stamp, sensor] += [name] * bool(used)
     sources = []

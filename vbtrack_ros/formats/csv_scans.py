@@ -1,6 +1,7 @@
 """Detections from a CSV file."""
 
 import itertools
+import operator
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -49,13 +50,16 @@ class CsvScans:
         if self._in_image and not all(name in table for name in ("x", "y", "width", "height")):
             raise InputError(f"{path}: in space: image the header needs the columns x, y, width and height")
         sensors = self._sensors(settings, say)
-        self._radars = set(itertools.compress(sensors, (~np.isnan(self._doppler)).tolist()))
-        self._pointers = set(itertools.compress(sensors, (~np.isnan(self._bearing[:, 0])).tolist()))
-        end = 0
-        for (stamp, sensor), run in itertools.groupby(zip(stamps, sensors, strict=True)):
-            begin, end = end, end + len(list(run))
-            if not settings.sensor_names or sensor in settings.sensor_names:
-                self._scans[stamp][sensor] += range(begin, end)
+        self._radars, self._pointers = (
+            {sensors[row] for row in np.flatnonzero(~np.isnan(column)).tolist()}
+            for column in (self._doppler, self._bearing[:, 0])
+        )
+        changes = np.diff(stamps) != 0
+        if "sensor" in table:
+            changes |= np.fromiter(map(operator.ne, sensors, sensors[1:]), bool)
+        for begin, end in itertools.pairwise([0, *(np.flatnonzero(changes) + 1).tolist(), len(table)]):
+            if not settings.sensor_names or sensors[begin] in settings.sensor_names:
+                self._scans[int(stamps[begin])][sensors[begin]] += range(begin, end)
 
     def __len__(self) -> int:
         return len(self._scans)
@@ -92,8 +96,8 @@ class CsvScans:
     def _sensors(self, settings: Settings, say: Callable[[str], None]) -> list[str]:
         named = self._table.texts("sensor")
         default = next(iter(settings.sensors), None) or next(filter(None, named), "sensor")
-        sensors = [name or default for name in named]
-        found = list(dict.fromkeys(sensors))
+        sensors = [name or default for name in named] if "sensor" in self._table else [default] * len(named)
+        found = list(dict.fromkeys(sensors if "sensor" in self._table else sensors[:1]))
         spellings = {_plain(name): name for name in settings.sensors}
         for name in found:
             if (other := spellings.setdefault(_plain(name), name)) != name and name not in settings.sensors:

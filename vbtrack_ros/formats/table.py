@@ -69,6 +69,7 @@ class Table:
         header, self._columns, self._lines = self._split(body, skipped, names) or self._parse(
             body, skipped, names, needed
         )
+        self._only_points = self._delimiter == "," and '"' not in body
         self._names, self._decimal_mark = [_name(cell) for cell in header], ""
         for name in self._names:
             if name and self._names.count(name) > 1:
@@ -126,6 +127,8 @@ class Table:
     def _numerals(self, name: str) -> list[str]:
         """Return a column with decimal points. Commas count as such only where they cannot be anything else."""
         cells = self.texts(name)
+        if self._only_points:
+            return cells
         joined = "".join(cells)
         for mark in ".,":
             if mark in joined:
@@ -149,7 +152,9 @@ class Table:
         if name in self:
             cells = self._numerals(name)
             with suppress(ValueError):
-                return np.fromiter(map(float, [cell or "nan" for cell in cells] if "" in cells else cells), float)
+                return np.fromiter(map(float, cells), float, len(cells))
+            with suppress(ValueError):
+                return np.array([float(cell or "nan") for cell in cells])
             for row, cell in enumerate(cells):
                 try:
                     values[row] = float(cell)
@@ -173,15 +178,16 @@ class Table:
             return np.zeros(len(self), bool)
         return np.array([len(cell) > 4 or cell.lower() not in MISSING for cell in self.texts(name)], bool)
 
-    def stamps(self, name: str) -> list[int]:
+    def stamps(self, name: str) -> Ints:
         """Return a column of seconds as exact nanoseconds."""
-        cells, known = self._numerals(name), {}
-        for cell in dict.fromkeys(cells):
+        stamps, counts = [], list[int]()
+        for cell, run in itertools.groupby(self._numerals(name)):
             try:
                 seconds = Decimal(cell)
                 if not abs(seconds) < 2**33:
                     raise InvalidOperation
-                known[cell] = round(seconds.scaleb(9))
+                stamps.append(round(seconds.scaleb(9)))
             except ArithmeticError:
-                raise self.error(cells.index(cell), f"{name} is {cell!r}, which is not a time in seconds") from None
-        return list(map(known.__getitem__, cells))
+                raise self.error(sum(counts), f"{name} is {cell!r}, which is not a time in seconds") from None
+            counts.append(len(list(run)))
+        return np.repeat(np.array(stamps, np.int64), counts)

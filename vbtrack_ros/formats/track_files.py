@@ -63,7 +63,7 @@ def _read_csv(path: Path) -> TrackFile:
     covariance = np.column_stack((xx, xy, zero, xy, yy, zero, zero, zero, zz)).reshape(-1, 3, 3)
     size = np.column_stack((table.numbers("width"), table.numbers("height")))
     rows = Estimate(ids, np.column_stack((x, y, np.nan_to_num(z))), covariance, np.nan_to_num(existence, nan=1.0), size)
-    return TrackFile(_by_stamp(table, table.stamps("time"), rows, used))
+    return TrackFile(_by_stamp(table, table.stamps("time").tolist(), rows, used))
 
 
 def _read_mot(path: Path, is_truth: bool, rate: float | None) -> TrackFile:

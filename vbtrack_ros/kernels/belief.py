@@ -70,7 +70,7 @@ def propagate(pairs: Pairs, tolerance: float, max_rounds: int) -> Marginals:
         tracks[busy], busy = i, busy + (pairs.offset[i] < pairs.offset[i + 1])
         for e in range(pairs.offset[i] + 1, pairs.offset[i + 1]):
             parent[_cluster(parent, pairs.detection[e])] = _cluster(parent, pairs.detection[e - 1])
-    for turn in range(max_rounds):
+    for turn in range(max_rounds if count else 0):
         tracks, busy = tracks[:busy], 0
         for i in tracks:
             if _row_messages(pairs, i, to_track, to_detection) > tolerance:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .arrays import Floats, Ints
-from .jit import inner, kernel
+from .jit import inner, kernel, sized, thin, variable
 
 
 @kernel
@@ -31,11 +31,11 @@ def arrange(position: Floats) -> tuple[Ints, Floats]:
     return order, top
 
 
-@inner
-def _first_at_least(values: Floats, low: int, high: int, bound: float) -> int:
+@thin
+def _first_at_least(values: Floats, stride: int, low: int, high: int, bound: float) -> int:
     while low < high:
         middle = (low + high) // 2
-        if values[middle] < bound:
+        if values[stride * middle] < bound:
             low = middle + 1
         else:
             high = middle
@@ -50,10 +50,10 @@ def search(position: Floats, strip_top: Floats, x: float, y: float, dx: float, d
     """
     count = len(position)
     length = max(16, int(math.sqrt(count)))
-    hits = 0
-    for begin in range(_first_at_least(strip_top, 0, count, y - dy), count, length):
+    hits, flat = 0, sized(position, (position.size,))
+    for begin in range(_first_at_least(strip_top, variable(1), variable(0), count, y - dy), count, length):
         end = min(begin + length, count)
-        for j in range(_first_at_least(position[:, 0], begin, end, x - dx), end):
+        for j in range(_first_at_least(flat, position.shape[1], begin, end, x - dx), end):
             if position[j, 0] > x + dx:
                 break
             if abs(position[j, 1] - y) <= dy:

@@ -39,7 +39,7 @@ def invert(axes: Axes, matrix: Floats, inverse: Floats) -> float:
     return determinant
 
 
-@inner
+@thin
 def innovation(axes: Axes, mean: Floats, covariance: Floats, z: Floats, noise: Floats) -> tuple[float, float]:
     """Return the squared Mahalanobis distance of z under N(Hm, HPH' + R), and det(HPH' + R)."""
     d = len(axes)

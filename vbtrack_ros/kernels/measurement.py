@@ -75,6 +75,9 @@ def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, c
     """log N(z; Hm, HPH' + R), or minus infinity if the position or bearing is outside the gate."""
     kind, z, noise = detections.kind[j], detections.position[j], detections.covariance[j]
     if kind >= 0:
+        for a in range(len(model.axes)):  # Most that are outside the gate are so along one axis alone.
+            if (z[a] - mean[a]) ** 2 > model.gate * (covariance[a, a] + noise[a, a]):
+                return -math.inf
         distance, size = gaussian.innovation(model.axes, mean, covariance, z, noise)
         if not distance <= model.gate:
             return -math.inf

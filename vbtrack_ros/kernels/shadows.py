@@ -97,10 +97,11 @@ def cast_in_image(field: Floats, position: Floats, measured: Floats) -> Floats:
 @inner
 def hidden_in_image(horizon: Floats, field: Floats, mean: Floats) -> float:
     """The part of nine points on a track's box that nearer boxes cover."""
-    height, covered = box_height(mean), 0
+    height, covered, x, y = box_height(mean), 0, mean[0], mean[1]
+    left, right = int(_patch(field[0], COLUMNS, x - 0.1 * height)), int(_patch(field[0], COLUMNS, x + 0.1 * height))
+    columns = left, int(_patch(field[0], COLUMNS, x)), right
     for down in range(-1, 2):
-        row = int(_patch(field[1], ROWS, mean[1] + 0.25 * down * height))
-        for side in range(-1, 2):
-            column = int(_patch(field[0], COLUMNS, mean[0] + 0.1 * side * height))
-            covered += horizon[row * COLUMNS + column] > mean[1] + height / 2
+        row = int(_patch(field[1], ROWS, y + 0.25 * down * height))
+        for column in columns:
+            covered += horizon[row * COLUMNS + column] > y + height / 2
     return covered / 9

@@ -8,7 +8,7 @@ from .arrays import (
     Floats,
     Ints,
 )
-from .jit import inner, kernel
+from .jit import kernel, thin
 
 
 class Ranking(NamedTuple):
@@ -25,7 +25,7 @@ def make_ranking(length: int) -> Ranking:
     return Ranking(np.empty(length), np.empty(length, np.int64), np.empty(length, np.int64))
 
 
-@inner
+@thin
 def offer(best: Ranking, count: int, w: float, a: int, b: int) -> int:
     """Offer an entry to a ranking that holds `count`; return how many it then holds."""
     weight, first, second = best

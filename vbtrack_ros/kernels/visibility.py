@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import ACTIVE, CLASS_MASK, DORMANT, GONE, NONE, OCCLUSION, Floats, Model, Scans
+from .arrays import ACTIVE, CLASS_MASK, DORMANT, GONE, NONE, OCCLUSION, Axes, Floats, Model, Scans
 from .hmm import mass
 from .jit import inner, kernel, thin
 from .shadows import hidden_in_image, hidden_in_plane
@@ -14,7 +14,7 @@ MASK_BITS = 52  # Classes that a sensor can be limited to, since a float holds t
 UNCLASSIFIED = 0.1  # Chance that a track with no class yet is of a class that such a sensor sees.
 
 
-@inner
+@thin
 def _within(margin: float, variance: float) -> float:
     """Probability of lying inside a straight border, for a Gaussian `margin` inside it. Hard beyond 4 sigma."""
     if margin * margin >= 16.0 * variance:
@@ -38,16 +38,21 @@ def end_if_lost(model: Model, mean: Floats, covariance: Floats, meta: Floats) ->
         meta[ACTIVE], meta[DORMANT], meta[GONE] = 0.0, 0.0, mass(meta)
 
 
-@inner
+@thin
 def in_field(model: Model, pose: Floats, field: Floats, mean: Floats, covariance: Floats) -> float:
     """Probability that a Gaussian position lies in a field of view, judged by the nearest border."""
-    d = len(model.axes)
     if model.image:
         inside = _within(min(mean[0] - field[0, 0], field[0, 1] - mean[0]), covariance[0, 0])
         return inside * _within(min(mean[1] - field[1, 0], field[1, 1] - mean[1]), covariance[1, 1])
-    half_azimuth, half_elevation = (field[1, 1] - field[1, 0]) / 2, (field[2, 1] - field[2, 0]) / 2
-    if field[0, 0] == 0.0 and field[0, 1] == np.inf and half_azimuth >= math.pi and half_elevation >= math.pi / 2:
+    all_round = field[1, 1] - field[1, 0] >= 2 * math.pi and field[2, 1] - field[2, 0] >= math.pi
+    if all_round and field[0, 0] == 0.0 and field[0, 1] == np.inf:
         return 1.0
+    return _in_sector(model.axes, pose, field, mean, covariance)
+
+
+@inner
+def _in_sector(axes: Axes, pose: Floats, field: Floats, mean: Floats, covariance: Floats) -> float:
+    d, half_azimuth, half_elevation = len(axes), (field[1, 1] - field[1, 0]) / 2, (field[2, 1] - field[2, 0]) / 2
     x = y = z = variance = 0.0
     for a in range(d):
         offset = mean[a] - pose[a, 3]

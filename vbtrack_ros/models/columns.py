@@ -46,7 +46,7 @@ class Columns:
 
 def _floats(name: str, values: ArrayLike) -> Floats:
     try:
-        return np.array(values, dtype=np.float64, order="C")
+        return np.array(values, np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"the scan's {name} is not an array of numbers: {error}") from None
 

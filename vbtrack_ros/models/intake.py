@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..kernels import boxes, shadows
 from ..kernels.arrays import NONE, SPEED_VARIANCE, Floats, Ints, Model
 from ..kernels.attributes import EVIDENCE
+from ..kernels.direct import direct_calls
 from ..kernels.placement import Placed, Raw, place
 from . import camera, grouping, polar, velocity
 from .beams import beam_field, beam_horizon
@@ -72,7 +73,7 @@ class Intake:
         self._poses: dict[str, tuple[float, Floats]] = {}
         self._pointing: dict[str, bool] = {}
         self._views: dict[str, tuple[object, SensorModel]] = {}
-        self._bins = 0
+        self._bins, self._direct = 0, direct_calls(model.axes)
         self.labels = Labels(settings)
 
     def retune(self, settings: Settings, model: Model) -> None:
@@ -187,10 +188,9 @@ class Intake:
 
     def _place(self, sensor: SensorModel, columns: Columns, pose: Floats) -> tuple[Columns, Raw, Placed]:
         """Move detections into the tracking frame. Of too many, the best scored and then the nearest are kept."""
-        # Any other layout in memory would have the kernel compiled once more, in the middle of a run.
         arrays = columns.position, columns.covariance, columns.score, columns.heading, columns.size
         raw = Raw._make(map(np.ascontiguousarray, arrays))
-        placed = place(self._model.axes, raw, pose, sensor.settings.position_std**2, sensor.scores)
+        placed = self._direct[place](self._model.axes, raw, pose, float(sensor.settings.position_std**2), sensor.scores)
         if placed.located <= MAX_DETECTIONS:
             return columns, raw, placed
         self._faults.note(sensor.name, Fault.TOO_MANY_DETECTIONS, placed.located - MAX_DETECTIONS)

@@ -188,7 +188,7 @@ def sensor_model(
         detection_probability=min(sensor.detection_probability, MAX_DETECTION_PROBABILITY),
         clutter_rate=clutter_rate,
         field=field,
-        scores=ScoreModel(sensor.score_weight, neutral, falloff),
+        scores=ScoreModel(float(sensor.score_weight), neutral, float(falloff)),
         size=size,
         log_clutter=math.log(clutter_rate / size),
         clutter_density=_clutter_density(sensor.clutter_map, settings.dimensions),

@@ -13,7 +13,7 @@ from .base import Method
 
 BRANCH_FLOOR = 1e-3
 SEARCH_TOLERANCE, TOLERANCE = 1e-3, 1e-4  # Of belief propagation: in the search, and within a sweep.
-DOUBT = 0.01  # A link this near to 0 or 1 is settled, and no reason for a sweep.
+DOUBT = 0.02  # A link this near to 0 or 1 is settled, and no reason for a sweep.
 
 
 class Variational(Method):
