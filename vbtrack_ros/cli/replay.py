@@ -1,5 +1,6 @@
 """`vbtrack replay`: a recording through the pipeline into a file."""
 
+import gc
 import time
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, ExitStack
@@ -68,6 +69,8 @@ def replay(
             append(output)
 
         warm_up(settings, tell)
+        stack.callback(gc.unfreeze)
+        gc.freeze()  # Else each full collection walks all of numba.
         pipeline, began = Pipeline(settings, publish, tell), time.monotonic()
         if second_draft:
             pipeline.report_assignments(stack.enter_context(write_assignments(second_draft)))

@@ -1,4 +1,6 @@
-"""The variational tracker's steps around the growing of branches. docs/methods.md explains them."""
+"""The variational tracker's steps around its sweeps. docs/methods.md explains them."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +21,20 @@ from .arrays import (
     Summary,
 )
 from .hindsight import reconcile
+from .hypotheses import Beam, grow
 from .jit import kernel, scratch, thin
 from .trajectory import advance
 
 SURE = 0.99  # A candidate this likely to be real becomes a member, which the model takes as given.
 RECENT = 8  # Scans for which a doubt is a reason to sweep. By then the sweeps have made of it what they can.
+
+
+class Effort(NamedTuple):
+    """How hard the open scans are searched."""
+
+    beam: Beam
+    tolerance: float  # Of belief propagation.
+    doubt: float  # A link this near to 0 or 1 is settled, and no reason for a sweep.
 
 
 @kernel
@@ -50,7 +61,7 @@ def forget(
 
 
 @kernel
-def open_scans(
+def _open_scans(
     model: Model,
     scans: Scans,
     detections: Detections,
@@ -109,28 +120,31 @@ def _unsettled(offset: Ints, links: Links, member: Flags, closing: int, doubt: f
 
 
 @kernel
-def conclude(
+def search(
     model: Model,
     scans: Scans,
     detections: Detections,
-    opened: Priors,
-    branches: Branches,
+    priors: Priors,
     links: Links,
-    meta: Floats,
     member: Flags,
+    k: int,
     frontier: int,
-    doubt: float,
-) -> tuple[Summary, Ints]:
-    """Reconcile the branches, relink and promote. `meta` is the priors' at the window's start.
+    effort: Effort,
+) -> tuple[Ints, Branches, Summary, Ints]:
+    """Associate the scans from the `frontier` on afresh, or from the new scan k if that lies before it, and promote.
 
-    Returns the tracks' standing, and the members that need sweeping.
+    Returns the scan from which each track's branches grew, those, the tracks' standing, and the members to sweep.
     """
+    opened, free = _open_scans(model, scans, detections, priors, links, member, min(k, frontier))
+    branches = grow(
+        model, scans, detections, free, opened, len(scans.time), effort.beam, effort.tolerance, links.detectability
+    )
     reconcile(scans, detections, opened, branches)
     summary = readout.summarise(model, branches)
     readout.relink(branches, readout.masses(branches), opened.start, len(scans.time), links)
     for i in range(len(member)):
         if summary.real[i] >= SURE and opened.start[i] < frontier and not member[i]:
-            total, member[i] = hmm.mass(meta[i]), True
+            total, member[i] = hmm.mass(priors.meta[i]), True
             for s in range(STATES):
-                meta[i, s] /= total
-    return summary, _unsettled(scans.offset, links, member, frontier, doubt)
+                priors.meta[i, s] /= total
+    return opened.start, branches, summary, _unsettled(scans.offset, links, member, frontier, effort.doubt)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels import report
-from ..kernels.arrays import NONE, Floats, Ints
+from ..kernels.arrays import Floats, Ints
 from .labels import Labels
 
 
@@ -64,7 +64,7 @@ def tracks_of(time: float, labels: Labels, ids: Ints, label: Ints, numbers: Floa
         heading_variance=numbers[:, report.HEADING_VARIANCE],
         turn_rate=numbers[:, report.TURN_RATE],
         size=numbers[:, report.SIZE : report.SIZE + 3],
-        class_name=["" if number == NONE else labels.names[number] for number in label.tolist()],
+        class_name=labels.named(label),
         class_probability=numbers[:, report.CLASS_PROBABILITY],
         first_seen=numbers[:, report.FIRST_SEEN],
         last_seen=numbers[:, report.LAST_SEEN],

@@ -11,9 +11,9 @@ from ..models.labels import Labels
 from ..models.settings import Settings
 from .base import Method
 
-BRANCH_FLOOR = 1e-3
-SEARCH_TOLERANCE, TOLERANCE = 1e-3, 1e-4  # Of belief propagation: in the search, and within a sweep.
-DOUBT = 0.02  # A link this near to 0 or 1 is settled, and no reason for a sweep.
+BRANCH_FLOOR = 2e-3
+SEARCH_TOLERANCE, TOLERANCE = 2e-2, 1e-4  # Of belief propagation: in the search, and within a sweep.
+DOUBT = 0.02
 
 
 class Variational(Method):
@@ -21,7 +21,7 @@ class Variational(Method):
 
     def __init__(self, settings: Settings, labels: Labels, faults: Faults) -> None:
         super().__init__(settings, max(settings.vb.window, settings.vb.open_scans + 2), labels, faults)
-        self._beam = hypotheses.Beam(settings.vb.branches, BRANCH_FLOOR)
+        self._effort = search.Effort(hypotheses.Beam(settings.vb.branches, BRANCH_FLOOR), SEARCH_TOLERANCE, DOUBT)
         self._branches = make_branches(self.model, 0, 0, 0)
         self._opened = np.empty(0, np.int64)  # (N,) The scan from which each track's branches were grown.
 
@@ -37,18 +37,9 @@ class Variational(Method):
 
     def _associate(self, k: int) -> None:
         """Search the open scans afresh: members from what the sweeps made of their past, candidates whole."""
-        problem = model, scans, detections, priors, links = self.problem
-        member, end = self.table.records.member, len(self.window)
-        frontier = end - self.settings.vb.open_scans
-        opened, free = self._direct[search.open_scans](*problem, member, min(k, frontier))
-        self._opened, self._branches = (
-            opened.start,
-            self._direct[hypotheses.grow](
-                model, scans, detections, free, opened, end, self._beam, SEARCH_TOLERANCE, links.detectability
-            ),
-        )
-        self.summary, unsettled = self._direct[search.conclude](
-            model, scans, detections, opened, self._branches, links, priors.meta, member, frontier, DOUBT
+        frontier = len(self.window) - self.settings.vb.open_scans
+        self._opened, self._branches, self.summary, unsettled = self._direct[search.search](
+            *self.problem, self.table.records.member, k, frontier, self._effort
         )
         if len(unsettled):
             self.sweep(unsettled)

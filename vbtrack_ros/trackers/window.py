@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ class _Queue:
         added, kept = slice(at, at + count), slice(begin, end + count)
         for buffer, values in zip(self._buffers, new, strict=True):
             buffer[added] = values
-        return [buffer[kept] for buffer in self._buffers]
+        return list(map(itemgetter(kept), self._buffers))
 
 
 class Window:
