@@ -1,17 +1,22 @@
 """The docs show what the code does."""
 
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from replaying import last_block, replay
+from replaying import last_block, replay, vbtrack
 
 import vbtrack_ros
+from vbtrack_ros.cli.arguments import parser
+from vbtrack_ros.evaluation.report import MEANINGS
 from vbtrack_ros.formats.csv_tracks import COLUMNS
+from vbtrack_ros.formats.settings_file import parse_override, presets
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def block(page, language):
@@ -37,10 +42,43 @@ def test_the_settings_and_csv_examples_run(tmp_path):
     assert block("replay.md", "text").strip() == COLUMNS
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def commands(page):
+    """Return the words of each `vbtrack` command on a page, but for those that only show a form."""
+    text = "".join(re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), re.DOTALL)).replace("\\\n", " ")
+    lines = (line for line in text.splitlines() if line.startswith("vbtrack ") and "INPUT" not in line)
+    return [shlex.split(line, comments=True)[1:] for line in lines]
+
+
+@pytest.mark.parametrize("page", ["fitting.md", "evaluating.md"])
+def test_a_pages_commands_run_one_after_another(page, tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib")
+    monkeypatch.chdir(tmp_path)
+    for words in commands(ROOT / "docs" / page):
+        assert vbtrack(*words) == 0
+    assert len(list(tmp_path.iterdir())) >= 3
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_on_a_users_own_files_have_known_flags_and_settings(page):
+    for words in commands(page):
+        given = parser().parse_args(words[: words.index("--ros-args")] if "--ros-args" in words else words)
+        if getattr(given, "config", "") in (None, *presets()):
+            assert vbtrack_ros.load_settings(given.config, dict(map(parse_override, given.param))).tracker
+
+
+def test_the_example_map_loads_and_every_measure_is_explained(tmp_path):
+    (tmp_path / "p.yaml").write_text(block("fitting.md", "yaml"))
+    assert vbtrack_ros.load_settings(tmp_path / "p.yaml").sensors["radar"].clutter_map.fixed_to == "sensor"
+    assert [name for name in MEANINGS if f"`{name}`" not in (ROOT / "docs/evaluating.md").read_text()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, section in re.findall(r"\]\(([^)#]*)#([^)]+)", page.read_text("utf-8")):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (target or page.name)).read_text("utf-8"), re.MULTILINE)
+        assert section in [heading.lower().replace(" ", "-") for heading in headings]
 
 
 def test_the_version_is_the_same_everywhere():

@@ -1,4 +1,4 @@
-"""Checks on the name of a file that `follow` or `contour` is to write."""
+"""Checks on the name of a file that a command is to write."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path

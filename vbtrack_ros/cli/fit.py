@@ -7,7 +7,6 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..formats.bag_scans import BagScans
-from ..formats.recordings import check_apart
 from ..formats.settings_writer import settings_text
 from ..formats.staging import staged
 from ..formats.topics import topic_of
@@ -19,6 +18,7 @@ from ..models.scan import Scan
 from ..models.settings import Settings
 from ..pipeline.schema import check_sensor_name, entries, value_of
 from ..trackers.warm_up import warm_up
+from .destinations import check_output
 from .inputs import collect
 from .terminal import aligned, progress, say
 
@@ -101,10 +101,7 @@ def fit_command(
     paths: Sequence[Path], output: Path, settings: Settings, keep: Collection[str], maps: str, force: bool
 ) -> None:
     """Fit, write the settings file, and print what changed."""
-    for path in paths:
-        check_apart(path, output)
-    if output.suffix.lower() not in (".yaml", ".yml"):
-        raise InputError(f"the output must end in .yaml, not {output.suffix or 'nothing'}")
+    check_output(output, "the output", (".yaml", ".yml"), paths)
     with staged(output, force) as draft:
         given, runs, frames = _read(paths, settings)
         names: Mapping[str, object] = {name: value for name, _, value in entries(given)}

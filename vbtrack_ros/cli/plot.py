@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..evaluation.run import Run
 from ..formats.inputs.images import decompress
 from ..formats.mot_scans import MotScans
-from ..formats.recordings import check_apart, open_recording
+from ..formats.recordings import open_recording
 from ..formats.staging import staged
 from ..formats.track_files import TrackFile, holds_only_tracks, read_tracks
 from ..formats.video import ANIMATIONS, write_video
@@ -25,6 +25,7 @@ from ..pipeline.items import Output
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.transforms import SECOND
 from ..trackers.warm_up import warm_up
+from .destinations import check_output
 from .inputs import play, settings_for
 from .terminal import progress, say
 
@@ -108,11 +109,7 @@ def _gather(given: argparse.Namespace, overrides: Mapping[str, Any]) -> Run:
 def plot(given: argparse.Namespace, overrides: Mapping[str, Any]) -> None:
     """Draw the run and write the file."""
     suffix = given.output.suffix.lower()
-    if suffix not in (*PICTURES, *ANIMATIONS):
-        raise InputError(
-            f"the output must end in one of {', '.join((*PICTURES, *ANIMATIONS))}, not {suffix or 'nothing'}"
-        )
-    check_apart(given.input, given.output)
+    check_output(given.output, "the output", (*PICTURES, *ANIMATIONS), [given.input])
     try:
         from ..evaluation import picture
     except ImportError:

@@ -24,6 +24,7 @@ class Inbox:
 
     def __init__(self) -> None:
         self._letters: deque[Letter] = deque()
+        self._new_scans = False  # Some have come since the last shedding.
 
     def __len__(self) -> int:
         return len(self._letters)
@@ -31,10 +32,12 @@ class Inbox:
     def put(self, letter: Letter) -> None:
         """Queue a message."""
         self._letters.append(letter)
+        self._new_scans |= letter.type in DECODERS
 
     def take(self, now: float, patience: float, faults: Faults) -> Letter:
         """Return the oldest message. If that has waited too long, first shed all but each sensor's newest scan."""
-        if now - self._letters[0].queued > patience or len(self._letters) > MAX_LETTERS:
+        if (self._new_scans and now - self._letters[0].queued > patience) or len(self._letters) > MAX_LETTERS:
+            self._new_scans = False
             newest = {letter.source: letter for letter in self._letters if letter.type in DECODERS}
             letters, self._letters = self._letters, deque()
             for number, letter in enumerate(letters):
