@@ -104,6 +104,14 @@ def test_assignments_name_each_detections_track(method, tmp_path, capsys):
         assert claimed == pytest.approx(np.mean([row["id"] == "-1" for row in rows(detections)]), abs=0.02)
 
 
+def test_under_counting_a_start_that_is_never_reported_is_clutter(tmp_path, capsys):
+    detections, truth = write_scene(tmp_path, settings_for(YARD), 100)
+    tracks, written = tmp_path / "tracks.csv", tmp_path / "assignments.csv"
+    counted = "tracker:=gnn", "counting.max_misses:=3", "counting.min_length:=5"
+    assert replay(detections, tracks, *counted, flags=[*flags_for(YARD), "--assignments", written]) == 0
+    assert scores(capsys, truth, tracks, "--assignments", written, "--labels", detections)["clutter_loss"] < 0.1
+
+
 @pytest.mark.parametrize("name", ["run.png", "run.gif"])
 def test_a_run_is_drawn(yard, tmp_path, name):
     image = pytest.importorskip("PIL.Image")

@@ -168,7 +168,7 @@ def test_with_no_writable_home_the_node_compiles_answers_and_stops_cleanly(peer,
     with tracker(peer, stop=stop, env=kept | {"HOME": "/proc/none", "TMPDIR": str(tmp_path)}):
         peer.wait(lambda: peer.status("tracking").message == "compiling kernels", 60)
         assert state(peer) == "unconfigured"
-        peer.wait(lambda: list(tmp_path.glob("vbtrack_ros-*/*/*/*.nbc")), 60)
+        peer.wait(lambda: list(tmp_path.glob("vbtrack_ros-*/*/*.nbc")), 60)
 
 
 def test_a_bad_qos_override_stops_the_node_with_one_line():

@@ -138,18 +138,15 @@ def replay_many(given: argparse.Namespace, overrides: Mapping[str, Any]) -> int:
         raise InputError("--assignments takes one input and one output file")
     if given.output.is_file() or (given.output.suffix and not given.output.is_dir()):
         raise InputError(f"the output must be a folder, not {given.output}; --format chooses the kind of file")
-    load_settings(given.config, overrides)
+    usual, jobs, failed = load_settings(given.config, overrides), [], 0
     sources = list(dict.fromkeys(path.resolve() for path in given.inputs))
-    jobs, failed = [], 0
     for source, output in zip(sources, _outputs(sources, given.output.resolve(), given.format or "csv"), strict=True):
-        try:
-            if output in sources:
-                raise InputError(f"the output {output} would replace an input")
+        if output in sources:
+            raise InputError(f"the output {output} would replace an input")
+        settings = usual
+        with suppress(InputError):  # The replay will meet it again, and log it.
             settings = settings_for(source, given.config, overrides, lambda _: None)
-            jobs.append(Job(source, output, settings, tuple(given.extras), given.force))
-        except InputError as error:
-            say(f"{source}: error: {error}")
-            failed += 1
+        jobs.append(Job(source, output, settings, tuple(given.extras), given.force))
     due = [job for job in jobs if given.force or not job.is_done()]
     count, finished = min(given.jobs or 1, len(due)), 0
     if not given.scheduler:  # Workers then load the kernels, and do not each compile them.

@@ -60,7 +60,7 @@ def _number(out: Array, at: int, value: float, style: int, precision: int, origi
     at += stamp < 0 if style == STAMP else math.copysign(1.0, value) < 0.0
     if style == STAMP:
         return _decimal(out, at, *_trimmed(abs(stamp), variable(9), variable(1)))
-    if style == FIXED and abs(value) * _POWERS[precision] < 1e15:
+    if style == FIXED and abs(value) * _POWERS[precision] < 2.0**53:
         return _decimal(out, at, round(abs(value) * _POWERS[precision]), precision)
     return _general(out, at, abs(value), precision if style == GENERAL else 15)
 

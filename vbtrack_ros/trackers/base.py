@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from ..kernels import evidence, naming, readout, report, roster, sway
-from ..kernels.arrays import Ints, Summary
+from ..kernels.arrays import Floats, Ints, Summary
 from ..kernels.direct import direct_calls
 from ..kernels.readout import Estimates
 from ..models.faults import Fault, Faults
@@ -89,7 +89,11 @@ class Method(ABC):
     def settle(self, count: int, keep: Ints | None = None) -> None:
         """Tell the reporter of the oldest scans, whose associations are then final, and of the tracks that stay."""
         if self.reporter:
-            self.reporter.settle(self.window, self.table, self.summary.real, count, keep)
+            self.reporter.settle(self.window, self.table, self._credence(), count, keep)
+
+    def _credence(self) -> Floats:
+        """Return the probability that each track's detections are an object's."""
+        return self.summary.real
 
     def tracks(self, k: int, ahead: float = 0.0) -> Tracks:
         """Report the tracks at scan k, or `ahead` seconds after it, given all scans so far."""

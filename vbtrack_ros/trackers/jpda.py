@@ -154,6 +154,12 @@ class Jpda(Filter):
         detected = weight.max(1) > 1 - weight.sum(1)
         return np.column_stack(counting.count(self._rule, before, born, detected, view, filtered.meta))
 
+    def _credence(self) -> Floats:
+        """Counting takes every start for an object, but reports only those that have lasted."""
+        if not (self._rule and self._history):
+            return self.summary.real
+        return self.summary.real * (Counts(*self._history[-1].ledger.T).span >= self._rule.min_length)
+
     def _revised(self, existence: Floats, serial: Ints, k: int) -> Floats:
         then, now = (Counts(*s.ledger[s.rows(serial)].T) for s in (self._history[k], self._history[-1]))
         alive = self._history[k].filtered.meta[self._history[k].rows(serial), ACTIVE]
