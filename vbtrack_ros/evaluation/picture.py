@@ -157,6 +157,8 @@ class Picture:
             spreads = np.nan_to_num(now.covariance)
             rings = [at[:2] + ellipse(spread) for at, spread in zip(now.position, spreads, strict=True)]
             yield axes.add_collection(PolyCollection(rings, facecolors=shades, edgecolors=shades, alpha=0.4, zorder=2))
+        ends = np.reshape([line[-1] for line in tracks.values()], (-1, 2))  # A path of one point has no line.
+        yield axes.scatter(*ends.T, s=5, c=[colour(name) for name in tracks] or None, zorder=3)
         yield axes.scatter(*now.position[:, :2].T, s=14, c=shades or None, zorder=5)
         named = tracks if len(tracks) <= MAX_LABELS // 2 else {n: tracks[n] for n in now.id.tolist() if n in tracks}
         for name, line in list(named.items())[:MAX_LABELS]:
