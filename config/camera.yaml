@@ -23,6 +23,8 @@
       memory: 0.2               # s. A box's width follows the stride, so it is hardly averaged.
     appearance:                 # Used where there are images.
       weight: 10.0              # Log evidence per unit of distance between colour histograms.
+    vb:
+      window: 10                # Frames. Two more add nothing but work.
     ovbt:
       max_sleep: 30             # Frames for which that tracker waits for a hidden person.
     output:

@@ -42,6 +42,7 @@ def _folder(module: str) -> Path:
 class _Locator(caching._CacheLocator):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._folder = _folder(function.__module__.rpartition(".")[2])
+        self._py_file = function.__code__.co_filename  # numba names it in its warnings.
 
     def get_cache_path(self) -> str:
         return str(self._folder)

@@ -69,10 +69,10 @@ def checked(name: str, values: ArrayLike | None, shape: tuple[int, ...], fill: f
 
 def _count(**arrays: ArrayLike | None) -> int:
     for name, values in arrays.items():
-        if values is not None and (given := _floats(name, values)).size:
+        if values is not None and (given := values if isinstance(values, np.ndarray) else _floats(name, values)).size:
             if given.ndim != 2 and name != "bearing":
                 raise InputError(f"the scan's {name} has shape {given.shape}, not a row for each detection")
-            return len(np.atleast_1d(given))
+            return len(given) if given.ndim else 1
     return 0
 
 
