@@ -19,7 +19,7 @@ from ..formats.track_files import TrackFile, holds_only_tracks, read_tracks
 from ..formats.video import ANIMATIONS, write_video
 from ..kernels.arrays import Array
 from ..models.estimate import Estimate
-from ..models.intake import Observation
+from ..models.observation import Observation
 from ..models.settings import Settings
 from ..pipeline.items import Output
 from ..pipeline.pipeline import Pipeline

@@ -10,7 +10,7 @@ from ..kernels.arrays import RAY, Array, Floats
 from ..kernels.attributes import SIZE
 from ..models.clutter import map_coordinates
 from ..models.estimate import Estimate
-from ..models.intake import Observation
+from ..models.observation import Observation
 
 
 class Sighting(NamedTuple):

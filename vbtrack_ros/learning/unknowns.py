@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..models.faults import Faults
-from ..models.intake import Intake, Observation
+from ..models.intake import Intake
+from ..models.observation import Observation
 from ..models.polar import ANGLE_STD, angles
 from ..models.scan import Scan
 from ..models.settings import Settings

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from .clutter import map_coordinates
 from .columns import Columns, checked, columns_of, pose_of
 from .faults import Fault, Faults
 from .labels import Labels
+from .observation import Observation
 from .scan import Scan
 from .sensor import Sensor
 from .settings import Settings
@@ -28,40 +28,6 @@ MAX_DETECTIONS = 10_000  # In one scan.
 MAX_POSE_AGE = 5.0  # s. An older pose says nothing of a sensor's velocity now.
 _UPRIGHT, _NO_WIDTHS = np.eye(3, 4), np.empty(0)
 _AS_IT_IS = nullcontext()
-
-
-class Observation(NamedTuple):
-    """A scan's usable detections in the tracking frame, as `Detections` has them."""
-
-    time: float
-    sensor: SensorModel
-    pose: Floats  # (3, 4)
-    pointing: bool  # Its sensor gives bearings alone, so it discovers nothing.
-    located: int  # The first so many have a position.
-    position: Floats
-    covariance: Floats
-    log_clutter: Floats  # Of the position or bearing alone.
-    log_speed: Floats | None  # What its speeds add to that.
-    noise: float
-    label: Ints
-    strip_top: Floats
-    kind: Ints
-    lines: Floats
-    look: Floats | None
-    attributes: Floats  # (m, MEASURED)
-    horizon: Floats | None
-    row: Ints  # Where each stood in the scan as that was given.
-
-    def only(self, rows: Ints) -> "Observation":
-        """Return it with some of its detections."""
-        columns = {name: getattr(self, name) for name in _COLUMNS}
-        return self._replace(**{name: column[rows] for name, column in columns.items() if column is not None})
-
-
-_COLUMNS = (  # Those with a row for each detection.
-    *("position", "covariance", "log_clutter", "log_speed", "label", "strip_top"),
-    *("kind", "lines", "look", "attributes", "row"),
-)
 
 
 class Intake:

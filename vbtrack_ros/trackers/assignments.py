@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import NONE, Array, Detections, Floats, Ints
-from ..models.intake import Observation
+from ..models.observation import Observation
 from .table import Table
 from .window import Window
 

@@ -10,8 +10,8 @@ from ..kernels.arrays import Floats, Ints, Summary
 from ..kernels.direct import direct_calls
 from ..kernels.readout import Estimates
 from ..models.faults import Fault, Faults
-from ..models.intake import Observation
 from ..models.labels import Labels
+from ..models.observation import Observation
 from ..models.settings import Settings
 from ..models.tracks import Tracks, tracks_of
 from ..models.world import object_model, report_policy, shape_model

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 from ..errors import InputError
 from ..models.faults import Fault, Faults
-from ..models.intake import Intake, Observation
+from ..models.intake import Intake
 from ..models.labels import Labels
+from ..models.observation import Observation
 from ..models.scan import Scan
 from ..models.settings import Settings
 from ..models.tracks import Tracks, no_tracks

@@ -11,9 +11,9 @@ from ..models.labels import Labels
 from ..models.settings import Settings
 from .base import Method
 
-BRANCH_FLOOR = 2e-3
+BRANCH_FLOOR = 2e-3  # Relative to a track's best branch. At 0.01 accuracy begins to fall.
 SEARCH_TOLERANCE, TOLERANCE = 2e-2, 1e-4  # Of belief propagation: in the search, and within a sweep.
-DOUBT = 0.02
+DOUBT = 0.02  # See `search.Effort`.
 
 
 class Variational(Method):

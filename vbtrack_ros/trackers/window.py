@@ -13,7 +13,7 @@ from ..kernels.arrays import CELLS, NONE, TRAITS, Array, Detections, Floats, Mod
 from ..kernels.attributes import MEASURED
 from ..kernels.births import first_sightings
 from ..kernels.direct import Direct
-from ..models.intake import Observation
+from ..models.observation import Observation
 from ..models.world import SensorModel
 
 _HORIZON, _LOOK = -1, Detections._fields.index("look")
