@@ -145,6 +145,15 @@ def test_a_hopeless_fit_is_refused_and_writes_nothing(tmp_path, capsys, text, wo
     assert not (tmp_path / "fit.yaml").exists()
 
 
+def test_a_bags_metadata_is_not_replaced_by_the_fit(tmp_path, capsys):
+    assert vbtrack("simulate", "-o", tmp_path / "yard", "-pduration:=1") == 0
+    metadata = tmp_path / "yard/metadata.yaml"
+    before = metadata.read_bytes()
+    assert vbtrack("fit", tmp_path / "yard", "-o", metadata, "--force") == 1
+    assert "would replace the input" in refusal(capsys)
+    assert metadata.read_bytes() == before
+
+
 AWKWARD = {
     "frame": "no",
     "classes.traffic cone.speed_std": 1e-5,

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..errors import InputError
+from ..formats.recordings import check_apart
 
 
 def check_output(path: Path, flag: str, suffixes: Sequence[str], inputs: Iterable[Path]) -> None:
-    """Refuse a file of another kind, or one that is among the inputs."""
+    """Refuse a file of another kind, or one that is an input or a part of one."""
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{flag} must end in {' or '.join(suffixes)}, not {path.suffix or 'nothing'}")
-    if path.resolve() in map(Path.resolve, inputs):
-        raise InputError(f"the output {path} would replace the input")
+    for source in inputs:
+        check_apart(source, path)
