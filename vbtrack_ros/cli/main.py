@@ -31,7 +31,6 @@ def _run_node(given: argparse.Namespace, overrides: dict[str, Any], ros_argument
 def _run(given: argparse.Namespace, ros_arguments: list[str]) -> int:
     # Each command's module is imported only here, so that none waits for another's libraries.
     from ..formats.settings_file import parse_override
-    from .inputs import settings_for
 
     overrides = dict(map(parse_override, getattr(given, "param", ())))
     if given.command == "replay" and (given.inputs[1:] or given.format or given.jobs or given.scheduler):
@@ -39,6 +38,7 @@ def _run(given: argparse.Namespace, ros_arguments: list[str]) -> int:
 
         return replay_many(given, overrides)
     if given.command == "replay":
+        from .inputs import settings_for
         from .replay import replay
 
         source = given.inputs[0]
@@ -46,6 +46,7 @@ def _run(given: argparse.Namespace, ros_arguments: list[str]) -> int:
         replay(source, given.output, settings, extras=given.extras, force=given.force, assignments=given.assignments)
     elif given.command == "fit":
         from .fit import fit_command
+        from .inputs import settings_for
 
         settings = settings_for(given.inputs[0], given.config, overrides)
         fit_command(given.inputs, given.output, settings, given.keep, given.clutter_map, given.force)

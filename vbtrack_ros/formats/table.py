@@ -176,7 +176,7 @@ class Table:
         """Tell which cells of a column hold anything."""
         if name not in self:
             return np.zeros(len(self), bool)
-        return np.array([len(cell) > 4 or cell.lower() not in MISSING for cell in self.texts(name)], bool)
+        return np.array([cell.lower() not in MISSING for cell in self.texts(name)], bool)
 
     def stamps(self, name: str) -> Ints:
         """Return a column of seconds as exact nanoseconds."""

@@ -90,11 +90,7 @@ def _appearance(values: ArrayLike, count: int) -> Floats | None:
 def columns_of(scan: Scan) -> Columns:
     """Check that a scan's arrays fit together, and copy them. The labels are left for the caller to set."""
     position = _floats("position", scan.position)
-    m = (
-        len(position)
-        if position.ndim == 2 and position.size
-        else _count(position=position, box=scan.box, bearing=scan.bearing)
-    )
+    m = _count(position=position, box=scan.box, bearing=scan.bearing)
     if scan.class_name is not None and len(scan.class_name) != m:
         raise InputError(f"the scan has {len(scan.class_name)} class names for {m} detections")
     out = Columns(

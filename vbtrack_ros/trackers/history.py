@@ -29,8 +29,6 @@ class Snapshot(NamedTuple):
 class Filter(Method):
     """A method that keeps one state for each track, and a `Snapshot` for each scan of the window."""
 
-    _has_own_rules = False
-
     def __init__(self, settings: Settings, least_scans: int, labels: Labels, faults: Faults) -> None:
         super().__init__(settings, least_scans, labels, faults)
         self._history: list[Snapshot] = []
@@ -54,7 +52,7 @@ class Filter(Method):
         return ledger
 
     def _revised(self, existence: Floats, serial: Ints, k: int) -> Floats:
-        """Return the existence of these tracks at scan k, for a method that `_has_own_rules`."""
+        """Return the existence of these tracks at scan k, for a method whose ledger holds rules of its own."""
         return existence
 
     def _forget(self, dropped: int, tracks: Ints) -> None:
@@ -66,7 +64,7 @@ class Filter(Method):
             found = self._direct[filtering.estimate](self.model, self._history[k].filtered, tracks)
         else:
             found = filtering.estimate(self.model, self._smoothed(tracks, k), np.arange(len(tracks)))
-        if self._has_own_rules:
+        if self._history[k].ledger.size:
             begun = self.table.priors.start[tracks] <= k
             found.existence[begun] = self._revised(found.existence[begun], self.table.records.serial[tracks[begun]], k)
         return found

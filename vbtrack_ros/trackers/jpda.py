@@ -66,7 +66,6 @@ class Jpda(Filter):
         self._recipe = recipe(settings)
         super().__init__(settings, max(self._recipe.frames + 2, 6), labels, faults)
         self._rule = settings.counting if settings.counting.max_misses else None
-        self._has_own_rules = bool(self._rule)
         self._is_plain = self._recipe == Recipe(Solver(PROPAGATED)) and not self._rule
 
     def _associate(self, k: int) -> None:

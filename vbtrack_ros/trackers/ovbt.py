@@ -18,8 +18,6 @@ LEAST_SHARE = 0.1  # Of a detection, which a sleeping track still expects. At 0 
 class Ovbt(Filter):
     """Variational EM on each scan, with births, visibility and deaths decided around it."""
 
-    _has_own_rules = True
-
     def __init__(self, settings: Settings, labels: Labels, faults: Faults) -> None:
         given = settings.ovbt
         super().__init__(settings, given.birth_scans + 3, labels, faults)
