@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from common import SCENES, conclude, parser, replay, scorer, table
@@ -28,6 +29,16 @@ LASER_FLOORS = {"people": {"recall": 0.98, "switches": 3, "velocity": 0.25}, "bu
 # For these lower is better, so their figures above are ceilings.
 ERRORS = {"phantom", "position", "velocity", "switches", "moving"}
 MAX_GOSPA_RATIO = 1.10
+# The sets whose covariance and existence are checked, each with its preset, and with the least and the greatest value
+# of some measures. No width may be a quarter above that of the first release.
+CALIBRATED = 0.90, 0.98
+CALIBRATION: dict[str, tuple[str, dict[str, tuple[float, float]]]] = {
+    "kitti": ("driving", {"width": (0.0, 0.27), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
+    "nuscenes": ("", {"sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
+    "radar": ("", {"exist_gap": (0.0, 0.12)}),
+    "people": ("indoor", {"width": (0.0, 0.17)}),
+    "ferry": ("marine", {"cover95": (0.85, 0.98), "missed": (0.0, 0.30)}),
+}
 
 
 def is_worse(measure: str, figure: float, floor: float) -> bool:
@@ -35,6 +46,7 @@ def is_worse(measure: str, figure: float, floor: float) -> bool:
     return figure > floor if measure in ERRORS else figure < floor
 
 
+@cache
 def score_set(folder: Path, name: str, *options: str) -> dict[str, float]:
     """Replay each recording of a set from a cold start, and score the set as a whole."""
     command = [sys.executable, str(folder / "tools/score_sets.py"), str(folder / "data" / name), "--", *options]
@@ -79,6 +91,26 @@ def lasers(folder: Path) -> Iterator[str]:
     print(table(("Set", "Measure", "No settings", "`indoor`"), rows))
 
 
+def calibration(folder: Path) -> Iterator[str]:
+    """The same for how well covariance and existence match the truth."""
+    rows, measures = [], ("cover95", "speed95", "width", "sure", "exist_gap")
+    for name, (preset, limits) in CALIBRATION.items():
+        run = score_set(folder, name, *("--config", preset) * bool(preset))
+        limits = {measure: CALIBRATED for measure in measures[:2] if measure in run} | limits
+        shown = measures[:3] if name == "people" else measures  # Not all its people are labelled.
+        rows.append(
+            [
+                f"`{name}`",
+                f"`{preset}`" if preset else "none",
+                *(run.get(m, "") if m in shown else "" for m in measures),
+            ]
+        )
+        yield from (
+            f"{measure} on {name}" for measure, (low, high) in limits.items() if not low <= run[measure] <= high
+        )
+    print(table(("Set", "Preset", *(f"`{measure}`" for measure in measures)), rows))
+
+
 def second_half(source: Path, target: Path, start: float) -> Path:
     """Copy the header of a CSV file whose first column is the time, and its rows from `start` on."""
     header, *lines = source.read_text().splitlines()
@@ -111,6 +143,8 @@ if __name__ == "__main__":
     arguments = command.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = arguments.folder
-        conclude(
-            [*scenes(folder, Path(temporary)), *recordings(folder), *fusion(folder), *lasers(folder)], arguments.check
+        checks = (
+            scenes(folder, Path(temporary)),
+            *(check(folder) for check in (recordings, fusion, lasers, calibration)),
         )
+        conclude([failure for check in checks for failure in check], arguments.check)

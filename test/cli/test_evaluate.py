@@ -146,3 +146,11 @@ def test_in_a_crowded_picture_only_the_tracks_that_move_are_named(tmp_path):
         False,
         True,
     ]
+
+
+def test_the_calibration_is_drawn_and_not_written_over(small, tmp_path):
+    picture = tmp_path / "calibration.svg"
+    assert vbtrack("evaluate", *small, "--calibration", picture) == 0
+    assert "share of true positions inside" in picture.read_text()
+    assert vbtrack("evaluate", *small, "--calibration", picture) == 1
+    assert vbtrack("evaluate", *small, "--calibration", picture, "--force") == 0

@@ -11,7 +11,10 @@ from .visual_arguments import add_contour, add_follow
 
 RECORDING = "a bag (.mcap, .db3, their folder, ROS 1), CSV file or MOT folder"
 TRACKS = "a CSV file, a bag or a MOT .txt file"
-SWITCHES = "duration, seed, sensors, or a sensor's delay, dropout, loss or clutter, such as radar.delay:=0.3"
+SWITCHES = (
+    "duration, seed, sensors, or a sensor's delay, dropout, loss, clutter, mount_error or clock_error, "
+    "such as radar.delay:=0.3"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -115,6 +118,9 @@ def _add_evaluate(commands: Any) -> None:
     text = "the CSV of detections with a column id for each one's true object (default: the nearest in the truth)"
     parser.add_argument("--labels", type=Path, metavar="FILE", help=text)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    text = "draw claimed against observed coverage and existence into this .png, .svg or .pdf file"
+    parser.add_argument("--calibration", type=Path, metavar="FILE", help=text)
+    parser.add_argument("--force", action="store_true", help="replace that file if it exists")
     for flag, side in (("--max", "above"), ("--min", "below")):
         text = f"exit with 3 if this measure is {side} this value"
         parser.add_argument(flag, type=limit, action="append", default=[], metavar="NAME=VALUE", help=text)

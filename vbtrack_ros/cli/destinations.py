@@ -6,6 +6,9 @@ from pathlib import Path
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.recordings import check_apart
 
+PICTURES = (".png", ".svg", ".pdf")
+NO_MATPLOTLIB = "drawing needs matplotlib: pip install 'vbtrack_ros[plot]'"
+
 
 def check_output(path: Path, flag: str, suffixes: Sequence[str], inputs: Iterable[Path]) -> None:
     """Refuse a file of another kind, or one that is an input or a part of one."""

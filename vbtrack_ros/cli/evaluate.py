@@ -4,19 +4,21 @@ import argparse
 import difflib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.evaluation import identity
-from vbtrack_ros.evaluation.alignment import Lookup, align
+from vbtrack_ros.evaluation.alignment import Aligned, Lookup, align
 from vbtrack_ros.evaluation.partition import Partition, nearest_objects, partition
 from vbtrack_ros.evaluation.report import MEANINGS, measures
+from vbtrack_ros.formats.common.atomic_write import staged
 from vbtrack_ros.formats.csv.assignments import read_assignments, true_sources
 from vbtrack_ros.formats.track_files import TrackFile, read_tracks
 
+from .destinations import NO_MATPLOTLIB, PICTURES, check_output
 from .terminal import aligned, say
 
 PAST_A_LIMIT = 3  # Exit code if a measure breaks --max or --min. 1 and 2 mean bad input and bad usage.
@@ -36,6 +38,8 @@ def _check(given: argparse.Namespace) -> None:
             raise InputError(f"{name} needs --assignments")
     if (given.assignments or given.labels) and len(given.assignments) != len(given.tracks):
         raise InputError("give --assignments once for each file of tracks")
+    if given.calibration:
+        check_output(given.calibration, "--calibration", PICTURES, [given.truth, *given.tracks])
 
 
 def _default_cutoff(truth: TrackFile, boxes: bool) -> float:
@@ -59,11 +63,26 @@ def _cell(value: float) -> str:
     return str(value) if isinstance(value, int) else f"{value:.3f}"
 
 
+def _short_names(paths: Collection[str]) -> list[str]:
+    """Return the files' names, or their paths if the names are not all different."""
+    names = [Path(path).name for path in paths]
+    return names if len(set(names)) == len(names) else list(paths)
+
+
+def _draw(runs: Mapping[str, Aligned], cutoff: float, path: Path, force: bool) -> None:
+    try:
+        from vbtrack_ros.evaluation.reliability import save_reliability
+    except ImportError:
+        raise InputError(NO_MATPLOTLIB) from None
+    with staged(path, force) as draft:
+        save_reliability(dict(zip(_short_names(runs), runs.values(), strict=True)), cutoff, draft)
+    say(f"wrote {path}")
+
+
 def _table(results: Results) -> str:
     known = [name for name in MEANINGS if any(not math.isnan(run.get(name, math.nan)) for run in results.values())]
     rows = [(name, *(_cell(run[name]) for run in results.values()), MEANINGS[name]) for name in known]
-    names = [Path(path).name for path in results]
-    return aligned([("", *(names if len(set(names)) == len(names) else results), ""), *rows], range(1, len(names) + 1))
+    return aligned([("", *_short_names(results), ""), *rows], range(1, len(results) + 1))
 
 
 def _breaches(given: argparse.Namespace, results: Results) -> Iterator[str]:
@@ -83,11 +102,11 @@ def evaluate(given: argparse.Namespace) -> int:
     truth = read_tracks(given.truth, "truth", given.truth_topic, say)
     space = given.space or ("image" if truth.boxes else "plane")
     boxes, dimensions = space == "image", 3 if space == "volume" else 2
-    cutoff, results = given.cutoff or _default_cutoff(truth, boxes), {}
+    cutoff, results, runs = given.cutoff or _default_cutoff(truth, boxes), {}, {}
     for number, path in enumerate(given.tracks):
         tracks = read_tracks(path, "tracks", given.tracks_topic, say, truth.rate)
         try:
-            run = align(truth, tracks, given.at, dimensions)
+            run = runs[str(path)] = align(truth, tracks, given.at, dimensions)
             results[str(path)] = {"scans": len(run.truths), **measures(run, cutoff, boxes)}
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
@@ -99,6 +118,8 @@ def evaluate(given: argparse.Namespace) -> int:
             results[str(path)] |= found._asdict()
     if not set(identity.MEASURES) <= set(next(iter(results.values()))):
         say(NO_TRACKEVAL)
+    if given.calibration:
+        _draw(runs, cutoff, given.calibration, given.force)
     breaches = list(_breaches(given, results))
     if given.json:
         plain = {path: {k: None if math.isnan(v) else v for k, v in run.items()} for path, run in results.items()}

@@ -61,6 +61,7 @@ def _report(given: Settings, result: Fit) -> Iterator[str]:
             yield f"{name}: a clutter map of {spots} spot{'' if spots == 1 else 's'}, fixed to the {fixed_to}"
         else:
             yield f"{name}: no clutter map"
+    yield from result.sensor_errors
     if result.unsettled:
         yield f"The last pass still changed {', '.join(result.unsettled)}. To go on, fit again from the written file."
     yield _extent(result)

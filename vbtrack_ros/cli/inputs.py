@@ -40,7 +40,7 @@ def play(source: Source, pipeline: Pipeline, shown: bool = True) -> list[str]:
     faults = pipeline.faults.lines()
     if not pipeline.scans:
         raise InputError("no scan could be used: " + (" | ".join(faults) or "the topics are empty"))
-    return [f"warning: {line}" for line in (*faults, *pipeline.blindness.history())]
+    return [f"warning: {line}" for line in (*faults, *pipeline.blindness.history(), *pipeline.sensor_errors.warnings())]
 
 
 def collect(path: Path, settings: Settings) -> tuple[Source, str, list[Stretch]]:

@@ -25,11 +25,10 @@ from vbtrack_ros.pipeline.transforms import SECOND
 from vbtrack_ros.sensors.observation import Observation
 from vbtrack_ros.settings.settings import Settings
 
-from .destinations import check_output
+from .destinations import NO_MATPLOTLIB, PICTURES, check_output
 from .inputs import load_kernels, play, settings_for
 from .terminal import progress, say
 
-PICTURES = (".png", ".svg", ".pdf")
 RATE = 10  # Frames a second of an animation.
 MAX_FRAMES = 300  # A longer run is played faster, which bounds the time to draw it and the file's size.
 MARGIN = 0.04  # Space around the settings' region, as a fraction of its width.
@@ -115,7 +114,7 @@ def plot(given: argparse.Namespace, overrides: Mapping[str, Any]) -> None:
     try:
         from vbtrack_ros.evaluation import picture
     except ImportError:
-        raise InputError("drawing needs matplotlib: pip install 'vbtrack_ros[plot]'") from None
+        raise InputError(NO_MATPLOTLIB) from None
     with staged(given.output, given.force) as draft:
         run = _gather(given, overrides)
         if suffix in PICTURES:

@@ -81,6 +81,6 @@ def replay(
         if second_draft:
             pipeline.report_assignments(stack.enter_context(write_assignments(second_draft)))
         warnings = play(source, pipeline, tell is say)
-    for line in (*summary_lines(pipeline.learner), *warnings):
+    for line in (*summary_lines(pipeline.learner), *pipeline.sensor_errors.lines(), *warnings):
         tell(line)
     tell(f"{pipeline.scans} scans gave {len(ids)} tracks in {time.monotonic() - began:.1f} s; wrote {output_path}")

@@ -42,8 +42,8 @@ def match(cost: Floats, cutoff: float) -> tuple[Ints, Ints]:
     return objects[close], tracks[close]
 
 
-def consistency(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float) -> tuple[float, float]:
-    """Return `cover95` and the mean NEES per axis, over the matched tracks that have a usable covariance."""
+def normalised_errors(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float) -> Floats:
+    """Return the squared Mahalanobis error (NEES) of each matched track that has a usable covariance."""
     squares, d = list[float](), estimates[0].position.shape[1]
     for truth, estimate in zip(truths, estimates, strict=True):
         if estimate.covariance is not None:
@@ -51,8 +51,13 @@ def consistency(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff
             error, spread = truth.position[objects, :d] - estimate.position[tracks], estimate.covariance[tracks]
             told = np.linalg.det(np.nan_to_num(spread, posinf=0.0, neginf=0.0)) > 0
             squares += (error[told, None] @ np.linalg.solve(spread[told], error[told, :, None])).ravel().tolist()
-    inside = int(np.count_nonzero(np.array(squares) < chdtri(d, 0.05)))
-    return ratio(inside, len(squares)), ratio(sum(squares) / d, len(squares))
+    return np.array(squares)
+
+
+def consistency(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float) -> tuple[float, float]:
+    """Return `cover95` and the mean NEES per axis."""
+    squares, d = normalised_errors(truths, estimates, cutoff), estimates[0].position.shape[1]
+    return ratio(np.count_nonzero(squares < chdtri(d, 0.05)), len(squares)), ratio(squares.sum() / d, len(squares))
 
 
 def score(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float) -> Score:

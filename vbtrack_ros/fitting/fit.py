@@ -48,6 +48,7 @@ class Fit(NamedTuple):
     passes: int
     tracks: int  # In the last pass.
     scans: int
+    sensor_errors: list[str]  # Lines on each sensor's innovations, mount and clock.
 
 
 class _Pass:
@@ -209,4 +210,5 @@ def fit(
     result = dataclasses.replace(
         result, tracker=given.tracker, counting=given.counting, output=given.output, learn=learn
     )
-    return Fit(result, values, unsettled, list(last.scans), passes, len(last.ids), sum(map(len, last.scans.values())))
+    scans = sum(map(len, last.scans.values()))
+    return Fit(result, values, unsettled, list(last.scans), passes, len(last.ids), scans, core.sensor_errors.lines())

@@ -52,6 +52,7 @@ EXPLORING_INTERVAL = 6
 STEADY_ACCELERATION = 0.1  # The part of the process noise that a steady path allows. Most objects mostly go straight.
 SEARCH_SIGMAS = 4.0  # Steadiness is searched for up to this many times that spread.
 USUAL_PERIOD = 0.1  # s, until a sensor has sent two scans.
+OUTLIER_DOF = 4.0  # Of the tails of a noise that nobody has stated.
 _NO_EVIDENCE = np.empty(0)
 
 
@@ -261,7 +262,9 @@ class Learner:
         self._is_active = bool(objects.learns.any()) or any(sensor.values for sensor in self._numbered)
         has_factors = any("detection_probability" in sensor.learns for sensor in self._numbered)
         factors = unknowns.sensors[:, FACTORS:].copy() if has_factors else np.empty((0, BINS))
-        self.model = self.model._replace(detection_factors=factors)
+        has_outliers = not self.model.image and any(sensor.estimates_noise for sensor in self._numbered)
+        dof = settings.outlier_dof or (OUTLIER_DOF if has_outliers else math.inf)
+        self.model = self.model._replace(detection_factors=factors, outlier_dof=dof)
         motion, rows = self.model.motion.copy(), min(len(self.model.motion), CLASS_BINS)
         speed = motion[:rows, SPEED_VARIANCE]
         np.maximum(speed, objects.fast_by_class()[:rows] ** 2, out=speed, where=objects.learns[:rows, SPEED])

@@ -79,6 +79,9 @@ NOISE_PER_SPACING = 0.01  # In a sparse scene, position noise may be this part o
 UNPROVEN = 0.05
 UNCLASSIFIED = 0.3  # That factor for a track with no class, which may well be of one that the sensor sees.
 BOX_NOISE = {"position_std": BoxNoise(0.1, 0.15, 0.1), "box_std": BoxNoise(0.045, 0.04, 0.018)}
+# m. A detector that jitters more is also further off. Its persistent error is published as the first of these and
+# twice its jitter's variance, but as no more than the second.
+LEAST_BOX_ERROR, MAX_BOX_ERROR = 0.05, 0.14
 # A radar's returns come from the same few parts of a body for many scans. These are the persistent errors that this
 # gives in range, angle and Doppler. Only a radar that resolves bodies has them.
 RETURN_ERRORS = 0.2, 0.012, 0.15
@@ -106,6 +109,8 @@ class SensorLearner:
         doppler_limit: Where its Doppler wraps.
         learns: The keys of its settings that are learnt.
         jitter_share: The part of its detections' variance that counts in the gate of a steady path.
+        estimates_noise: The noise of its positions is estimated from them, and neither given nor assumed.
+        persistent_share: The part of their variance that is assumed to last, for such a sensor.
         values: The learnt values of those that are in use, by key.
         noise: The settings that its noise comes from, once it has sent a detection.
         sees_bodies: It is a radar whose returns come from parts of bodies, and not from points.
@@ -121,7 +126,7 @@ class SensorLearner:
         self.means, self.counts = RunningMeans((SENSOR_UNKNOWNS,), memory * _MEMORY), np.zeros(BINS)
         self.scores, self.doppler_limit = ScoreLearner(model, memory), DopplerLimit(model)
         self.learns: frozenset[str] = frozenset()
-        self.jitter_share = 1.0
+        self.jitter_share, self.persistent_share, self.estimates_noise = 1.0, 0.0, False
         self.values: dict[str, Any] = {}
         self.noise: NoiseSettings | None = None
         self.starts_tracks, self.period, self.spacing, self.empty_scans = False, 0.0, 0.0, 0
@@ -286,12 +291,17 @@ class SensorLearner:
         self.values = {key: _setting(u, estimates, persistent) for u, key in keys.items() if learns[u]}
         if "doppler_limit" in self.learns and (self.doppler_limit.value or self._given.doppler_limit):
             self.values["doppler_limit"] = self.doppler_limit.value
-        self.jitter_share = 1.0
+        self.jitter_share, self.persistent_share = 1.0, 0.0
+        has_positions = self.noise and not self.noise.is_laser and self.counts[RANGES].any()
+        self.estimates_noise = bool(learns[NOISE + ALONG] and has_positions)
         # The gate must not widen with the noise of false boxes, or these would look steady.
         if persistent[ALONG] and self.noise and self.noise.is_box:
             box = BOX_NOISE[keys[NOISE + ALONG]]
             jitter = min(estimates[NOISE + ALONG], prior[NOISE + ALONG]) + box.slack**2
-            self.jitter_share = float(jitter / (estimates[NOISE + ALONG] + persistent[ALONG]))
+            total = estimates[NOISE + ALONG] + persistent[ALONG]
+            self.jitter_share = float(jitter / total)
+            lasting = min(LEAST_BOX_ERROR**2 + 2 * estimates[NOISE + ALONG], MAX_BOX_ERROR**2)
+            self.persistent_share = float(lasting / total)
         self.scores.configure(bool(learns[NOISE + ALONG]), is_checked)
 
 

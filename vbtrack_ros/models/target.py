@@ -69,6 +69,7 @@ def object_model(settings: Settings) -> Model:
         neutral_appearance=settings.appearance.neutral_distance,
         gate=float(chdtri(settings.dimensions, 1 - settings.gate_probability)),
         gate_probability=settings.gate_probability,
+        outlier_dof=settings.outlier_dof or math.inf,
         max_variance=min(_extent(settings), MAX_POSITION_STD) ** 2,
         low=(region[0], region[2], region[4]),
         high=(region[1], region[3], region[5]),

@@ -98,8 +98,8 @@ class Health:
             problem = ERROR, source.obstacle or f"{source.name} has a publisher, but it is silent"
         elif lack and stuck:
             problem = ERROR, f"{lack.fault.value.replace('dropped', 'held')} ({lack})".removesuffix(" ()")
-        elif blind := pipeline.blindness.problem(name):
-            problem = WARN, blind
+        elif doubt := pipeline.blindness.problem(name) or pipeline.sensor_errors.problem(name):
+            problem = WARN, doubt
         if lack and stuck and lack.fault is Fault.NO_TRANSFORM:
             transform = f"missing, {lack}"
         else:
@@ -114,6 +114,7 @@ class Health:
             "transform": transform,
         } | self._counts(pipeline.faults, {name})
         values |= {f"learnt {key}": text for key, text in summary.of_sensor(pipeline.learner, name).items()}
+        values |= pipeline.sensor_errors.of_sensor(name)
         finding = self._log_change(name, problem) or self._recent_fault(pipeline.faults, {name})
         return Status(f"sensor {name}", finding, values)
 

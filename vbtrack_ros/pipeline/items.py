@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.data.tracks import Tracks
+from vbtrack_ros.kernels.core.arrays import Floats
 
 
 class Arrival(NamedTuple):
@@ -13,6 +14,7 @@ class Arrival(NamedTuple):
     stamp: int  # From its header.
     received: int  # On the node's clock.
     frame: str
+    odometry: Floats | None = None  # (4, 4) The pose of odom in the tracking frame, if it lies on the way to `frame`.
 
 
 class Output(NamedTuple):

@@ -41,6 +41,7 @@ class Pipeline:
         self._tracker = TrackerCore(settings, first_id)
         self.faults: Faults = self._tracker.faults
         self.learner, self.blindness = self._tracker.learner, self._tracker.blindness
+        self.sensor_errors = self._tracker.sensor_errors
         self.pose_lookup = PoseLookup(settings, self.faults, say)
         self._lateness = round(settings.max_lateness * SECOND)
         self._lag = round((settings.output.lag - SAME_TIME) * SECOND)
@@ -159,7 +160,7 @@ class Pipeline:
         if self._newest is None:
             self._origin = stamp
         try:
-            observation = self._tracker.prepare(altered(arrival.scan, time=self._seconds(stamp)))
+            observation = self._tracker.prepare(altered(arrival.scan, time=self._seconds(stamp)), arrival.odometry)
         except InputError as error:
             self.faults.note(sensor, Fault.UNREADABLE, detail=str(error))
             return

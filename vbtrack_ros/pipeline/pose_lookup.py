@@ -111,7 +111,7 @@ class PoseLookup:
             pose = self._pose(arrival, 0)
             if pose is None:
                 raise FaultError(Fault.NO_TRANSFORM, f"from {arrival.frame} to {self.frame}")
-            scan = altered(scan, sensor_pose=pose)
+            scan, arrival = altered(scan, sensor_pose=pose), arrival._replace(odometry=self._odometry(arrival, 0))
             if isinstance(scan, RawScan) and scan.sensor in self._maps:
                 scan = altered(scan, grid=self._grid(arrival, pose))
             if scan.sensor_velocity is None and (scan.doppler is not None or scan.velocity is not None):
@@ -126,6 +126,13 @@ class PoseLookup:
             pose = pose @ compose(mount[:3], euler2mat(*mount[3:] or (0, 0, 0)), np.ones(3))
         return pose if pose is not None and abs(pose).max() <= MAX_COORDINATE else None
 
+    def _odometry(self, arrival: Arrival, earlier: int) -> Floats | None:
+        """Return the pose of odom in the tracking frame, if it lies between that and the sensor, as under a map."""
+        above = self._history.ancestry(arrival.frame) if self.frame != PREFERRED_FRAME else []
+        if PREFERRED_FRAME not in above or self.frame not in above[above.index(PREFERRED_FRAME) :]:
+            return None
+        return self._history.lookup(self.frame, PREFERRED_FRAME, arrival.stamp - earlier)
+
     def _grid(self, arrival: Arrival, pose: Floats) -> Grid | None:
         """Return a laser's map for points in its own frame, or None while the robot is not localised in it.
 
@@ -139,8 +146,11 @@ class PoseLookup:
         return None
 
     def _velocity(self, arrival: Arrival, pose: Floats) -> Floats | None:
+        """Return the sensor's velocity, to which no correction of the localisation adds."""
         for span in VELOCITY_SPANS:
             if (before := self._pose(arrival, span)) is not None:
+                if arrival.odometry is not None and (then := self._odometry(arrival, span)) is not None:
+                    before = arrival.odometry @ np.linalg.solve(then, before)
                 return velocity_between(before, pose, span / SECOND)
         return None
 

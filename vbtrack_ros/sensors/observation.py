@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vbtrack_ros.kernels.association.gating import arrange
 from vbtrack_ros.kernels.core.arrays import Detections, Floats, Ints
+from vbtrack_ros.kernels.core.dispatch import UncheckedCalls
 from vbtrack_ros.models.sensor import SensorModel
 
 from .noise import NoiseSettings
@@ -51,3 +53,11 @@ class Observation(NamedTuple):
             score=self.score[rows],
             evidence=None if self.evidence is None else self.evidence[rows[rows < self.located]],
         )
+
+
+def indexed(new: Observation, unchecked: UncheckedCalls) -> Observation:
+    """Return a scan in the order of the spatial index, after its positions have changed."""
+    order, strip_top = unchecked[arrange](new.detections.position[: new.located])
+    out = new.take(np.append(order, np.arange(new.located, len(new.row))) if new.located < len(new.row) else order)
+    out.detections.strip_top[: new.located] = strip_top
+    return out

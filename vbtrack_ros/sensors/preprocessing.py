@@ -1,6 +1,5 @@
 """The steps that turn a user's `Scan` into an `Observation`."""
 
-import math
 from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Protocol
@@ -86,9 +85,7 @@ class Preprocessor:
 
         Bad values are counted as faults and left out. A malformed scan raises `InputError`.
         """
-        if not math.isfinite(scan.time):
-            raise InputError(f"the scan's time is {scan.time}")
-        sensor = self._sensor(scan.sensor)
+        sensor = self._sensor(self.name_of(scan.sensor))
         # Bad values pass through as NaN, and the last step drops them. errstate is slow, so most scans skip it.
         with np.errstate(all="ignore") if _needs_numpy(scan, sensor.settings) else _DEFAULT_ERRORS:
             columns, pose = self._read(scan, sensor), pose_of(scan)
@@ -112,13 +109,17 @@ class Preprocessor:
             calibrate = self.calibrator.calibrate if self.calibrator else None
             return self._builder.build(scan, columns, sensor, pose, own_velocity, in_use, calibrate)
 
-    def _sensor(self, name: str) -> SensorModel:
-        """Return the configured model of a scan's sensor. An empty name stands for the only sensor."""
+    def name_of(self, name: str) -> str:
+        """Return the name of a scan's sensor, or raise `InputError`. An empty one stands for the only sensor."""
         names = self._settings.sensor_names
         if not name and len(known := names or tuple(self._settings.sensors)) == 1:
             name = known[0]
         if names and name not in names:
             raise InputError(f"the scan's sensor is {name!r}, but sensor_names has {', '.join(names)}")
+        return name
+
+    def _sensor(self, name: str) -> SensorModel:
+        """Return the configured model of a sensor."""
         if name not in self._sensors:
             self._sensors[name] = self._sensor_model(name, len(self._sensors))
             if self.calibrator:

@@ -143,6 +143,16 @@ class Appearance:
 
 
 @dataclass(frozen=True)
+class Registration:
+    """How the errors of the sensors' mounts and clocks are found."""
+
+    enabled: bool = flag(True, "Estimate and correct each sensor's mount and delay, where it overlaps the reference.")
+    reference: str = text(
+        "", "The sensor that is taken to be right. Empty: the first that gives positions, radars last."
+    )
+
+
+@dataclass(frozen=True)
 class ObjectClass:
     """Settings for one class of objects, which override the general ones."""
 
@@ -207,6 +217,14 @@ class Settings:
         "auto",
     )
     learnt: Learnt = NOTHING_LEARNT
+    outlier_dof: float = number(
+        0.0,
+        "",
+        0.0,
+        1e6,
+        "Degrees of freedom of the noise's heavy tails. 0: 4 if a sensor's noise in space is learnt, else Gaussian.",
+    )
+    registration: Registration = Registration()
 
     @property
     def dimensions(self) -> int:

@@ -2,16 +2,17 @@
 
 import heapq
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.data.scan import Scan, altered
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import Floats
-from vbtrack_ros.settings.rules import flag, limits, names, number, text
+from vbtrack_ros.settings.rules import flag, limits, names, number, numbers, text
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Birth, Motion, Settings
 
@@ -19,6 +20,7 @@ from .echoes import fence_points, near_side_points
 from .scene import Truth, simulate
 
 STEP = 0.01  # s. Every stamp is a multiple of it.
+MAX_CLOCK_ERROR = 1.0  # s
 REGION = (-15.0, 15.0, -10.0, 10.0)
 FENCE_MARGIN = 1.0  # m from the region to the fence round it.
 OBJECTS = 8  # At the start.
@@ -30,12 +32,13 @@ SEMI_AXES, ANGULAR_RATE = (6.0, 4.0), 0.2  # m and rad/s, of the robot's ellipti
 
 
 class Device(NamedTuple):
-    """A sensor on the robot, which faces forward."""
+    """A sensor on the robot."""
 
     mount: tuple[float, float, float]  # m, in the robot's frame.
     steps: int  # Its period, in multiples of STEP.
     phase: int  # The step of its first scan.
     model: Sensor
+    yaw: float = 0.0
 
 
 DEVICES = {
@@ -76,6 +79,12 @@ class Trouble:
     dropout: tuple[float, ...] = limits("s", 0.0, 1e9, "It is silent from the first of these times to the second.")
     loss: float = number(0.0, "", 0.0, 1.0, "Part of its messages that are lost at random.")
     clutter: float = number(1.0, "", 0.0, 1000.0, "Its false detections, in times the usual number.")
+    mount_error: tuple[float, ...] = numbers(
+        "m, rad", -10.0, 10.0, "It is further ahead, further left and turned left by this much than /tf says.", (3,)
+    )
+    clock_error: float = number(
+        0.0, "s", 0.0, MAX_CLOCK_ERROR, "Its stamps are this much later than what its scans show."
+    )
 
 
 @dataclass(frozen=True)
@@ -103,11 +112,20 @@ def robot_at(time: float) -> tuple[Floats, float]:
     return position, math.atan2(b * math.sin(angle), a * math.cos(angle))
 
 
+def _turned(yaw: float) -> Floats:
+    return np.array([[math.cos(yaw), -math.sin(yaw), 0], [math.sin(yaw), math.cos(yaw), 0], [0, 0, 1]])
+
+
 def device_pose(time: float, device: Device) -> tuple[Floats, Floats]:
     """Return a sensor's rotation and origin in the world. Its frame has x forward and z up, even for the camera."""
     position, yaw = robot_at(time)
-    rotation = np.array([[math.cos(yaw), -math.sin(yaw), 0], [math.sin(yaw), math.cos(yaw), 0], [0, 0, 1]])
-    return rotation, position + rotation @ device.mount
+    return _turned(yaw + device.yaw), position + _turned(yaw) @ device.mount
+
+
+def _as_mounted(name: str, scenario: Scenario) -> Device:
+    """Return a sensor as it really is on the robot."""
+    device, (ahead, left, yaw) = DEVICES[name], getattr(scenario, name).mount_error or (0.0, 0.0, 0.0)
+    return device._replace(mount=(device.mount[0] + ahead, device.mount[1] + left, device.mount[2]), yaw=yaw)
 
 
 def _device_velocity(time: float, device: Device) -> Floats:
@@ -139,7 +157,7 @@ def _azimuth_limits(name: str) -> tuple[float, float]:
 
 def _sources(name: str, truth: Truth, scenario: Scenario, random: np.random.Generator) -> _Sources:
     """Draw what a sensor would detect in one scan, were its field of view not limited."""
-    model, (rotation, origin) = DEVICES[name].model, device_pose(truth.time, DEVICES[name])
+    model, (rotation, origin) = DEVICES[name].model, device_pose(truth.time, _as_mounted(name, scenario))
     classes, size = kinds_of(truth)
 
     # Clutter is drawn as people who last for one scan.
@@ -166,7 +184,7 @@ def _sources(name: str, truth: Truth, scenario: Scenario, random: np.random.Gene
 
 def _sense(name: str, truth: Truth, scenario: Scenario, random: np.random.Generator) -> Scan:
     """Simulate one scan of a sensor."""
-    device, model, sources = DEVICES[name], DEVICES[name].model, _sources(name, truth, scenario, random)
+    device, model, sources = _as_mounted(name, scenario), DEVICES[name].model, _sources(name, truth, scenario, random)
     rotation, origin = device_pose(truth.time, device)
     (near, far), (left, right) = model.range_limits, _azimuth_limits(name)
     local = (sources.position - origin) @ rotation
@@ -195,13 +213,17 @@ def play_scenario(scenario: Scenario) -> Iterator[tuple[Truth, bool, list[Scan]]
     """Yield for each step the truth, whether a scan is stamped then, and the scans that arrive then."""
     randoms = {name: np.random.default_rng([scenario.seed, index]) for index, name in enumerate(DEVICES, 1)}
     steps, on_the_way = round(scenario.duration / STEP), list[tuple[int, int, str, Scan]]()
+    recent: deque[Truth] = deque(maxlen=round(MAX_CLOCK_ERROR / STEP) + 1)
     for step, (truth, _) in enumerate(simulate(WORLD, STEP, scenario.seed, OBJECTS)):
+        recent.appendleft(truth)
         if step > steps and not on_the_way:
             return
         due = [name for name, device in DEVICES.items() if step % device.steps == device.phase and step < steps]
         for name in set(due).intersection(scenario.sensors or DEVICES):
             trouble: Trouble = getattr(scenario, name)
-            scan, lost = _sense(name, truth, scenario, randoms[name]), randoms[name].random() < trouble.loss
+            shown = recent[min(round(trouble.clock_error / STEP), len(recent) - 1)]
+            scan = altered(_sense(name, shown, scenario, randoms[name]), time=truth.time)
+            lost = randoms[name].random() < trouble.loss
             if not lost and not (trouble.dropout and trouble.dropout[0] <= truth.time < trouble.dropout[1]):
                 heapq.heappush(on_the_way, (step + round(trouble.delay / STEP), step, name, scan))
         arriving = []

@@ -1,6 +1,7 @@
 """The tracker as the rest of the package uses it. `Tracker` wraps it for other programs."""
 
 import copy
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
@@ -9,6 +10,7 @@ from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.data.tracks import Tracks, no_tracks
 from vbtrack_ros.errors import InputError
+from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.learning.associations import SettledScan
 from vbtrack_ros.learning.blindness import BlindnessMonitor
 from vbtrack_ros.learning.causes import Outcome
@@ -23,7 +25,9 @@ from vbtrack_ros.settings.settings import Settings
 from .assignments import Reporter
 from .extended import ExtendedObjects
 from .lasers import MAX_PUBLISHED_STD, MAX_STD, Lasers
+from .localisation import Localisation
 from .registry import make_method
+from .sensor_errors import SensorErrors
 
 SAME_TIME = 1e-6  # s. Closer times count as equal, since seconds since 1970 have no more digits as a float.
 MIN_ASSOCIATION = 0.3  # A track that has a detection in a scan with this probability counts as that sensor's.
@@ -50,6 +54,7 @@ class TrackerCore:
         method: The association method, which holds the scans and tracks. `reset` replaces it.
         learner: What has been learnt of the sensors and objects. `reset` keeps it.
         blindness: Which sensors' steady detections give no published track, and why.
+        sensor_errors: What is known of the sensors' mounts, clocks and innovations. `reset` keeps it.
         gap_limit: The time without scans after which `take` resets.
     """
 
@@ -60,10 +65,12 @@ class TrackerCore:
         self.learner = self._preprocessor.calibrator = Learner(settings, self._preprocessor, memory)
         restore(self.learner)
         self.blindness = BlindnessMonitor(self.learner)
+        self.sensor_errors = SensorErrors(self.learner)
         self._extended, self._lasers = ExtendedObjects(self.learner.model), Lasers(self.learner.model)
         self._has_only_lasers = True  # No other scan has come yet.
         self._prepared: tuple[Scan, Observation] | None = None  # The latest, until it is taken in.
         self._listeners: list[Callable[[SettledScan], None]] = []
+        self._localisation = Localisation(settings)
         self._start(first_id)
 
     def _start(self, first_id: int) -> None:
@@ -83,6 +90,12 @@ class TrackerCore:
 
     def reset(self) -> None:
         """Forget all scans and tracks, and give the listeners the scans that were still in the window."""
+        try:
+            self._drop_tracks()
+        finally:
+            self._localisation = Localisation(self.settings)
+
+    def _drop_tracks(self) -> None:
         ended = self.method
         self._start(ended.next_id)
         ended.settle(len(ended.window))
@@ -99,6 +112,7 @@ class TrackerCore:
         self._listeners.append(listener)
 
     def _tell_listeners(self, settled: SettledScan) -> None:
+        settled = settled._replace(observation=self._localisation.unsmoothed(settled.observation))
         for listener in self._listeners:
             listener(settled)
 
@@ -109,14 +123,25 @@ class TrackerCore:
         self._preprocessor.retune(settings, self.method.model)
         self.learner.retune(settings)
         self.blindness.retune()
+        self.sensor_errors.retune()
+        self._localisation.retune(settings)
         self.method.model = self.learner.model
 
     def update(self, scan: Scan) -> bool:
         """Prepare a scan and take it in; return False if it came too late."""
         return self.take(self.prepare(scan))
 
-    def prepare(self, scan: Scan) -> Observation:
-        """Check a scan and move it into the tracking frame. No track changes. A malformed scan raises `InputError`."""
+    def prepare(self, scan: Scan, odometry: Floats | None = None) -> Observation:
+        """Check a scan and move it into the frame of the tracks. No track changes. A malformed one raises `InputError`.
+
+        `odometry` is the (4, 4) pose of odom in the tracking frame, if the sensor's pose was found by way of it.
+        """
+        if not math.isfinite(scan.time):
+            raise InputError(f"the scan's time is {scan.time}")
+        if not self.method.model.image:
+            name = self._preprocessor.name_of(scan.sensor)
+            scan = self._localisation.smoothed(name, scan, odometry, self.method.bodies)
+            scan = self.sensor_errors.place(name, scan, self._localisation.paths[name])
         if isinstance(scan, RawScan):
             periods = self.learner.periods(but=scan.sensor)
             found = self._lasers.detect(scan, self.settings.sensor(scan.sensor), self.method, periods)
@@ -138,7 +163,7 @@ class TrackerCore:
         If the update raises, as on Ctrl-C, all tracks are dropped.
         """
         if self.follows_long_gap(observation.time):
-            self.reset()
+            self._drop_tracks()  # The scan is in the smooth frame already, so that stays.
         if not self.method.accepts(observation.time):
             self.faults.note(observation.sensor.name, Fault.TOO_LATE)
             return False
@@ -161,9 +186,13 @@ class TrackerCore:
         # Deleting a track would take it out of the lagged outputs too. Smoothing finds its end by itself.
         if observation.gone is not None and len(observation.gone) and not self.settings.output.lag:
             method.end(observation.gone)
-        measured = self._extended.measure(observation, method, learner.learns_motion)
+        errors = self.sensor_errors
+        measured = self._extended.measure(observation, errors.true_time(observation), method, learner.learns_motion)
+        if not method.model.image:
+            measured = errors.correct(measured, method, self._localisation.paths[observation.sensor.name])
         k = method.update(measured)
         window = method.window
+        self._localisation.forget_before(window.times[0])
         learner.after_update(measured, k, window.scans, window.detections, method.table.associations, method.tracked())
         method.model = learner.model
         prepared, self._prepared = self._prepared, None
@@ -185,8 +214,8 @@ class TrackerCore:
         return Outcome(True, not published.isdisjoint(method.table.records.id[detected].tolist()))
 
     def warnings(self) -> list[str]:
-        """Return a line for each kind of bad input so far, and for each sensor that gives no tracks at present."""
-        return [*self.faults.lines(), *self.blindness.lines()]
+        """Return a line for each kind of bad input so far, and for each sensor that is blind or inconsistent now."""
+        return [*self.faults.lines(), *self.blindness.lines(), *self.sensor_errors.warnings()]
 
     def tracks(self, time: float | None = None) -> Tracks:
         """Return the tracks at the scan with this time, by default at the latest scan that is `output.lag` old."""
@@ -195,9 +224,11 @@ class TrackerCore:
         k = bisect_left(times, wanted + SAME_TIME) - 1
         if time is not None and not (k >= 0 and abs(time - times[k]) <= SAME_TIME):
             raise InputError(f"there is no recent scan at time {time}")
-        return self.method.tracks(k) if k >= 0 else no_tracks(float(wanted), self._preprocessor.labels)
+        if k < 0:
+            return no_tracks(float(wanted), self._preprocessor.labels)
+        return self._localisation.published(self.method.tracks(k))
 
     def predicted(self, time: float) -> Tracks:
         """Return the tracks of the newest scan, predicted to a later time. There must be a scan."""
         times = self.method.window.times
-        return self.method.tracks(len(times) - 1, max(float(time) - times[-1], 0.0))
+        return self._localisation.published(self.method.tracks(len(times) - 1, max(float(time) - times[-1], 0.0)))

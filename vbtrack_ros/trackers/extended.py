@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vbtrack_ros.kernels.association.gating import arrange
 from vbtrack_ros.kernels.core.arrays import Detections, Floats, Model
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.estimation.attributes import YAW
 from vbtrack_ros.kernels.extent import background, boxes, measuring, merging, returns, rolling
+from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.sensing.clutter_speeds import log_speed_density
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.observation import Observation, indexed
 
 from .method import Method
 
@@ -75,15 +75,15 @@ class ExtendedObjects:
         """Forget the places of standing returns, since the next scans will not follow them."""
         self._radars = {}
 
-    def measure(self, new: Observation, method: Method, uses_headings: bool) -> Observation:
+    def measure(self, new: Observation, time: float, method: Method, uses_headings: bool) -> Observation:
         """Return a scan with at most one detection for each body, and end the tracks that are parts of another.
 
-        With `uses_headings`, long boxes also say that their objects do not move sideways.
+        `time` is when it was really made. With `uses_headings`, long boxes also say that they do not move sideways.
         """
         if new.is_returns:
-            return self._measure_returns(new, method)
+            return self._measure_returns(new, method.bodies(time), method)
         if new.noise_settings.is_box and new.located and not method.model.image:
-            return self._measure_boxes(new, method, uses_headings)
+            return self._measure_boxes(new, method.bodies(time), method.model, uses_headings)
         return new
 
     def _remember(self, new: Observation, origin: Floats) -> background.Background:
@@ -97,9 +97,9 @@ class ExtendedObjects:
         self._radars[new.sensor.name] = _Radar(flicker, spots)
         return found
 
-    def _measure_returns(self, new: Observation, method: Method) -> Observation:
+    def _measure_returns(self, new: Observation, bodies: Bodies, method: Method) -> Observation:
         """Associate returns with bodies, and return a detection for each body and for each group of the rest."""
-        model, origin, bodies = method.model, new.pose[:, 3].copy(), method.bodies(new.time)
+        model, origin = method.model, new.pose[:, 3].copy()
         found, axes, call = self._remember(new, origin), model.axes, self._unchecked
         radar = returns.Radar(
             origin=origin,
@@ -118,7 +118,7 @@ class ExtendedObjects:
             position=out.position, covariance=out.covariance, kind=out.kind, scalars=out.scalars
         )
         detections.log_clutter[:] -= out.log_ratio
-        return self._indexed(
+        return indexed(
             chosen._replace(
                 located=len(chosen.row),
                 noise=float(out.covariance.max(initial=0.0)),
@@ -127,12 +127,13 @@ class ExtendedObjects:
                 attributes=out.attributes,
                 is_of_bodies=radar.has_background or radar.resolving > 0.0,
                 evidence=np.fmin(out.credibility, np.nan if chosen.evidence is None else chosen.evidence),
-            )
+            ),
+            call,
         )
 
-    def _measure_boxes(self, new: Observation, method: Method, uses_headings: bool) -> Observation:
+    def _measure_boxes(self, new: Observation, bodies: Bodies, model: Model, uses_headings: bool) -> Observation:
         """Move each box to the point that its body's state follows, and join the pieces of one body."""
-        bodies, origin, model = method.bodies(new.time), new.pose[:, 3].copy(), method.model
+        origin = new.pose[:, 3].copy()
         body, has_moved = self._unchecked[boxes.measure_boxes](
             bodies, new.detections, new.attributes, new.located, origin
         )
@@ -148,14 +149,7 @@ class ExtendedObjects:
             )
             detector.contradicting.add(*counts)
             new = new._replace(log_speed=self._log_speed(model, new.detections))
-        return self._indexed(new) if has_moved else new
+        return indexed(new, self._unchecked) if has_moved else new
 
     def _log_speed(self, model: Model, detections: Detections) -> Floats:
         return self._unchecked[log_speed_density](model, detections)
-
-    def _indexed(self, new: Observation) -> Observation:
-        """Return a scan in the order of the spatial index, after its positions have changed."""
-        order, strip_top = self._unchecked[arrange](new.detections.position[: new.located])
-        out = new.take(order if new.located == len(new.row) else np.append(order, range(new.located, len(new.row))))
-        out.detections.strip_top[: new.located] = strip_top
-        return out

@@ -69,6 +69,7 @@ class Method(ABC):
         self._attribute_model = attribute_model(settings)
         self._policy = report_policy(settings, self._labels)
         self._unchecked = unchecked_calls(self.model, self._attribute_model, self._policy)
+        self._bodies: tuple[float, Bodies] | None = None  # The latest, with their time, until the next update.
 
     def limit_published_std(self, default: float) -> None:
         """Publish no track whose position is less certain than this, unless the settings have their own limit."""
@@ -89,7 +90,7 @@ class Method(ABC):
 
     def update(self, new: Observation) -> int:
         """Run one cycle for a new scan, whose time must have passed `accepts`. Return its index in the window."""
-        window, table, times = self.window, self.table, self.window.times
+        window, table, times, self._bodies = self.window, self.table, self.window.times, None
         if self._camera_motion is not None and times and (dt := new.time - times[-1]) > MIN_CAMERA_STEP:
             before = self._estimate(self._with_id, len(times) - 1)
             self._unchecked[camera_motion.estimate_camera_motion](
@@ -140,10 +141,13 @@ class Method(ABC):
 
     def bodies(self, time: float) -> Bodies:
         """Return the probable objects with their attributes, predicted to the time of a scan that is about to come."""
+        if self._bodies and self._bodies[0] == time:
+            return self._bodies[1]
         rows, newest = self._with_id, len(self.window) - 1
         estimates = self._estimate(rows, newest) if len(rows) else mixture_moments.make_estimates(self.model, 0)
         dt = time - self.window.times[newest] if len(rows) else 0.0
-        return self._unchecked[predict_bodies](*self._report_arguments(), estimates, dt)
+        self._bodies = time, self._unchecked[predict_bodies](*self._report_arguments(), estimates, float(dt))
+        return self._bodies[1]
 
     def _report_arguments(
         self,

@@ -104,6 +104,7 @@ class Model(NamedTuple):
     neutral_appearance: float  # The Bhattacharyya distance at which that log ratio is 0.
     gate: float  # Threshold of the validation gate, on the squared Mahalanobis distance.
     gate_probability: float  # P_G, the probability that an object's detection falls in its gate.
+    outlier_dof: float  # Degrees of freedom of the measurement noise's tails (`estimation.outliers`). inf: Gaussian.
     max_variance: float  # A track is deleted when var(x) + var(y) exceeds this.
     low: tuple[float, float, float]  # Lower corner of the surveillance region; -inf where it is unbounded.
     high: tuple[float, float, float]  # Upper corner; +inf where it is unbounded.

@@ -1,4 +1,4 @@
-"""Filters the attributes of a track: height, heading, size, extent, class, ghost evidence, and when it was detected.
+"""Filters the attributes of a track: height, heading, size, extent, class, ghost evidence, errors and times seen.
 
 Attributes are not part of the kinematic state. They are updated after association, with each detection weighted
 by its association probability. This module runs the separate filters, and is the one that other packages import.
@@ -10,7 +10,7 @@ import math
 from vbtrack_ros.kernels.core.arrays import GHOST_DETECTION, NONE, SLOTS, Associations, Floats, Ints, Scans
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc, scratch
 
-from . import class_votes, ghost_evidence, heading, height_size
+from . import class_votes, ghost_evidence, heading, height_size, persistent_error
 from .attribute_row import (
     ALL_VOTES,
     COLUMNS,
@@ -23,6 +23,7 @@ from .attribute_row import (
     LAST_SEEN,
     MEASURED,
     OFFSET,
+    PRECISION,
     SIZE,
     SIZE_WEIGHT,
     SPAN,
@@ -81,7 +82,7 @@ def initialise(time: float, row: Floats) -> None:
     """Write the row of a track that begins at `time`, with nothing measured yet."""
     for a in range(COLUMNS):
         row[a] = 0.0
-    for a in range(Z, OFFSET):
+    for a in range(Z, SIZE + 3):
         row[a] = math.nan
     row[EXTENT_YAW] = math.nan
     for a in range(LABELS, VOTES):
@@ -114,6 +115,8 @@ def _update(model: AttributeModel, weight: float, measured: Floats, label: int, 
         ghost_evidence.update_from_score(model, weight, evidence, row)
     if not math.isnan(measured[Z]):
         height_size.update_height(weight, measured, row)
+    if measured[PRECISION] > 0.0:
+        persistent_error.update(weight, measured, row)
     swapped = heading.is_swapped(measured, row)
     # Of the two descriptions of one box, that which is longer than wide wins.
     if swapped and measured[SIZE] > measured[SIZE + 1]:
@@ -189,7 +192,7 @@ def at_scan(
     if has_later_scans:
         was_wide = row[SIZE] < row[SIZE + 1]
         for a in range(COLUMNS):
-            if a == EVIDENCE or SIZE <= a < EXTENT_YAW or a >= ALL_VOTES:
+            if a == EVIDENCE or SIZE <= a < SIZE + 3 or OFFSET <= a < EXTENT_YAW or a >= ALL_VOTES:
                 row[a] = newest[a]
         if math.sin(newest[YAW] - row[YAW]) ** 2 > 0.5 and was_wide and newest[SIZE] > newest[SIZE + 1]:
             row[YAW] += math.pi / 2  # Its sides have been swapped since.

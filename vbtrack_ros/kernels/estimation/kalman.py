@@ -62,18 +62,15 @@ def innovation(axes: Axes, mean: Floats, covariance: Floats, z: Floats, noise: F
 
 
 @no_alloc
-def expected_log_likelihood(axes: Axes, mean: Floats, covariance: Floats, z: Floats, noise: Floats) -> float:
-    """Return the log likelihood of a position z, averaged over the state x ~ N(m, P).
-
-    E[log N(z; Hx, R)] = log N(z; Hm, R) - tr(R^-1 HPH') / 2, which is E[L] of eq. 20.
-    """
+def expected_square(axes: Axes, mean: Floats, covariance: Floats, z: Floats, noise: Floats) -> tuple[float, float]:
+    """Return (z - Hx)' R^-1 (z - Hx), averaged over the state x ~ N(m, P), and det R."""
     d = len(axes)
     inverse = scratch((d, d))
-    total = d * LOG_2PI + math.log(invert(axes, noise, inverse))
+    total, determinant = 0.0, invert(axes, noise, inverse)
     for a in range(d):
         for b in range(d):
             total += inverse[a, b] * ((z[a] - mean[a]) * (z[b] - mean[b]) + covariance[a, b])
-    return -total / 2
+    return total, determinant
 
 
 @no_alloc

@@ -7,14 +7,15 @@
     kind < 0   a bearing, as that many angles, and no position
 
 Velocity components and angles are independent scalar measurements, one in each row of `Detections.scalars`.
+The formulas below are for Gaussian noise. With heavy tails R stands for R / λ, as `outliers` explains.
 """
 
 import math
 
 from vbtrack_ros.kernels.core.arrays import RAY, VALUE, VARIANCE, Axes, Detections, Floats, Model
-from vbtrack_ros.kernels.core.jit import inlined, no_alloc, scratch
+from vbtrack_ros.kernels.core.jit import inlined, no_alloc, runtime_int, scratch
 
-from . import kalman
+from . import kalman, outliers
 
 MIN_RANGE = 1e-3  # m. An angle's Jacobian grows as 1 / range, so it is divided by no smaller range than this.
 
@@ -48,7 +49,7 @@ def linearise(axes: Axes, kind: int, origin: Floats, scalars: Floats, row: int, 
 
 @no_alloc
 def _observe_scalars(
-    axes: Axes, kind: int, origin: Floats, scalars: Floats, weight: float, mean: Floats, covariance: Floats
+    axes: Axes, dof: float, kind: int, origin: Floats, scalars: Floats, weight: float, mean: Floats, covariance: Floats
 ) -> tuple[float, float]:
     """Update a Gaussian with each scalar measurement of a detection in turn, by extended Kalman steps.
 
@@ -57,10 +58,25 @@ def _observe_scalars(
     h, total, distance = scratch((len(mean),)), 0.0, 0.0
     for row in range(abs(kind)):
         residual = linearise(axes, kind, origin, scalars, row, mean, h)
-        log_normaliser, squared = kalman.update_scalar(weight, h, residual, scalars[row, VARIANCE], mean, covariance)
-        total += log_normaliser
-        distance += squared
+        variance = scalars[row, VARIANCE]
+        scale = outliers.scalar_scale(dof, weight, h, residual, variance, covariance) if dof < math.inf else 1.0
+        log_normaliser, squared = kalman.update_scalar(weight, h, residual, variance / scale, mean, covariance)
+        total += log_normaliser + weight * outliers.log_tail_factor(dof, scale)
+        distance += squared / scale  # The gate does not widen with the tails.
     return total, distance
+
+
+@no_alloc
+def _observe_heavy_tailed(
+    axes: Axes, dof: float, weight: float, z: Floats, noise: Floats, mean: Floats, covariance: Floats
+) -> float:
+    """Update a Gaussian with a position whose noise has heavy tails, and return the bound on the log normaliser."""
+    d, scale = len(axes), outliers.position_scale(axes, dof, weight, z, noise, mean, covariance)
+    widened = scratch((d, d))
+    for a in range(d):
+        for b in range(d):
+            widened[a, b] = noise[a, b] / scale
+    return kalman.update(axes, weight, z, widened, mean, covariance) + weight * outliers.log_tail_factor(dof, scale)
 
 
 @inlined
@@ -70,23 +86,26 @@ def observe(model: Model, detections: Detections, j: int, weight: float, mean: F
     The Gaussian is multiplied by p(z | x)^weight, which is the pseudo-measurement of eq. 15.
     """
     kind, z, total = detections.kind[j], detections.position[j], 0.0
-    if kind >= 0:
+    dof = model.outlier_dof
+    if kind >= 0 and dof < math.inf:
+        total += _observe_heavy_tailed(model.axes, dof, weight, z, detections.covariance[j], mean, covariance)
+    elif kind >= 0:
         total += kalman.update(model.axes, weight, z, detections.covariance[j], mean, covariance)
     if kind:
-        total += _observe_scalars(model.axes, kind, z, detections.scalars[j], weight, mean, covariance)[0]
+        total += _observe_scalars(model.axes, dof, kind, z, detections.scalars[j], weight, mean, covariance)[0]
     return total
 
 
 @no_alloc
-def _log_predictive_scalars(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
-    """Return `log_predictive` for a detection with scalar measurements, by updating a copy of the Gaussian."""
+def _log_predictive_by_update(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
+    """Return `log_predictive` for any detection, by updating a copy of the Gaussian."""
     mean_copy, covariance_copy = scratch((len(mean),)), scratch((len(mean), len(mean)))
     kalman.copy(mean, covariance, mean_copy, covariance_copy)
-    kind = detections.kind[j]
-    if kind > 0:
+    kind, origin = detections.kind[j], detections.position[j]
+    if kind >= 0:
         return observe(model, detections, j, 1.0, mean_copy, covariance_copy)
     total, distance = _observe_scalars(
-        model.axes, kind, detections.position[j], detections.scalars[j], 1.0, mean_copy, covariance_copy
+        model.axes, model.outlier_dof, kind, origin, detections.scalars[j], 1.0, mean_copy, covariance_copy
     )
     return total if distance <= model.gate else -math.inf
 
@@ -105,9 +124,9 @@ def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, c
         distance, determinant = kalman.innovation(model.axes, mean, covariance, z, noise)
         if not distance <= model.gate:
             return -math.inf
-        if kind == 0:
+        if kind == 0 and distance <= model.outlier_dof:  # Then λ = 1, since E[s] <= distance + d.
             return -(distance + len(model.axes) * kalman.LOG_2PI + math.log(determinant)) / 2
-    return _log_predictive_scalars(model, detections, j, mean, covariance)
+    return _log_predictive_by_update(model, detections, j, mean, covariance)
 
 
 @no_alloc
@@ -118,7 +137,8 @@ def expected_log_likelihood(model: Model, detections: Detections, j: int, mean: 
     """
     kind, z, total = detections.kind[j], detections.position[j], 0.0
     if kind >= 0:
-        total += kalman.expected_log_likelihood(model.axes, mean, covariance, z, detections.covariance[j])
+        square, determinant = kalman.expected_square(model.axes, mean, covariance, z, detections.covariance[j])
+        total += outliers.log_likelihood(model.outlier_dof, len(model.axes), square, determinant)
     n = 2 * len(model.axes)
     h = scratch((n,))
     for row in range(abs(kind)):
@@ -127,5 +147,5 @@ def expected_log_likelihood(model: Model, detections: Detections, j: int, mean: 
             for b in range(n):
                 square += h[a] * covariance[a, b] * h[b]
         variance = detections.scalars[j, row, VARIANCE]
-        total -= (kalman.LOG_2PI + math.log(variance) + square / variance) / 2
+        total += outliers.log_likelihood(model.outlier_dof, runtime_int(1), square / variance, variance)
     return total

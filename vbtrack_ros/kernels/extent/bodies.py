@@ -66,7 +66,7 @@ def predict_bodies(
         out_ids[count] = ids[row]
         existence[count] = min(estimates.existence[row], 1.0)
         if is_boxed(filtered[count]):  # A radar's own ghost has its returns as a real body does.
-            existence[count] *= not_a_ghost(policy, filtered[count])
+            existence[count] *= not_a_ghost(policy, filtered[count, attributes.EVIDENCE])
         state.predict(model, int(filtered[count, attributes.LABELS]), max(dt, 0.0), mean, covariance)
         for a in range(2 * d):
             means[count, a] = mean[a] + (min(dt, 0.0) * mean[d + a] if a < d else 0.0)

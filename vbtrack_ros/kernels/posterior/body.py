@@ -8,9 +8,10 @@ import math
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc
 from vbtrack_ros.kernels.estimation.attributes import EXTENT_SIZE, EXTENT_YAW, FORWARD, OFFSET, SIZE, SIZE_WEIGHT, YAW
+from vbtrack_ros.kernels.estimation.persistent_error import DURATION
 
 # Radar returns come from the same parts of a body for seconds on end. So however many there are, its centre stays
-# uncertain by this part of its length and of its width.
+# uncertain by this part of its length and of its width. As the view changes, that error drifts in any direction.
 CENTRE_ERROR = 0.2
 MAX_REVERSE_SPEED = 6.0  # m/s. Nothing goes backwards or sideways faster, even if all its boxes say so.
 SPEED_SIGMAS = 2.0  # A speed counts only as far as it exceeds so many standard deviations.
@@ -38,12 +39,14 @@ def least_speed(d: int, mean: Floats, covariance: Floats) -> float:
 
 
 @no_alloc
-def move_to_centre(filtered: Floats, mean: Floats, covariance: Floats) -> None:
-    """Move a state to the body's centre, in place. If only radar returns show the body, add that centre's error."""
+def move_to_centre(d: int, filtered: Floats, mean: Floats, covariance: Floats) -> None:
+    """Move a state of d axes to the body's centre, in place. If only radar shows the body, add the centre's error."""
     mean[0], mean[1] = mean[0] + filtered[OFFSET], mean[1] + filtered[OFFSET + 1]
     if math.isnan(filtered[SIZE]) and filtered[EXTENT_SIZE] > 0.0:
         along, across = CENTRE_ERROR * filtered[EXTENT_SIZE], CENTRE_ERROR * filtered[EXTENT_SIZE + 1]
         add_variance(filtered[EXTENT_YAW], along**2, across**2, covariance)
+        for a in range(d, d + 2):
+            covariance[a, a] += (along / DURATION) ** 2
 
 
 @no_alloc

@@ -10,7 +10,7 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Associations, Floats, Ints, Model, Scans
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
-from vbtrack_ros.kernels.estimation import attributes
+from vbtrack_ros.kernels.estimation import attributes, persistent_error
 from vbtrack_ros.kernels.estimation.attributes import AttributeModel
 from vbtrack_ros.kernels.estimation.motion import MAX_LOG_HEIGHT, box_height
 from vbtrack_ros.kernels.estimation.state import turn_rate
@@ -36,16 +36,23 @@ class Policy(NamedTuple):
     min_existence: float
     max_position_std: float  # m, or box heights in an image. 0: no limit.
     ghost_odds: float  # Prior odds that a track follows a persistent false detection and not an object.
+    score_tempering: float  # Divides the published log likelihood ratio of object against ghost, if it is positive.
     stabilised: bool  # States are in the frame of `camera_motion`, and must be moved back into the image.
     class_sizes: Floats  # (classes + 1, 3) Size of each configured class, or NaN. The last row is for all others.
 
 
 @inlined
-def not_a_ghost(policy: Policy, filtered: Floats) -> float:
+def not_a_ghost(policy: Policy, evidence: float) -> float:
     """Return the probability that a track is no ghost. It is 1 with no evidence from scores or other sensors."""
-    if filtered[attributes.EVIDENCE] == 0.0:
-        return 1.0
-    return 1.0 / (1.0 + policy.ghost_odds * math.exp(-max(filtered[attributes.EVIDENCE], MIN_EVIDENCE)))
+    return 1.0 / (1.0 + policy.ghost_odds * math.exp(-max(evidence, MIN_EVIDENCE))) if evidence else 1.0
+
+
+@inlined
+def _published_evidence(policy: Policy, filtered: Floats) -> float:
+    """Return a track's ghost evidence, tempered unless it comes from radar returns alone."""
+    evidence = filtered[attributes.EVIDENCE]
+    is_of_returns = math.isnan(filtered[attributes.SIZE]) and not math.isnan(filtered[attributes.EXTENT_YAW])
+    return evidence if evidence < 0.0 or is_of_returns else evidence / policy.score_tempering
 
 
 @inlined
@@ -165,7 +172,7 @@ def report(
             continue
         i = tracks[row]
         attributes.at_scan(attribute_model, scans, measured, label, associations, i, k, ahead, stored[i], filtered)
-        existence *= not_a_ghost(policy, filtered)
+        existence *= not_a_ghost(policy, _published_evidence(policy, filtered))
         if existence >= policy.min_existence:
             if policy.stabilised:
                 to_image(scans.camera_motion[k], ahead, mean)
@@ -174,8 +181,9 @@ def report(
             if filtered[attributes.STANDING] > 0.0:
                 mix_with_standing(model, filtered[attributes.STANDING], mean, covariance)
             if not model.image:
-                body.move_to_centre(filtered, mean, covariance)
                 body.face_travel(len(model.axes), mean, covariance, filtered)
+                persistent_error.apply(len(model.axes), filtered, covariance)
+                body.move_to_centre(len(model.axes), filtered, mean, covariance)
             _write_attributes(filtered, policy.class_sizes, out[count])
             _write_state(model, mean, covariance, filtered, out[count], spread[count])
             _write_heading(filtered, turn_rate(model, mean), out[count], spread[count])

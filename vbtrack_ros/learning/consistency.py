@@ -1,0 +1,61 @@
+"""Judges a sensor's covariances by its innovations, which needs no truth."""
+
+import math
+
+import numpy as np
+
+from vbtrack_ros.kernels.learning.innovations import COUNT, PAIRED_SQUARES, PRODUCTS, SQUARES, SUMS
+
+LEAST_COUNT = 60.0  # Innovations, before anything is concluded.
+TOO_LARGE = 2.0  # A mean normalised square above this is warned of.
+# So is a correlation of successive innovations above the first, unless their mean square is below the second.
+TOO_PERSISTENT, HARMLESS = 0.5, 0.8
+# A mean square counts as it is up to the first, and as 1 from the second. The pairing makes it a little too small.
+CLEARLY_SMALL, CONSISTENT = 0.7, 0.85
+
+
+class Consistency:
+    """The recent innovations of one sensor's positions and bearings.
+
+    Attributes:
+        sums: See `innovations.count_innovations`.
+    """
+
+    def __init__(self) -> None:
+        self.sums = np.zeros(SUMS)
+
+    def mean_square(self) -> float | None:
+        """Return the normalised innovation squared (NIS) per axis, which should be 1. None: too few have come."""
+        return float(self.sums[SQUARES] / self.sums[COUNT]) if self.sums[COUNT] >= LEAST_COUNT else None
+
+    def persistence(self) -> float:
+        """Return the correlation of a track's successive innovations, which should be 0."""
+        return float(self.sums[PRODUCTS] / self.sums[PAIRED_SQUARES]) if self.sums[PAIRED_SQUARES] else 0.0
+
+    def shown_share(self) -> float:
+        """Return the part of the model's variances that shows from scan to scan, or 1 unless it is clearly less."""
+        if (square := self.mean_square()) is None:
+            return 1.0
+        upper = square * (1.0 + 2 * math.sqrt(2 / self.sums[COUNT]))  # Two standard errors more.
+        part = min(max((upper - CLEARLY_SMALL) / (CONSISTENT - CLEARLY_SMALL), 0.0), 1.0)
+        return square + part * (1.0 - square)
+
+    def text(self) -> str:
+        """Describe the innovations in a few words, or not at all if too few have come."""
+        square = self.mean_square()
+        return "" if square is None else f"NIS {square:.2f}, persistence {round(self.persistence(), 2) + 0.0:.2f}"
+
+    def problem(self) -> str:
+        """Say why the tracks' covariances cannot be trusted and what to do, or nothing. The words do not vary."""
+        square = self.mean_square() or 0.0
+        if square > HARMLESS and self.persistence() > TOO_PERSISTENT:
+            return (
+                "covariances cannot be trusted, as its detections stay to one side of their tracks; "
+                "check its mount and stamps, or raise motion.accel_density"
+            )
+        if square > TOO_LARGE:
+            return (
+                "covariances cannot be trusted, as its detections are further from their tracks than the noise allows; "
+                "raise its noise and motion.accel_density, or leave them out so that they are learnt"
+            )
+        return ""

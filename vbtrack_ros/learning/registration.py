@@ -1,0 +1,124 @@
+"""Estimates the errors of one sensor's mount and clock against the reference sensor, and describes them."""
+
+import itertools
+import math
+
+import numpy as np
+
+from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.learning.pairing import AHEAD, DELAY, ERRORS, LEFT, VIEW, YAW
+from vbtrack_ros.kernels.learning.registration import OBJECTS, PRODUCTS, SQUARES, SUMS, WEIGHT, Evidence
+
+# Each error is zero, or else with the probability ERROR_CHANCE Gaussian with its variance here. VIEW is never zero.
+PRIOR_VARIANCE = np.array([0.3, 0.3, math.radians(1.5), 0.1, 1.0]) ** 2
+ERROR_CHANCE = 0.05
+CERTAIN = 0.9  # Nothing is corrected until it is this probable that something is off.
+MIN_OBJECTS = 2  # What one object shows may be its own persistent error.
+MEMORY = 120.0  # s of overlap. A mount that is knocked is thus found anew.
+# Before any residual, their variance is as the sensors' models say, and this part of it persists.
+PRIOR_SHARE, PRIOR_WEIGHT = 0.5, 25.0
+LEAST_SHARE = 0.03  # Of both the persistent part and the white one.
+PRIOR_SQUARES = 5.0  # The weight of that part, as a sum of squared normalised residuals, in their correlation.
+MAX_INTERVAL = 10  # Of the reference's scans from one estimate to the next. The first ones come sooner.
+SIGNIFICANT = 3.0  # Standard deviations, for an error to be named.
+_SUBSETS = np.array([(*subset, 1.0) for subset in itertools.product((0.0, 1.0), repeat=VIEW)])
+_PAIRS = _SUBSETS[:, :, None] * _SUBSETS[:, None, :]
+# For each error: its factor to the unit shown, the digits, and the words for a positive and a negative value.
+_WORDS = {
+    YAW: (math.degrees(1.0), 2, "turned by {} degrees to the left", "turned by {} degrees to the right"),
+    AHEAD: (1.0, 2, "{} m further ahead", "{} m further back"),
+    LEFT: (1.0, 2, "{} m further left", "{} m further right"),
+    DELAY: (1000.0, 0, "stamped {} ms late", "stamped {} ms early"),
+}
+
+
+def posterior(information: Floats, score: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the probability, mean and covariance for each subset of the errors that may be the ones that are not zero.
+
+    The likelihood of the errors θ is exp(score' θ - θ' information θ / 2).
+    """
+    precision = _PAIRS * information + np.diag(1 / PRIOR_VARIANCE)
+    covariance = _PAIRS * np.linalg.inv(precision)
+    mean = covariance @ score
+    log_odds = (mean @ score - np.linalg.slogdet(precision)[1]) / 2
+    log_odds += _SUBSETS.sum(axis=1) * math.log(ERROR_CHANCE / (1 - ERROR_CHANCE))
+    odds = np.exp(log_odds - log_odds.max())
+    return odds / odds.sum(), mean, covariance
+
+
+class SensorRegistration:
+    """What is known of one sensor's errors, which are those of `pairing`.
+
+    Attributes:
+        evidence: What the kernels collect.
+        is_off: The errors are being corrected.
+        mean: (ERRORS,) Their estimate, averaged over the subsets of `posterior`. It is 0 unless `is_off`.
+        covariance: (ERRORS, ERRORS) What is left of them after the correction. It too is 0 unless `is_off`.
+    """
+
+    def __init__(self) -> None:
+        self.evidence = Evidence(
+            information=np.zeros((ERRORS, ERRORS)),
+            score=np.zeros(ERRORS),
+            sums=np.zeros(SUMS),
+            mean=np.zeros(ERRORS),
+            covariance=np.diag(PRIOR_VARIANCE),
+            shares=np.array([PRIOR_SHARE, 1.0 - PRIOR_SHARE]),
+        )
+        self.is_off = False
+        self.mean, self.covariance = np.zeros(ERRORS), np.zeros((ERRORS, ERRORS))
+        self._scans = self._next_estimate = 0
+        self._overlap = self._trace = 0.0  # s since the last estimate, and the information's trace after the last scan.
+
+    def note_scan(self, dt: float) -> None:
+        """Note that a scan of the reference, dt after the last, has been compared. Estimate anew if that is due."""
+        if self.evidence.information.trace() == self._trace:
+            return
+        self._scans, self._overlap = self._scans + 1, self._overlap + dt
+        if self._scans >= self._next_estimate:
+            self._estimate()
+            self._next_estimate = self._scans + min(1 + self._scans // 8, MAX_INTERVAL)
+        self._trace = self.evidence.information.trace()
+
+    def _estimate(self) -> None:
+        evidence, sums = self.evidence, self.evidence.sums
+        keep, self._overlap = math.exp(-self._overlap / MEMORY), 0.0
+        for array in evidence.information, evidence.score, sums[WEIGHT:]:
+            array *= keep
+        weight = sums[WEIGHT] + PRIOR_WEIGHT
+        total, lasting = (sums[SQUARES] + PRIOR_WEIGHT) / weight, (sums[PRODUCTS] + PRIOR_SHARE * PRIOR_WEIGHT) / weight
+        evidence.shares[:] = max(lasting, LEAST_SHARE), max(total - lasting, LEAST_SHARE)
+        probability, means, covariances = posterior(evidence.information, evidence.score)
+        evidence.mean[:], evidence.covariance[:] = means[-1], covariances[-1]
+        self.is_off = bool(sums[OBJECTS] >= MIN_OBJECTS and 1.0 - probability[0] >= (0.5 if self.is_off else CERTAIN))
+        self.mean = self.is_off * (probability @ means)
+        self.mean[VIEW] = 0.0  # It belongs to the model of bodies, and not to the sensor.
+        spread = means - self.mean
+        moments = covariances + spread[:, :, None] * spread[:, None, :]
+        self.covariance = self.is_off * np.tensordot(probability, moments, 1)
+
+    def revised_share(self, assumed: float) -> float:
+        """Return the part of either sensor's noise variance that persists, if it was assumed to be this before.
+
+        It is at least the part of their modelled variances that persists between them. If their differences turn out
+        to be nearly white, the assumption falls away.
+        """
+        _, weight, squares, products = self.evidence.sums.tolist()
+        correlation = (products + PRIOR_SHARE * PRIOR_SQUARES) / (squares + PRIOR_SQUARES)
+        kept = min(max(correlation / PRIOR_SHARE, 0.0), 1.0)
+        return max(kept * assumed, products / (weight + PRIOR_WEIGHT))
+
+    def text(self, reference: str) -> str:
+        """Say how the sensor differs from what its transform and stamps say, or nothing if it has never overlapped."""
+        if not self._scans:
+            return ""
+        if not self.is_off:
+            return f"no error of mount or time found against {reference}"
+        parts = []
+        for error, (unit, digits, positive, negative) in _WORDS.items():
+            value, std = unit * self.mean[error], unit * math.sqrt(self.covariance[error, error])
+            if abs(value) > SIGNIFICANT * std:
+                amount = f"{abs(value):.{digits}f} +- {max(std, 10.0**-digits):.{digits}f}"
+                parts.append((positive if value > 0 else negative).format(amount))
+        found = " and ".join(parts) or "off, though the data cannot yet tell mount from time or shift from turn"
+        return f"against {reference} it is {found}"
