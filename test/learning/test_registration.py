@@ -74,9 +74,10 @@ def test_what_one_object_shows_is_not_blamed_on_the_mount():
 
 
 def test_errors_that_persist_on_each_object_are_learnt_and_not_blamed_on_the_mount():
-    core, _ = drive(lasting=0.15, seed=1)
+    noises = {"sensors__first__position_std": 0.1, "sensors__second__position_std": 0.1}
+    core, _ = drive(lasting=0.15, seed=1, **noises)
     assert not core.sensor_errors.registration_of("second").is_off
-    white, _ = drive(seed=1)
+    white, _ = drive(seed=1, **noises)
     shares = [each.sensor_errors.registration_of("second").revised_share(0.0) for each in (white, core)]
     assert shares[0] < 0.05 < 0.2 < shares[1]
     assert core.tracks().covariance[:, 0, 0].mean() > 1.1 * white.tracks().covariance[:, 0, 0].mean()

@@ -57,7 +57,7 @@ def normalised_errors(truths: Sequence[Objects], estimates: Sequence[Estimate], 
 def consistency(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float) -> tuple[float, float]:
     """Return `cover95` and the mean NEES per axis."""
     squares, d = normalised_errors(truths, estimates, cutoff), estimates[0].position.shape[1]
-    return ratio(np.count_nonzero(squares < chdtri(d, 0.05)), len(squares)), ratio(squares.sum() / d, len(squares))
+    return ratio((squares < chdtri(d, 0.05)).sum(), len(squares)), ratio(squares.sum() / d, len(squares))
 
 
 def score(truths: Sequence[Objects], estimates: Sequence[Estimate], cutoff: float) -> Score:
