@@ -31,10 +31,9 @@
   <exec_depend>vision_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- numba comes from pip, as docs/install.md shows: Ubuntu's is too old or missing. -->
+  <!-- numba and rosbags come from pip, as docs/install.md shows. rosdep cannot use pip on Ubuntu 24.04. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-ruamel.yaml</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>

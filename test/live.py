@@ -93,7 +93,7 @@ class Peer:
         for topic, kind in {topic: message.__msgtype__ for topic, _, message in messages}.items():
             qos = QoSProfile(depth=1000)
             qos.reliability = ReliabilityPolicy.BEST_EFFORT if best_effort else ReliabilityPolicy.RELIABLE
-            is_latched = topic == "/tf_static" or kind.endswith("OccupancyGrid")
+            is_latched = topic.endswith("tf_static") or kind.endswith("OccupancyGrid")
             qos.durability = DurabilityPolicy.TRANSIENT_LOCAL if is_latched else DurabilityPolicy.VOLATILE
             if topic not in self._publishers:
                 self._publishers[topic] = self.node.create_publisher(message_class(kind), topic, qos)

@@ -5,6 +5,7 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .data.predictions import Predictions
     from .data.scan import Scan
     from .data.tracks import Tracks
     from .errors import InputError
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from .settings.settings import Settings
     from .trackers.tracker import Tracker
 
-__all__ = ["InputError", "Scan", "Settings", "Tracker", "Tracks", "load_settings", "score_tracks"]
+__all__ = ["InputError", "Predictions", "Scan", "Settings", "Tracker", "Tracks", "load_settings", "score_tracks"]
 __version__ = "0.1.0"
 
 # A checkout has no `msg` package, so it would hide the one that colcon built.
@@ -21,6 +22,7 @@ __path__ = extend_path(__path__, __name__)
 
 _HOMES = {
     "InputError": ".errors",
+    "Predictions": ".data.predictions",
     "Scan": ".data.scan",
     "Settings": ".settings.settings",
     "Tracker": ".trackers.tracker",

@@ -116,7 +116,7 @@ if [[ -z ${ROS_DISTRO:-} ]]; then
 fi
 
 refresh interfaces "$(digest "$root/vbtrack_ros/formats/messages/layouts.py" "$recipe/prepare.py")" build_interfaces
-refresh package "$(digest "$root"/{CMakeLists.txt,package.xml,msg/*,launch/*.py,config/*,rviz/*,scripts/entry/*})" build_package
+refresh package "$(digest "$root"/{CMakeLists.txt,package.xml,msg/*,launch/*.py,config/*.yaml,config/*/*.yaml,rviz/*,scripts/entry/*})" build_package
 exec 9>&-
 
 set +u

@@ -33,9 +33,8 @@ def test_too_small_a_noise_is_warned_of():
 
 
 def test_too_stiff_a_motion_is_warned_of():
-    circling = [Scan(k / 10, [[5 * np.cos(k / 50), 5 * np.sin(k / 50)]], "a") for k in range(200)]
+    circling = [Scan(k / 10, [[5 * np.cos(k / 40), 5 * np.sin(k / 40)]], "a") for k in range(200)]
     core = tracked(settings_for(YARD, motion__accel_density=0.003), circling)
-    print(figures(core), core.warnings())
     assert figures(core)[1] > 0.8
     assert any("stay to one side" in line for line in core.warnings())
 

@@ -77,6 +77,9 @@ def _add_replay(commands: Any) -> None:
         ("--markers", "markers", "RViz and Foxglove markers"),
         ("--boxes", "tracked_boxes", "vision_msgs/Detection3DArray"),
         ("--objects", "tracked_objects", "Autoware's TrackedObjects"),
+        ("--predictions", "predicted_objects", "Autoware's PredictedObjects"),
+        ("--predicted-markers", "predicted_markers", "the predicted paths as markers"),
+        ("--footprints", "swept_footprints", "a PointCloud2 of the ground that moving tracks will sweep"),
     ):
         text = f"add /{topic} ({content}) to an output bag"
         parser.add_argument(flag, dest="extras", action="append_const", const=topic, default=[], help=text)

@@ -29,7 +29,7 @@ def _open_sink(
 ) -> AbstractContextManager[Callable[[Output], None]]:
     """Return the writer for the format that the output's suffix names."""
     if path.suffix.lower() in (".csv", ".txt") and extras:
-        raise InputError("--markers, --boxes and --objects need a bag as the output")
+        raise InputError("--markers, --boxes, --objects and the other further topics need a bag as the output")
     if path.suffix.lower() == ".csv":
         return write_csv(path)
     if path.suffix.lower() == ".txt" and settings.space == "image":
@@ -81,6 +81,6 @@ def replay(
         if second_draft:
             pipeline.report_assignments(stack.enter_context(write_assignments(second_draft)))
         warnings = play(source, pipeline, tell is say)
-    for line in (*summary_lines(pipeline.learner), *pipeline.sensor_errors.lines(), *warnings):
+    for line in (*pipeline.sensor_errors.lines(), *summary_lines(pipeline.learner), *warnings):
         tell(line)
     tell(f"{pipeline.scans} scans gave {len(ids)} tracks in {time.monotonic() - began:.1f} s; wrote {output_path}")

@@ -13,6 +13,13 @@ class Fault(Enum):
     TOO_MANY_DETECTIONS = "detections shed from scans over the limit; filter or cluster them first"
     TOO_MANY_CLASSES = "class names ignored, being too many or too long; send classes, not instance names"
     TOO_MANY_TRACKS = "weakest tracks shed at the limit; raise clutter_rate or lower birth.rate"
+    FULL_GATE = "detections left out of a gate that held over 32; cluster them first, or lower the noise or speed_std"
+    OTHER_READING = (
+        "change in how its speeds are read, to fit how its detections move; set that to be right from the start"
+    )
+    UNFIT_SPEEDS = (
+        "scans used without their speeds, which fit no motion of the detections; check the unit and the odometry"
+    )
     APPROXIMATED = "clusters were too large for the chosen method and were approximated; jpda_lbp and vb have no limit"
     TOO_LATE = "scans dropped as too late; raise max_lateness or check the sensor's clock"
     UNREADABLE = "messages dropped as unreadable; check the publisher's message type"
@@ -23,6 +30,7 @@ class Fault(Enum):
     )
     WILD_STAMP = "scans had a stamp far from all others and were given their receive time; check the sensor's clock"
     OVERLOAD = "messages shed, as the tracker fell behind; lower the sensors' rates, use jpda_lbp or raise max_backlog"
+    FULL_QUEUE = "messages or more dropped by DDS from a full queue, as the node was busy; lower the topic's rate"
     NO_FRAME = "scans had no frame id and were taken to be in the tracking frame; set it in the driver"
     NO_CALIBRATION = "scans dropped for lack of a calibrated CameraInfo; set camera_info_topic, or space to image"
     NO_IMAGE = "scans were used without appearance, as no image had their stamp; check image_topic"
@@ -37,7 +45,7 @@ class Fault(Enum):
 
 # The faults that cost a whole message.
 DROPS = (
-    *(Fault.TOO_LATE, Fault.UNREADABLE, Fault.REPEATED_STAMP, Fault.OVERLOAD),
+    *(Fault.TOO_LATE, Fault.UNREADABLE, Fault.REPEATED_STAMP, Fault.OVERLOAD, Fault.FULL_QUEUE),
     *(Fault.NO_CALIBRATION, Fault.WRONG_SPACE, Fault.RAW_CLOUD, Fault.NO_TRANSFORM),
 )
 

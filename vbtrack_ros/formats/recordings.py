@@ -6,7 +6,7 @@ from pathlib import Path
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.settings.settings import Settings
 
-from .bags.reader import SUFFIXES
+from .bags.reader import is_bag_file
 from .bags.scans import BagScans, has_only_boxes
 from .csv.scans import CsvScans
 from .mot.scans import MotScans, is_sequence
@@ -16,7 +16,7 @@ Source = BagScans | CsvScans | MotScans
 
 def is_bag(path: Path) -> bool:
     """Tell whether a path is meant as a bag."""
-    return not is_sequence(path) and (path.is_dir() or path.suffix in SUFFIXES or path.name == "metadata.yaml")
+    return not is_sequence(path) and (path.is_dir() or is_bag_file(path))
 
 
 def is_in_pixels(path: Path) -> bool:
@@ -37,6 +37,6 @@ def check_apart(source: Path, output: Path) -> None:
     if is_sequence(source_at):
         is_part = output_at.parent != source_at or output_at.name == "seqinfo.ini"
     else:
-        is_part = output_at.suffix in ("", ".zstd", *SUFFIXES) or output_at.name == "metadata.yaml"
+        is_part = output_at.suffix in ("", ".zstd") or is_bag_file(output_at)
     if source_at.is_relative_to(output_at) or (output_at.exists() and output_at.is_relative_to(source_at) and is_part):
         raise InputError(f"the output {output} would replace the input")

@@ -6,7 +6,7 @@ import numpy as np
 
 from vbtrack_ros.kernels.learning.innovations import COUNT, PAIRED_SQUARES, PRODUCTS, SQUARES, SUMS
 
-LEAST_COUNT = 60.0  # Innovations, before anything is concluded.
+LEAST_COUNT, LEAST_TO_WARN = 60.0, 200.0  # Innovations, before anything is concluded and before any warning.
 TOO_LARGE = 2.0  # A mean normalised square above this is warned of.
 # So is a correlation of successive innovations above the first, unless their mean square is below the second.
 TOO_PERSISTENT, HARMLESS = 0.5, 0.8
@@ -47,7 +47,7 @@ class Consistency:
 
     def problem(self) -> str:
         """Say why the tracks' covariances cannot be trusted and what to do, or nothing. The words do not vary."""
-        square = self.mean_square() or 0.0
+        square = (self.mean_square() or 0.0) if self.sums[COUNT] >= LEAST_TO_WARN else 0.0
         if square > HARMLESS and self.persistence() > TOO_PERSISTENT:
             return (
                 "covariances cannot be trusted, as its detections stay to one side of their tracks; "

@@ -262,7 +262,9 @@ class Learner:
         self._is_active = bool(objects.learns.any()) or any(sensor.values for sensor in self._numbered)
         has_factors = any("detection_probability" in sensor.learns for sensor in self._numbered)
         factors = unknowns.sensors[:, FACTORS:].copy() if has_factors else np.empty((0, BINS))
-        has_outliers = not self.model.image and any(sensor.estimates_noise for sensor in self._numbered)
+        # ovbt has no gate, so heavy tails would let its tracks take detections at any distance.
+        allows_tails = not self.model.image and settings.tracker != "ovbt"
+        has_outliers = allows_tails and any(sensor.estimates_noise for sensor in self._numbered)
         dof = settings.outlier_dof or (OUTLIER_DOF if has_outliers else math.inf)
         self.model = self.model._replace(detection_factors=factors, outlier_dof=dof)
         motion, rows = self.model.motion.copy(), min(len(self.model.motion), CLASS_BINS)

@@ -7,6 +7,7 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
 
+from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.messages.decode import (
     CALIBRATION_TYPE,
@@ -22,6 +23,8 @@ from vbtrack_ros.settings.settings import Settings
 
 from .inbox import Inbox, Received
 from .inputs import Input
+
+_SHARED, _OWN = "transforms", "own transforms"  # The roles of /tf, and of tf in the node's namespace.
 
 
 def sensor_topics(node: Node, settings: Settings, name: str) -> dict[str, tuple[str, Collection[str]]]:
@@ -53,10 +56,14 @@ class Sources:
         self._node, self._settings, self._own, self._say = node, settings, own, say
         self._inputs: dict[tuple[str, str], Input] = {}
         self._lossy = False
+        self._raw: dict[str, str] = {}  # The names and topics of the discovered clouds that were raw.
         self.inbox, self.opened = Inbox(), time.monotonic()
         try:
             for topic in ("/tf_static", "/tf"):
-                self._listen(topic, "transforms", topic, [TRANSFORM_TYPE])
+                self._listen(topic, _SHARED, topic, [TRANSFORM_TYPE])
+                # A robot among others has its transforms in its own namespace, unless its launch file remaps them.
+                if node.resolve_topic_name(topic[1:]) != node.resolve_topic_name(topic):
+                    self._listen(topic, _OWN, topic[1:], [TRANSFORM_TYPE])
             for name in settings.sensors:
                 for role, (topic, types) in sensor_topics(node, settings, name).items():
                     self._listen(name, role, topic, types)
@@ -76,8 +83,18 @@ class Sources:
         found = self.sensors.items()
         return {name: source.name.removeprefix(home) for name, source in found if name not in self._settings.sensors}
 
-    def refresh(self) -> None:
-        """Subscribe to new topics in the ROS graph, and adapt to changed publishers."""
+    def source_of(self, topic: str) -> str:
+        """Return the sensor, or /tf or /tf_static, that a topic is read for."""
+        return next((source for (source, _), found in self._inputs.items() if found.name == topic), topic)
+
+    def refresh(self, faults: Faults) -> None:
+        """Subscribe to new topics in the ROS graph, adapt to changed publishers, and leave clouds that prove raw."""
+        for name in self.discovered:
+            if faults.counts[name, Fault.RAW_CLOUD]:
+                source = self._inputs.pop((name, "topic"))
+                source.close()
+                self._raw[name] = source.name
+                self._say(f"leaving out {source.name}, which is a raw cloud")
         self._discover()
         for source in self._inputs.values():
             source.refresh()
@@ -97,6 +114,8 @@ class Sources:
 
     def _listen(self, source: str, role: str, topic: str, types: Collection[str]) -> None:
         def receive(message_type: str, data: bytes) -> None:
+            if role == _SHARED and (source, _OWN) in self._inputs and self._inputs[source, _OWN].count:
+                return  # Another robot's frames may have the same names.
             now = int(self._node.get_clock().now().nanoseconds)
             self.inbox.put(Received(source, message_type, data, now, time.monotonic()))
 
@@ -104,7 +123,7 @@ class Sources:
         self._inputs[source, role] = made = Input(self._node, topic, types, receive, latched)
         if role == "topic":
             self._say(f"reading sensor {source} from {made.name}")
-        elif role != "transforms":
+        elif role not in (_SHARED, _OWN):
             self._say(f"reading {made.name} for {source}")
 
     def _discover(self) -> None:
@@ -124,6 +143,8 @@ class Sources:
         # Another robot's sensors lie in another namespace.
         home = self._node.get_namespace().rstrip("/") + "/"
         near = {topic: kind for topic, kind in topics.items() if topic.startswith(home)}
-        for topic in detection_topics(self._settings, near):
+        for topic in detection_topics(self._settings, near, self._raw.values()):
             if topic not in known and len(self.sensors) < MAX_SENSORS:
-                self._listen(name_after(topic.removeprefix(home), self.sensors), "topic", topic, list(DECODERS))
+                self._listen(
+                    name_after(topic.removeprefix(home), {*self.sensors, *self._raw}), "topic", topic, list(DECODERS)
+                )

@@ -16,7 +16,8 @@ from vbtrack_ros.data.faults import Fault
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.messages.cdr import deserialise, warm_up_reading
 from vbtrack_ros.formats.messages.decode import DECODERS, deliver
-from vbtrack_ros.formats.messages.outputs import MARKERS_TOPIC, TRACKS_TOPIC, outlets
+from vbtrack_ros.formats.messages.markers import MARKERS_TYPE
+from vbtrack_ros.formats.messages.outputs import TRACKS_TOPIC, outlets
 from vbtrack_ros.formats.settings_file import NODE_NAME
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.pipeline import Pipeline
@@ -68,8 +69,8 @@ class TrackerNode(LifecycleNode):
         try:
             self._wait_for_kernels()
             for topic, outlet in outlets(settings).items():
-                with contextlib.suppress(ImportError):  # Autoware's messages need not be installed.
-                    depth = 1 if topic == MARKERS_TOPIC else DEPTH
+                with contextlib.suppress(ImportError, AttributeError):  # Autoware's messages need not be installed.
+                    depth = 1 if outlet.type == MARKERS_TYPE else DEPTH
                     make = partial(self.create_publisher, message_class(outlet.type), topic, depth)
                     self._outputs[topic] = qos.create(self, topic, "publisher", make), outlet.encode
         except InputError as error:
@@ -124,6 +125,11 @@ class TrackerNode(LifecycleNode):
         if self._sources:
             self._sources.give_up_resends()
 
+    def note_overflow(self, topic: str, lost: int) -> None:
+        """Count messages that DDS has dropped from a topic's full queue."""
+        if self._sources and self._pipeline:
+            self._pipeline.faults.note(self._sources.source_of(topic), Fault.FULL_QUEUE, lost)
+
     def work(self) -> float:
         """Track waiting messages and publish any due diagnostics. Return the seconds until more is due."""
         if self._starting and not self._compiling.is_alive():
@@ -137,7 +143,7 @@ class TrackerNode(LifecycleNode):
                     pipeline.tick(self._now())
             if now - self._refreshed >= REFRESH_PERIOD:
                 self._refreshed = now
-                sources.refresh()
+                sources.refresh(pipeline.faults)
                 self._health.warn_of_faults(pipeline.faults)
         if now - self._reported >= REPORT_PERIOD:
             self._reported = now
@@ -231,6 +237,8 @@ class TrackerNode(LifecycleNode):
             sensor_topics(self, settings, name)
         if self._pipeline:
             self._pipeline.retune(settings)
+            offered = outlets(settings)
+            self._outputs = {topic: (made, offered[topic].encode) for topic, (made, _) in self._outputs.items()}
 
     def _say(self, line: str) -> None:
         self.get_logger().info(line)
@@ -249,7 +257,7 @@ def run_tracker(config: str | None, overrides: Mapping[str, Any], ros_arguments:
     """Run the tracker until SIGINT or SIGTERM, which take effect between two scans."""
     with node_process(ros_arguments) as stopped:
         node = TrackerNode(config, overrides, stopped)
-        spin(node, node.work, stopped, node.note_holdup)
+        spin(node, node.work, stopped, node.note_holdup, node.note_overflow)
         node.on_deactivate(None)
         with contextlib.suppress(RuntimeError):  # It has been shut down already.
             node.trigger_shutdown()

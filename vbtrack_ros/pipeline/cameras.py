@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Callable
 
+import numpy as np
+
 from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.scan import altered
 from vbtrack_ros.kernels.core.arrays import Array
@@ -11,10 +13,28 @@ from vbtrack_ros.sensors.camera.calibration import Calibration, calibrate
 from vbtrack_ros.settings.settings import Settings
 
 from .items import Arrival
-from .transforms import SECOND
+from .transforms import SECOND, TransformHistory
 
 MAX_IMAGES = 30  # Kept for one camera while its detector works.
 SAME_IMAGE = SECOND // 50  # Greatest difference between the stamps of boxes and their image.
+SAME_PLACE = 0.2  # A frame is at a camera's place if it is off by less than this part of the baseline.
+_LEFT_NAMES = "left", "infra1"
+
+
+def _is_left_frame(arrival: Arrival, baseline: float, history: TransformHistory) -> bool:
+    """Tell whether a right camera's boxes are stamped with the left camera's frame, so that P's baseline applies.
+
+    Drivers do both. The frame is the left one's if its name says so, or if /tf_static has another frame a baseline
+    to its right and none a baseline to its left. Otherwise it is taken to be the right camera's own.
+    """
+    if any(name in arrival.frame.lower() for name in _LEFT_NAMES) and "right" not in arrival.frame.lower():
+        return True
+    places = history.fixed_neighbours(arrival.frame)
+    on_right, on_left = (
+        (np.linalg.norm(places - [side * baseline, 0, 0], axis=1) < SAME_PLACE * abs(baseline)).any()
+        for side in (1, -1)
+    )
+    return bool(on_right and not on_left)
 
 
 class Camera:
@@ -47,7 +67,7 @@ class Camera:
         alive = bool(self._given.image_topic) and abs(arrival.received - self._last_image) < SECOND
         return alive and not (self._images and self._images[-1][0] >= arrival.stamp)
 
-    def complete(self, arrival: Arrival) -> Arrival:
+    def complete(self, arrival: Arrival, history: TransformHistory) -> Arrival:
         """Return a scan with its appearance and calibration, as far as they are known."""
         scan = arrival.scan
         if self._given.image_topic:
@@ -60,7 +80,11 @@ class Camera:
             except ValueError as error:
                 self._faults.note(self._name, Fault.UNREADABLE, detail=str(error))
         if self.calibration and self._in_space:
-            scan = calibrate(scan, self.calibration, self._given.rectified)
+            baseline = self.calibration.baseline()
+            is_own = baseline and not _is_left_frame(arrival, baseline, history)
+            scan = calibrate(
+                scan, self.calibration.in_own_frame() if is_own else self.calibration, self._given.rectified
+            )
         elif self.calibration and self.calibration.size:
             scan = altered(scan, image_size=self.calibration.size)
         return arrival._replace(scan=scan)

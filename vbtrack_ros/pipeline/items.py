@@ -1,7 +1,9 @@
 """The input and the output of the pipeline. Stamps are whole nanoseconds, so that they come out as they went in."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.kernels.core.arrays import Floats
@@ -24,3 +26,5 @@ class Output(NamedTuple):
     stamp: int
     origin: int
     frame: str
+    # Returns their paths over a horizon in seconds. It may be called only while the output is being published.
+    predict: Callable[[float], Predictions] | None = None

@@ -2,10 +2,10 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.scan import altered
-from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import Array
 from vbtrack_ros.learning.associations import SettledScan
@@ -83,6 +83,9 @@ class Pipeline:
     def add_transforms(self, transforms: Sequence[Transform], static: bool, now: int) -> None:
         """Take in a /tf or /tf_static message."""
         self.pose_lookup.add_transforms(transforms, static)
+        if frame := self.pose_lookup.better_frame():
+            self.restart()
+            self.pose_lookup.change_frame(frame)
         if transforms and not static:
             self._stamp_checker.witness(transforms[0].stamp, now)
         self.tick(now)
@@ -186,7 +189,7 @@ class Pipeline:
         if self._newest:
             last_with_tracks = self._newest.stamp + round(self._tracker.gap_limit.seconds * SECOND)
             for stamp in self._timer.until(min(until, last_with_tracks), self._live):
-                self._send(self._tracker.predicted(self._seconds(stamp)), stamp)
+                self._send(stamp, is_scan=False)
 
     def _close(self) -> None:
         """Expect no more scans for the newest stamp, and publish the stamps that are now `output.lag` old."""
@@ -201,8 +204,11 @@ class Pipeline:
             self._publish_oldest()
 
     def _publish_oldest(self) -> None:
-        stamp, _ = self._unpublished.popleft()
-        self._send(self._tracker.tracks(self._seconds(stamp)), stamp)
+        self._send(self._unpublished.popleft()[0], is_scan=True)
 
-    def _send(self, tracks: Tracks, stamp: int) -> None:
-        self._publish(Output(tracks, stamp, self._origin, self.pose_lookup.frame or PREFERRED_FRAME))
+    def _send(self, stamp: int, is_scan: bool) -> None:
+        """Publish the tracks of the scan with this stamp, or else those of the newest, predicted to it."""
+        tracker, time = self._tracker, self._seconds(stamp)
+        tracks = tracker.tracks(time) if is_scan else tracker.predicted(time)
+        predict = partial(tracker.predictions, time, is_scan=is_scan)
+        self._publish(Output(tracks, stamp, self._origin, self.pose_lookup.frame or PREFERRED_FRAME, predict))

@@ -65,7 +65,7 @@ class PoseLookup:
                 self._faults.note(sensor, Fault.WRONG_SPACE)
                 return
             self.frame = self.frame or frame or sensor
-        else:
+        elif arrival.scan.box is None:
             self._faults.note(sensor, Fault.NO_FRAME, not frame)
         queue.append(arrival._replace(frame=frame))
         if len(queue) > MAX_QUEUE and self.frame:
@@ -108,6 +108,8 @@ class PoseLookup:
         if scan.box is not None and self.camera(scan.sensor).lacks_calibration():
             raise FaultError(Fault.NO_CALIBRATION, "")
         if self._settings.space != "image":
+            arrival = self._with_frame(arrival)
+            self._faults.note(scan.sensor, Fault.NO_FRAME, scan.box is not None and not arrival.frame)
             pose = self._pose(arrival, 0)
             if pose is None:
                 raise FaultError(Fault.NO_TRANSFORM, f"from {arrival.frame} to {self.frame}")
@@ -117,7 +119,17 @@ class PoseLookup:
             if scan.sensor_velocity is None and (scan.doppler is not None or scan.velocity is not None):
                 scan = altered(scan, sensor_velocity=self._velocity(arrival, pose))
         arrival = arrival._replace(scan=scan)
-        return arrival if scan.box is None else self.camera(scan.sensor).complete(arrival)
+        return arrival if scan.box is None else self.camera(scan.sensor).complete(arrival, self._history)
+
+    def _with_frame(self, arrival: Arrival) -> Arrival:
+        """Give a camera's boxes that have no frame id the one of its calibration."""
+        if (
+            arrival.frame
+            or arrival.scan.box is None
+            or not (calibration := self.camera(arrival.scan.sensor).calibration)
+        ):
+            return arrival
+        return arrival._replace(frame=normalise(calibration.frame))
 
     def _pose(self, arrival: Arrival, earlier: int) -> Floats | None:
         """Return the sensor's (4, 4) pose in the tracking frame, `earlier` nanoseconds before the scan's stamp."""
@@ -159,13 +171,28 @@ class PoseLookup:
         waiting = [queue for queue in self._queues.values() if queue]
         if not waiting:
             return False
-        first = min((queue[0] for queue in waiting), key=lambda arrival: (not arrival.frame, arrival.received))
-        root = self._history.ancestry(first.frame)[-1]
-        if root == self._history.ancestry(PREFERRED_FRAME)[-1]:
-            self.frame = PREFERRED_FRAME
-        elif now is None or abs(now - first.received) > FRAME_WAIT or max(map(len, waiting)) >= MAX_QUEUE:
-            self.frame = root or PREFERRED_FRAME
-        else:
-            return False
-        self._say(f"tracking in the frame {self.frame}")
-        return True
+        oldest = (self._with_frame(queue[0]) for queue in waiting)
+        first = min(oldest, key=lambda arrival: (not arrival.frame, arrival.received))
+        is_overdue = now is None or abs(now - first.received) > FRAME_WAIT or max(map(len, waiting)) >= MAX_QUEUE
+        frame = self._best_frame(first.frame)
+        if frame == PREFERRED_FRAME or is_overdue:
+            self.frame = frame or PREFERRED_FRAME
+            self._say(f"tracking in the frame {self.frame}")
+        return bool(self.frame)
+
+    def _best_frame(self, frame: str) -> str:
+        """Return odom if a frame is linked to it, and else the root of the frame's tree."""
+        root = self._history.ancestry(frame)[-1]
+        return PREFERRED_FRAME if root == self._history.ancestry(PREFERRED_FRAME)[-1] else root
+
+    def better_frame(self) -> str:
+        """Return the frame to track in, if the present one was chosen for lack of a transform that has now come."""
+        if self._settings.frame or self.frame in ("", PREFERRED_FRAME) or self._settings.space == "image":
+            return ""
+        frame = self._best_frame(self.frame)
+        return "" if frame == self.frame else frame
+
+    def change_frame(self, frame: str) -> None:
+        """Go on in another tracking frame."""
+        self._say(f"tracking anew in the frame {frame}, now that {self.frame} is linked to it")
+        self.frame = frame

@@ -72,6 +72,7 @@ class TransformHistory:
     def __init__(self, span: int) -> None:
         self._span = span
         self._edges: dict[str, _Edge] = {}
+        self._neighbours: dict[str, Floats] = {}  # What `fixed_neighbours` has found since the tree last changed.
 
     def add(self, transform: Transform, static: bool) -> bool:
         """Store a transform; return False if it is unusable."""
@@ -84,6 +85,7 @@ class TransformHistory:
             return False
         if edge is None or static or edge.static or edge.parent != parent or stamp < edge.stamps[-1] - REWIND:
             edge = self._edges[child] = _Edge(parent, static)
+            self._neighbours = {}
         sample = np.array([*transform.translation, *(q / norm for q in transform.rotation)])
         index = bisect_left(edge.stamps, stamp)
         end = index + (index < len(edge.stamps) and edge.stamps[index] == stamp)
@@ -110,6 +112,19 @@ class TransformHistory:
         if from_source is None or from_target is None:
             return None
         return from_source if common == target else np.asarray(np.linalg.solve(from_target, from_source), np.float64)
+
+    def fixed_neighbours(self, frame: str) -> Floats:
+        """Return the (n, 3) origins, in a frame, of the frames that static transforms link to it."""
+        if frame not in self._neighbours:
+            root = self._static_root(frame)
+            linked = (self.lookup(frame, other, 0) for other in self._edges if self._static_root(other) == root)
+            self._neighbours[frame] = np.reshape([pose[:3, 3] for pose in linked if pose is not None], (-1, 3))
+        return self._neighbours[frame]
+
+    def _static_root(self, frame: str) -> str:
+        return next(
+            (above for above in self._climb(frame) if not (above in self._edges and self._edges[above].static)), ""
+        )
 
     def _climb(self, frame: str) -> Iterator[str]:
         seen = set()

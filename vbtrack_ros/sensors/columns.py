@@ -38,6 +38,8 @@ class Columns:
     velocity_covariance: Floats | None = None  # (m, 3, 3)
     box: Floats | None = None  # (m, 4)
     appearance: Floats | None = None  # (m, bins)
+    yaw: Floats | None = None  # (m,) The heading in the tracking frame, where the sensor's frame cannot hold it.
+    is_unsigned: Flags | None = None  # (m,) The heading may as well point to the back.
     width: Floats | None = None  # (m,) m. The extent across the line of sight, which a camera gives in place of a size.
 
     def __len__(self) -> int:

@@ -3,6 +3,9 @@
 Throughout, `own` (3,) is the sensor's velocity in its own axes, as `own_velocity` returns it.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -12,10 +15,26 @@ from vbtrack_ros.settings.sensor import Sensor
 
 from .columns import Columns, checked
 from .polar import angle_stds
+from .radar import RadarObjects
 
 MAX_SPEED = 1e5  # m/s. A faster measurement is taken to be missing.
 MIN_VARIANCE, MAX_VARIANCE = 1e-8, 1e10  # m²/s². A covariance with a smaller eigenvalue is replaced by the default.
 MIN_POSE_AGE, MAX_POSE_AGE = 1e-4, 5.0  # s. Two poses that are closer or further apart in time give no velocity.
+
+
+class Reading(NamedTuple):
+    """One way in which a driver may mean its speeds."""
+
+    sign: float  # Of a Doppler, while the range grows.
+    over: str  # What they are relative to: a choice of the setting `velocity_over`.
+
+
+def turn_rate_between(time: float, pose: Floats, previous: tuple[float, Floats] | None) -> float:
+    """Return a sensor's turn rate about its z axis since the time and pose of its `previous` scan, or 0 if unknown."""
+    if previous is None or not MIN_POSE_AGE < abs(time - previous[0]) <= MAX_POSE_AGE:
+        return 0.0
+    ahead = pose[:, 0] @ previous[1][:, :2]
+    return math.atan2(ahead[1], ahead[0]) / (time - previous[0])
 
 
 def velocity_between(before: Floats, after: Floats, dt: float) -> Floats:
@@ -50,19 +69,63 @@ def _line_of_sight(columns: Columns) -> Floats:
     return columns.position / np.linalg.norm(columns.position, axis=1, keepdims=True)
 
 
-def to_ground(columns: Columns, sensor: Sensor, own: Floats) -> Columns:
-    """Add the sensor's velocity to Doppler and velocities, and drop the detections slower than `min_speed`."""
-    speed = np.full(len(columns), np.nan)
-    if columns.doppler is not None:
-        doppler = (-columns.doppler if sensor.invert_doppler else columns.doppler) + _line_of_sight(columns) @ own
-        columns.doppler = np.where(abs(doppler) < MAX_SPEED, doppler, np.nan)
-        speed = abs(columns.doppler)
+def candidate_readings(scan: Scan, sensor: Sensor, learns_sign: bool, learns_frame: bool) -> tuple[Reading, ...]:
+    """Return the readings of a scan's speeds that the settings leave open, with the most usual first."""
+    has_velocity = scan.velocity is not None and (
+        scan.doppler is None or np.isfinite(np.asarray(scan.velocity, float)).any()
+    )
+    frames = ["sensor", *["turning_sensor"] * has_velocity, "ground"]
+    if isinstance(scan, RadarObjects):  # A radar's own tracker differentiates the positions that it reports.
+        frames = ["turning_sensor", "sensor", "ground"]
+    if sensor.velocity_over != "auto":
+        frames = [sensor.velocity_over]
+    signs = (-1.0, 1.0) if sensor.invert_doppler else (1.0, -1.0)
+    return tuple(
+        Reading(sign, frame)
+        for sign in (signs if learns_sign and not has_velocity else signs[:1])
+        for frame in (frames if learns_frame else frames[:1])
+    )
+
+
+def _over_ground(
+    columns: Columns, reading: Reading, own: Floats, turn_rate: float
+) -> tuple[Floats | None, Floats | None]:
+    """Return the (m,) Doppler and (m, 3) velocities over ground, for a sensor that turns about its z axis."""
+    own, doppler, velocity = np.zeros(3) if reading.over == "ground" else own, columns.doppler, columns.velocity
+    if doppler is not None:
+        doppler = reading.sign * doppler + _line_of_sight(columns) @ own
+        doppler = np.where(abs(doppler) < MAX_SPEED, doppler, np.nan)
+    if velocity is not None:
+        velocity = velocity + own
+        if reading.over == "turning_sensor":
+            velocity[:, :2] += turn_rate * columns.position[:, 1::-1] * [-1.0, 1.0]
+        velocity = np.where(abs(velocity) < MAX_SPEED, velocity, np.nan)
+    return doppler, velocity
+
+
+def ground_speeds(columns: Columns, reading: Reading, own: Floats, turn_rate: float) -> tuple[Floats, Floats]:
+    """Return the (m, c, 3) directions in the sensor's frame along which it measures, and the (m, c) speeds."""
+    doppler, velocity = _over_ground(columns, reading, own, turn_rate)
+    if velocity is not None and (doppler is None or np.isfinite(velocity).any()):
+        return np.broadcast_to(np.eye(2, 3), (len(columns), 2, 3)), velocity[:, :2]
+    assert doppler is not None
+    return _line_of_sight(columns)[:, None], doppler[:, None]
+
+
+def to_ground(columns: Columns, sensor: Sensor, reading: Reading | None, own: Floats, turn_rate: float) -> Columns:
+    """Turn Doppler and velocities into those over ground, and drop the detections slower than `min_speed`.
+
+    With no `reading` they become NaN.
+    """
+    doppler, velocity = _over_ground(columns, reading or Reading(np.nan, "sensor"), own, turn_rate)
+    columns.doppler, columns.velocity = doppler, velocity if reading or velocity is None else np.nan * velocity
+    if not sensor.min_speed:
+        return columns
+    speed = np.full(len(columns), np.nan) if doppler is None else abs(doppler)
     if columns.velocity is not None:
-        velocity = columns.velocity + own
-        columns.velocity = np.where(abs(velocity) < MAX_SPEED, velocity, np.nan)
         known = np.isfinite(columns.velocity)
         speed = np.where(known.any(axis=1), np.linalg.norm(np.nan_to_num(columns.velocity), axis=1), speed)
-    return columns.take(~(speed < sensor.min_speed)) if sensor.min_speed else columns
+    return columns.take(~(speed < sensor.min_speed))
 
 
 def _doppler_scalars(columns: Columns, sensor: Sensor, own: Floats, speed_std: float, scalars: Floats) -> None:

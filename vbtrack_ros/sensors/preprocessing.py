@@ -12,6 +12,7 @@ from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import NONE, Floats, Model
 from vbtrack_ros.models.sensor import NOMINAL_RANGE, SensorModel, sensor_model
+from vbtrack_ros.settings.scope import NOTHING, is_learnt
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Settings
 
@@ -21,6 +22,8 @@ from .camera.pinhole import image_size_of
 from .columns import SAME_FRAME, Columns, columns_of, pose_of
 from .laser.beams import beam_fov
 from .observation import Observation
+from .orientation import OrientedScan, orient
+from .speed_readings import SpeedReadings
 from .tracking_frame import ObservationBuilder
 
 _DEFAULT_ERRORS = nullcontext()
@@ -33,6 +36,12 @@ def _needs_numpy(scan: Scan, sensor: Sensor) -> bool:
         if extra is not None:
             return True
     return bool(sensor.range_std or sensor.azimuth_std or sensor.group_distance)
+
+
+def _stated_reading(settings: Settings, name: str) -> tuple[object, ...]:
+    """Return what the settings say of how a sensor's speeds are meant."""
+    sensor = settings.sensor(name)
+    return sensor.invert_doppler, sensor.velocity_over, is_learnt(settings, f"sensors.{name}.invert_doppler")
 
 
 class Calibrator(Protocol):
@@ -59,6 +68,7 @@ class Preprocessor:
         self._sensors: dict[str, SensorModel] = {}  # As configured.
         self._views: dict[str, tuple[object, SensorModel]] = {}  # The latest field of view, and the model for it.
         self._poses: dict[str, tuple[float, Floats]] = {}  # The latest time and pose.
+        self._readings: dict[str, SpeedReadings] = {}
         self._bins = 0  # Of the appearance histograms, once one has come.
         self.labels = Labels(settings)
         self.calibrator: Calibrator | None = None
@@ -66,6 +76,11 @@ class Preprocessor:
 
     def retune(self, settings: Settings, model: Model) -> None:
         """Take new parameter values. The sensors, the classes and the space must stay the same."""
+        self._readings = {
+            name: readings
+            for name, readings in self._readings.items()
+            if _stated_reading(settings, name) == _stated_reading(self._settings, name)
+        }
         self._settings = settings
         self.adapt(settings, model, {})
 
@@ -90,8 +105,10 @@ class Preprocessor:
         with np.errstate(all="ignore") if _needs_numpy(scan, sensor.settings) else _DEFAULT_ERRORS:
             columns, pose = self._read(scan, sensor), pose_of(scan)
             in_use = noise.settings_in_use(scan, columns, sensor.settings, self._is_polar(scan, sensor))
-            own_velocity = doppler.own_velocity(scan, sensor.settings, pose, self._poses.get(sensor.name))
-            self._poses[sensor.name] = scan.time, pose
+            previous, self._poses[sensor.name] = self._poses.get(sensor.name), (scan.time, pose)
+            own_velocity = doppler.own_velocity(scan, sensor.settings, pose, previous)
+            if isinstance(scan, OrientedScan):
+                orient(scan, columns, pose)
             if scan.beams is not None and columns.box is None and (limits := beam_fov(scan)):
                 sensor = self._with_fov(sensor, limits)
             if self._model.image:
@@ -104,7 +121,8 @@ class Preprocessor:
                     )
                     sensor = self._with_fov(sensor, limits)
                 if scan.doppler is not None or scan.velocity is not None:
-                    columns = doppler.to_ground(columns, sensor.settings, own_velocity)
+                    turn_rate = doppler.turn_rate_between(scan.time, pose, previous)
+                    columns, own_velocity = self._to_ground(scan, columns, sensor, pose, own_velocity, turn_rate)
                 columns = self._group_and_add_noise(scan, columns, sensor)
             calibrate = self.calibrator.calibrate if self.calibrator else None
             return self._builder.build(scan, columns, sensor, pose, own_velocity, in_use, calibrate)
@@ -139,6 +157,26 @@ class Preprocessor:
             if columns.appearance.shape[1] != self._bins:
                 raise InputError(f"the scan's appearance must have {self._bins} bins, as earlier ones had")
         return columns
+
+    def _to_ground(
+        self, scan: Scan, columns: Columns, sensor: SensorModel, pose: Floats, own: Floats, turn_rate: float
+    ) -> tuple[Columns, Floats]:
+        """Return a scan with its speeds over ground, by the reading that fits, and the velocity added to them."""
+        name, given = sensor.name, sensor.settings
+        columns = radar.without_own_echoes(columns, own, given)
+        if not len(columns):
+            return columns, own
+        if name not in self._readings:
+            learns = NOTHING not in self._settings.learn
+            learns_sign = is_learnt(self._settings, f"sensors.{name}.invert_doppler")
+            candidates = doppler.candidate_readings(scan, given, learns_sign, learns)
+            self._readings[name] = SpeedReadings(
+                name, candidates, learns and given.velocity_over == "auto", self._faults
+            )
+        readings = self._readings[name]
+        readings.update(float(scan.time), columns, pose, own, turn_rate, given)
+        is_relative = readings.reading is None or readings.reading.over != "ground"
+        return doppler.to_ground(columns, given, readings.reading, own, turn_rate), own if is_relative else np.zeros(3)
 
     def _with_fov(
         self, sensor: SensorModel, limits: Mapping[str, object], image_size: tuple[float, ...] = ()

@@ -3,9 +3,17 @@
 import numpy as np
 
 from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.settings.sensor import Sensor
 
+from .columns import Columns
+
 GROUP_DISTANCE = 1.0  # m. The default `group_distance` of a radar's object lists, which hold some objects twice.
+
+# A return that keeps its range is taken to come from the radar's own cover or bumper, if it is nearer than the first
+# number of m and what the radar travels in the second number of s, and nearer than the third.
+OWN_ECHO_RANGE, OWN_ECHO_TIME, MAX_OWN_ECHO_RANGE = 0.3, 0.25, 1.0
+OWN_ECHO_DOPPLER = 0.3  # m/s
 
 
 class RadarObjects(Scan):
@@ -27,3 +35,12 @@ def gives_returns(scan: Scan, sensor: Sensor) -> bool:
 def is_radar(scan: Scan) -> bool:
     """Tell whether a scan comes from a radar."""
     return scan.doppler is not None or isinstance(scan, RadarObjects)
+
+
+def without_own_echoes(columns: Columns, own: Floats, sensor: Sensor) -> Columns:
+    """Drop the returns from the radar's own cover, given its velocity. `range_limits` that start at 0 keep them."""
+    if columns.doppler is None or sensor.range_limits[:1] == (0.0,):
+        return columns
+    reach = min(OWN_ECHO_RANGE + OWN_ECHO_TIME * float(np.linalg.norm(np.nan_to_num(own))), MAX_OWN_ECHO_RANGE)
+    is_own = (np.linalg.norm(columns.position, axis=1) < reach) & (abs(columns.doppler) < OWN_ECHO_DOPPLER)
+    return columns.take(~is_own) if is_own.any() else columns

@@ -37,6 +37,7 @@ OF_SENSORS: dict[str, tuple[str, ...]] = {
     "neutral_score": (".score_weight", ".score_falloff"),
     "ghost_detection": (".detection_probability", "ghosts.share"),
     "doppler_limit": (),
+    "invert_doppler": (),
     **dict.fromkeys(NOISES, ()),
 }
 _DEFAULTS = Settings()

@@ -64,7 +64,7 @@ class Sensor:
     )
 
     doppler_std: float = number(0.25, "m/s", 1e-4, 1e4, "Standard deviation of Doppler, including odometry error.")
-    invert_doppler: bool = flag(False, "Set it if the driver's Doppler is positive for an approaching object.")
+    invert_doppler: bool = flag(False, "The driver's Doppler is positive for an approaching object. Left out: found.")
     doppler_limit: float = number(
         0.0, "m/s", 0.0, 1e4, "A radar's Doppler wraps round at plus and minus this. 0: found if it does."
     )
@@ -73,8 +73,8 @@ class Sensor:
     )
     velocity_over: str = text(
         "auto",
-        "What Doppler and velocities are relative to. auto: the ground for Autoware's objects, else the sensor.",
-        *("auto", "sensor", "ground"),
+        "What Doppler and velocities are relative to. turning_sensor: velocities include its rotation. auto: found.",
+        *("auto", "sensor", "turning_sensor", "ground"),
     )
     min_speed: float = number(0.0, "m/s", 0.0, 1e4, "Detections measured as slower over ground than this are left out.")
     group_distance: float = number(

@@ -85,6 +85,24 @@ class Output:
 
 
 @dataclass(frozen=True)
+class Prediction:
+    """The predicted paths."""
+
+    horizon: float = number(3.0, "s", 0.01, 3600.0, "How far ahead tracks are predicted.")
+    step: float = number(0.5, "s", 0.01, 3600.0, "Longest time between the points of a path. There are at most 100.")
+
+
+@dataclass(frozen=True)
+class Footprints:
+    """The cloud of the ground that moving tracks will sweep."""
+
+    horizon: float = number(1.5, "s", 0.01, 3600.0, "How far ahead a track's footprint is swept.")
+    sigmas: float = number(1.0, "", 0.0, 5.0, "Standard deviations of the predicted position by which it is widened.")
+    min_speed: float = number(0.3, "m/s", 0.0, 1e4, "Slower tracks are left out.")
+    spacing: float = number(0.05, "m", 0.01, 100.0, "Between the points. Give that of the costmap's cells.")
+
+
+@dataclass(frozen=True)
 class Variational:
     """Window and iteration limits of the variational trackers, vb and turner."""
 
@@ -225,6 +243,8 @@ class Settings:
         "Degrees of freedom of the noise's heavy tails. 0: 4 if a sensor's noise in space is learnt, else Gaussian.",
     )
     registration: Registration = Registration()
+    prediction: Prediction = Prediction()
+    footprints: Footprints = Footprints()
 
     @property
     def dimensions(self) -> int:

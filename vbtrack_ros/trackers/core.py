@@ -6,7 +6,10 @@ from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from vbtrack_ros.data.faults import Fault, Faults
+from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.data.tracks import Tracks, no_tracks
 from vbtrack_ros.errors import InputError
@@ -30,6 +33,7 @@ from .registry import make_method
 from .sensor_errors import SensorErrors
 
 SAME_TIME = 1e-6  # s. Closer times count as equal, since seconds since 1970 have no more digits as a float.
+MAX_PATH_POINTS = 100  # Autoware's older messages hold no more.
 MIN_ASSOCIATION = 0.3  # A track that has a detection in a scan with this probability counts as that sensor's.
 
 
@@ -217,18 +221,42 @@ class TrackerCore:
         """Return a line for each kind of bad input so far, and for each sensor that is blind or inconsistent now."""
         return [*self.faults.lines(), *self.blindness.lines(), *self.sensor_errors.warnings()]
 
-    def tracks(self, time: float | None = None) -> Tracks:
-        """Return the tracks at the scan with this time, by default at the latest scan that is `output.lag` old."""
+    def _scan_at(self, time: float | None) -> tuple[int, float]:
+        """Return the index of the scan that `tracks` reports, or -1 if there is none yet, and the time wanted."""
         times = self.method.window.times
         wanted = time if time is not None else (times[-1] if times else 0.0) - self.settings.output.lag
         k = bisect_left(times, wanted + SAME_TIME) - 1
         if time is not None and not (k >= 0 and abs(time - times[k]) <= SAME_TIME):
             raise InputError(f"there is no recent scan at time {time}")
+        return k, float(wanted)
+
+    def _after_newest(self, time: float) -> tuple[int, float]:
+        """Return the newest scan's index, and the seconds from it to a later time."""
+        times = self.method.window.times
+        return len(times) - 1, max(float(time) - times[-1], 0.0)
+
+    def tracks(self, time: float | None = None) -> Tracks:
+        """Return the tracks at the scan with this time, by default at the latest scan that is `output.lag` old."""
+        k, wanted = self._scan_at(time)
         if k < 0:
-            return no_tracks(float(wanted), self._preprocessor.labels)
+            return no_tracks(wanted, self._preprocessor.labels)
         return self._localisation.published(self.method.tracks(k))
 
     def predicted(self, time: float) -> Tracks:
         """Return the tracks of the newest scan, predicted to a later time. There must be a scan."""
-        times = self.method.window.times
-        return self._localisation.published(self.method.tracks(len(times) - 1, max(float(time) - times[-1], 0.0)))
+        return self._localisation.published(self.method.tracks(*self._after_newest(time)))
+
+    def predictions(self, time: float | None, horizon: float, is_scan: bool = True) -> Predictions:
+        """Return the paths over a horizon of the `tracks` at a time or, unless it `is_scan`, of those `predicted`."""
+        if self.method.model.image:
+            raise InputError("space: image has no predictions")
+        steps = min(max(math.ceil(horizon / self.settings.prediction.step - 1e-9), 1), MAX_PATH_POINTS - 1)
+        ahead = np.linspace(0.0, horizon, steps + 1)
+        if time is not None and not is_scan:
+            return self._localisation.published_paths(self.method.predictions(*self._after_newest(time), ahead))
+        k, wanted = self._scan_at(time)
+        if k < 0:
+            return Predictions(
+                wanted, np.empty(0, np.int64), ahead, np.empty((0, steps + 1, 3)), np.empty((0, steps + 1, 3, 3))
+            )
+        return self._localisation.published_paths(self.method.predictions(k, 0.0, ahead))

@@ -14,6 +14,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
+from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan, altered
 from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.kernels.core.arrays import Floats
@@ -137,6 +138,14 @@ class Localisation:
     def published(self, tracks: Tracks) -> Tracks:
         """Return tracks of the smooth frame in the tracking frame, as that was at their time."""
         return tracks if self._is_same() else moved(tracks, self._at(tracks.time))
+
+    def published_paths(self, paths: Predictions) -> Predictions:
+        """Return predictions of the smooth frame in the tracking frame, as `published` does their tracks."""
+        if self._is_same():
+            return paths
+        rotation, shift = np.split(self._at(paths.time)[:3], [3], axis=1)
+        position, covariance = paths.position @ rotation.T + shift.T, rotation @ paths.covariance @ rotation.T
+        return dataclasses.replace(paths, position=position, covariance=covariance)
 
     def unsmoothed(self, seen: Observation) -> Observation:
         """Return a scan of the smooth frame with its pose, positions and directions in the tracking frame."""

@@ -7,9 +7,10 @@ import numpy as np
 
 from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.data.faults import Fault, Faults
+from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.tracks import Tracks, tracks_of
 from vbtrack_ros.kernels.association import feature_likelihood
-from vbtrack_ros.kernels.core.arrays import Associations, Floats, Ints, Model, Scans, Summary
+from vbtrack_ros.kernels.core.arrays import GATE_OVERFLOW, Associations, Floats, Ints, Model, Scans, Summary
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.estimation.attributes import AttributeModel
 from vbtrack_ros.kernels.extent.bodies import Bodies, predict_bodies
@@ -17,6 +18,7 @@ from vbtrack_ros.kernels.learning.settle import Tracked
 from vbtrack_ros.kernels.management import initiation_deletion, track_ids
 from vbtrack_ros.kernels.posterior import camera_motion, mixture_moments, report
 from vbtrack_ros.kernels.posterior.mixture_moments import Estimates
+from vbtrack_ros.kernels.posterior.prediction import predict_published
 from vbtrack_ros.models.output import report_policy
 from vbtrack_ros.models.target import attribute_model, object_model
 from vbtrack_ros.sensors.observation import Observation
@@ -103,6 +105,7 @@ class Method(ABC):
         if self.reporter:
             self.reporter.add(k, new)
         self._associate(k)
+        self.faults.note(new.sensor.name, Fault.FULL_GATE, window.scans.traits[k, GATE_OVERFLOW])
         least, records = min(initiation_deletion.MIN_ID_PROBABILITY, self.settings.output.min_existence), table.records
         self._with_id, self.next_id = self._unchecked[track_ids.assign_ids](
             window.scans.offset,
@@ -132,12 +135,24 @@ class Method(ABC):
 
     def tracks(self, k: int, ahead: float = 0.0) -> Tracks:
         """Return the tracks to publish for scan k, or for `ahead` seconds after it, given all scans so far."""
+        return tracks_of(self.window.times[k] + ahead, self._labels, *self._report(k, ahead)[1])
+
+    def predictions(self, k: int, ahead: float, times: Floats) -> Predictions:
+        """Return the positions of those `tracks` at these evenly spaced later times, of which the first is 0."""
+        estimates, (ids, labels, table, spread) = self._report(k, ahead)
+        rows = table[:, report.ROW].astype(np.int64)
+        paths = self._unchecked[predict_published](
+            self.model, estimates, rows, labels, table, spread, float(times[1]), len(times)
+        )
+        return Predictions(self.window.times[k] + ahead, ids, times, *paths)
+
+    def _report(self, k: int, ahead: float) -> tuple[Estimates, tuple[Ints, Ints, Floats, Floats]]:
+        """Return the estimates as `report` leaves them, and its result."""
         rows = self._with_id
         estimates = self._estimate(rows, k)
         if ahead:
             mixture_moments.extrapolate(self.model, ahead, self.table.priors.label[rows], estimates)
-        found = self._unchecked[report.report](*self._report_arguments(), estimates, k, ahead)
-        return tracks_of(self.window.times[k] + ahead, self._labels, *found)
+        return estimates, self._unchecked[report.report](*self._report_arguments(), estimates, k, ahead)
 
     def bodies(self, time: float) -> Bodies:
         """Return the probable objects with their attributes, predicted to the time of a scan that is about to come."""

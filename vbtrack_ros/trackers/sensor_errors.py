@@ -15,7 +15,7 @@ from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.learning import innovations, pairing, registration
 from vbtrack_ros.kernels.learning.pairing import AHEAD, DELAY, ERRORS, LEFT, YAW, Pairs, Viewpoint
 from vbtrack_ros.kernels.learning.registration import WEIGHT
-from vbtrack_ros.kernels.learning.statistics import VELOCITY
+from vbtrack_ros.kernels.learning.statistics import ALONG, VELOCITY
 from vbtrack_ros.kernels.sensing import corrections
 from vbtrack_ros.learning.consistency import Consistency
 from vbtrack_ros.learning.learner import Learner
@@ -176,8 +176,9 @@ class SensorErrors:
         if NOTHING in self._learner.settings.learn:
             return 1.0, 0.0
         known, shown = self._learner.sensors[new.sensor.name], 1.0
-        # Positions say little of the variances of a filter that has speeds too.
-        if not (known.estimates_noise or new.noise_settings.keys[VELOCITY] or new.is_returns):
+        # A detection's own covariance is believed. And positions say little about a filter that has speeds too.
+        keys = new.noise_settings.keys
+        if keys[ALONG] and not (known.estimates_noise or keys[VELOCITY] or new.is_returns):
             shown = sensor.consistency.shown_share()
         others = self._sensors.values() if new.sensor.name == self._reference else (sensor,)
         compared = [o.registration for o in others if o.has_positions and o.registration.evidence.sums[WEIGHT]]

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Hashable, Sized
 from typing import Any, TypeVar
 
+from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.errors import InputError
@@ -90,6 +91,10 @@ class Tracker:
         the result is empty. Any scan that is less old than that can be asked for by its `time`.
         """
         return self._exclusively(self._core.tracks, time)
+
+    def predictions(self, time: float | None = None) -> Predictions:
+        """Return where the `tracks` of that time will be over `prediction.horizon`, each by its own motion model."""
+        return self._exclusively(self._core.predictions, time, self._core.settings.prediction.horizon)
 
     def lower_bound(self) -> float:
         """Return the variational lower bound on the log evidence of the scans in the window; NaN if there is none."""

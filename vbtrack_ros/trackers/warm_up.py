@@ -1,5 +1,6 @@
 """Compiles the kernels, or loads them from the cache, before real scans come."""
 
+import dataclasses
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -9,12 +10,21 @@ import numpy as np
 from vbtrack_ros.data.scan import Scan, altered
 from vbtrack_ros.sensors.camera.appearance import AppearanceExtractor
 from vbtrack_ros.sensors.laser.raw_scan import RawScan
-from vbtrack_ros.settings.settings import Counting, Motion, Settings
+from vbtrack_ros.settings.sensor import Sensor
+from vbtrack_ros.settings.settings import Birth, Counting, Motion, Settings
 
 from .core import TrackerCore
 from .variational import Variational
 
 SLOW = 4.0  # s. A warm-up that takes longer is compiling, since loading from the cache is quicker.
+
+
+def _rehearse_registration(settings: Settings) -> None:
+    """Track two objects with two sensors that disagree, until the second is corrected."""
+    noises = {name: Sensor(position_std=0.01) for name in ("first", "second")}
+    tracker = TrackerCore(dataclasses.replace(settings, sensors=noises, birth=Birth(initial=2.0)))
+    for step in range(16):
+        tracker.update(Scan(step / 20, [[5.0, 0.1 * (step % 2)], [-5.0, 0.1 * (step % 2)]], list(noises)[step % 2]))
 
 
 @cache
@@ -33,6 +43,9 @@ def _rehearse(method: str, space: str, counting: Counting, images: bool, rate: b
     for time in range(settings.vb.window + 2):
         tracker.update(altered(scan, time=time))
         tracker.tracks()
+    if space != "image":
+        tracker.predictions(None, 1.0)
+        _rehearse_registration(settings)
     if isinstance(tracker.method, Variational):  # One lone object has no ambiguous association to cause a sweep.
         tracker.method.sweep(np.empty(0, np.int64))
     if images:

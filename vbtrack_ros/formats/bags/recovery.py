@@ -6,10 +6,11 @@ brief recording is the only one.
 
 import bz2
 import contextlib
+import heapq
 import io
 import sqlite3
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -18,6 +19,7 @@ from lz4.frame import LZ4FrameDecompressor
 
 MAX_RECORD = 2**30  # Bytes, decompressed. A damaged length field must not exhaust the memory.
 PIECE = 4096  # Bytes that are decompressed at a time, so that damage loses little of what precedes it.
+MAX_DISORDER, MAX_WAITING = 10**9, 2000  # ns and messages by which one may have been written out of its turn.
 # Opcodes of MCAP records. 0 is none: it is the zeros that a power cut leaves.
 _NO_RECORD, _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 0, 2, 3, 4, 5, 6, 15
 _CHUNK_HEADER = 28  # Bytes before the name of a chunk's compression: two times, a size and a checksum.
@@ -47,15 +49,22 @@ def _zstd() -> Any:
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {"zstd": _zstd, "lz4": LZ4FrameDecompressor, "bz2": bz2.BZ2Decompressor}
 
 
-def _unpack(compression: str, data: bytes) -> BinaryIO:
-    """Decompress a chunk up to where it is cut short or damaged."""
+def decompressed(compression: str, stream: BinaryIO) -> Iterator[bytes]:
+    """Yield the pieces of a compressed stream, up to where it is cut short or damaged."""
+    decompressor = _DECOMPRESSORS[compression]()
+    with contextlib.suppress(Exception):  # Each library has errors of its own for damaged data.
+        while piece := stream.read(PIECE):
+            yield decompressor.decompress(piece)
+
+
+def unpack(compression: str, data: bytes) -> BinaryIO:
+    """Decompress a chunk or a message, as far as that goes."""
     if compression in ("", "none"):
         return io.BytesIO(data)
-    out, decompressor = io.BytesIO(), _DECOMPRESSORS[compression]()
-    with contextlib.suppress(Exception):  # Each library has errors of its own for damaged data.
-        for begin in range(0, len(data), PIECE):
-            if out.tell() < MAX_RECORD:
-                out.write(decompressor.decompress(data[begin : begin + PIECE]))
+    out = io.BytesIO()
+    for piece in decompressed(compression, io.BytesIO(data)):
+        if out.write(piece) and out.tell() >= MAX_RECORD:
+            break
     out.seek(0)
     return out
 
@@ -78,7 +87,7 @@ def _mcap(stream: BinaryIO, schemas: dict[int, tuple[str, str]], channels: dict[
         if kind == _CHUNK:  # Its length may not have been filled in yet.
             record.seek(_CHUNK_HEADER)
             compression = _block(record).decode()
-            yield from _mcap(_unpack(compression, record.read()[8:]), schemas, channels)
+            yield from _mcap(unpack(compression, record.read()[8:]), schemas, channels)
         elif len(data) < length or kind in (_NO_RECORD, _FOOTER, _DATA_END):
             return
         elif kind == _SCHEMA:
@@ -109,7 +118,7 @@ def _ros1(stream: BinaryIO, channels: dict[bytes, Channel]) -> Iterator[Message]
         # The length of the chunk that was being written is still 0.
         data = stream.read(MAX_RECORD if fields["op"] == _ROS1_CHUNK and not length else min(length, MAX_RECORD))
         if fields["op"] == _ROS1_CHUNK:
-            yield from _ros1(_unpack(fields["compression"].decode(), data), channels)
+            yield from _ros1(unpack(fields["compression"].decode(), data), channels)
         elif len(data) < length:
             return
         elif fields["op"] == _ROS1_CONNECTION:
@@ -145,9 +154,17 @@ def _file(path: Path) -> Iterator[Message]:
             yield from _sqlite(path)
 
 
-def salvage(path: Path) -> Iterator[Message]:
-    """Yield the messages of a bag's file, or of each file in its folder, up to where that file breaks off."""
-    files = [file for file in path.iterdir() if file.suffix in (".mcap", ".db3")] if path.is_dir() else [path]
-    for file in sorted(files, key=lambda file: (len(file.name), file.name)):  # Part 10 comes after part 9.
-        with contextlib.suppress(OSError, ValueError, KeyError, RecursionError, struct.error, sqlite3.Error):
-            yield from _file(file)
+def salvage(file: Path) -> Iterator[Message]:
+    """Yield the messages of a bag's file as they were written, up to where it breaks off."""
+    with contextlib.suppress(OSError, ValueError, KeyError, RecursionError, struct.error, sqlite3.Error):
+        yield from _file(file)
+
+
+def in_order(messages: Iterable[Message]) -> Iterator[Message]:
+    """Yield messages in the order received, as an index would. A recorder writes them only nearly in that order."""
+    waiting: list[tuple[int, int, Message]] = []
+    for number, message in enumerate(messages):
+        heapq.heappush(waiting, (message[1], number, message))
+        while waiting and (waiting[0][0] < message[1] - MAX_DISORDER or len(waiting) > MAX_WAITING):
+            yield heapq.heappop(waiting)[2]
+    yield from (message for _, _, message in sorted(waiting))

@@ -1,6 +1,7 @@
 """Detections and transforms from an MCAP, sqlite3 or ROS 1 bag."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing, suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from vbtrack_ros.formats.messages import cdr
 from vbtrack_ros.formats.messages.decode import (
     CALIBRATION_TYPE,
     CAMERA_TYPE,
+    CLOUD_TYPE,
     DECODERS,
     IMAGE_TYPES,
     LASER_TYPE,
@@ -19,6 +21,7 @@ from vbtrack_ros.formats.messages.decode import (
     Deserialise,
     deliver,
 )
+from vbtrack_ros.formats.messages.inputs.ranging import is_raw
 from vbtrack_ros.formats.messages.inputs.vision import BOX_NUMBERS
 from vbtrack_ros.formats.messages.layouts import typestore
 from vbtrack_ros.formats.messages.topics import calibration_topic, detection_topics, full_type, name_after, topic_of
@@ -37,9 +40,31 @@ def find_topic(wanted: str, topics: dict[str, str]) -> str | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def choose_topics(settings: Settings, topics: dict[str, str], say: Callable[[str], None]) -> dict[str, str]:
-    """Return each sensor's topic, given the type of every topic in a bag."""
-    usable = detection_topics(settings, topics)
+def _raw_clouds(bag: Bag) -> Iterator[str]:
+    """Yield the topics whose first cloud is too large to hold detections."""
+    for topic in [topic for topic, kind in bag.types.items() if kind == CLOUD_TYPE and bag.counts[topic]]:
+        with closing(bag.messages([topic])) as messages, suppress(Exception):  # Playing it will count any fault.
+            channel, _, data = next(messages)
+            if is_raw(deserialiser(channel)(data, CLOUD_TYPE)):
+                yield topic
+
+
+def _transform_topic(name: str, sensor_topic: str, topics: dict[str, str]) -> str | None:
+    """Return the topic tf or tf_static in the namespace nearest to a sensor's, or else the only one in any."""
+    offered, namespace = {topic: kind for topic, kind in topics.items() if kind in TRANSFORM_TYPES}, sensor_topic
+    while namespace:
+        namespace = namespace.rpartition("/")[0]
+        if f"{namespace}/{name}" in offered:
+            return f"{namespace}/{name}"
+    return find_topic(name, offered)
+
+
+def choose_topics(
+    settings: Settings, topics: dict[str, str], say: Callable[[str], None], raw: Collection[str] = ()
+) -> dict[str, str]:
+    """Return each sensor's topic, given the type of every topic in a bag, and those of its clouds that are `raw`."""
+    # Where there is nothing else, a raw cloud is read all the same, so that its remedy is told.
+    usable = detection_topics(settings, topics, raw) or detection_topics(settings, topics)
     chosen, absent = {}, []
     for name, sensor in settings.sensors.items():
         topic = find_topic(topic_of(settings, name), topics)
@@ -118,7 +143,7 @@ class BagScans:
         self._bag = Bag(path, say)
         topics = self._bag.types
         self._sources: dict[str, list[str]] = {}
-        self.topics = choose_topics(settings, topics, say)
+        self.topics = choose_topics(settings, topics, say, () if settings.sensor_names else [*_raw_clouds(self._bag)])
         for name, topic in self.topics.items():
             self._sources.setdefault(topic, []).append(name)
             if topics[topic] in (CAMERA_TYPE, LASER_TYPE):
@@ -126,7 +151,7 @@ class BagScans:
                     self._sources.setdefault(more, []).append(name)
                     say(f"reading {more} for {name}")
         for name in ("tf", "tf_static"):
-            if found := find_topic(name, {topic: kind for topic, kind in topics.items() if kind in TRANSFORM_TYPES}):
+            if found := _transform_topic(name, next(iter(self.topics.values())), topics):
                 self._sources[found] = ["/" + name]
 
     def __len__(self) -> int:

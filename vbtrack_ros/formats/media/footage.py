@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vbtrack_ros.errors import InputError
-from vbtrack_ros.formats.bags.reader import SUFFIXES as BAG_SUFFIXES
-from vbtrack_ros.formats.bags.reader import Bag
+from vbtrack_ros.formats.bags.reader import Bag, is_bag_file
 from vbtrack_ros.formats.bags.scans import deserialiser, find_topic
 from vbtrack_ros.formats.messages.decode import IMAGE_TYPES
 from vbtrack_ros.formats.messages.inputs.images import SUFFIXES, pixels_of, read_image, unpack
@@ -125,7 +124,7 @@ def open_footage(path: Path, topic: str | None, say: Say) -> Footage:
         if not path.exists():
             raise InputError(f"{path} does not exist")
         parts = path.iterdir() if path.is_dir() else [path]
-        if any(part.suffix in BAG_SUFFIXES or part.name == "metadata.yaml" for part in parts):
+        if any(map(is_bag_file, parts)):
             return _open_bag(path, topic, say)
         if topic is not None:
             raise InputError(f"--topic is for a bag, which {path} is not")

@@ -20,6 +20,7 @@ CALIBRATION_TYPE = "sensor_msgs/msg/CameraInfo"
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 CAMERA_TYPE = "vision_msgs/msg/Detection2DArray"
 LASER_TYPE = "sensor_msgs/msg/LaserScan"
+CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 MAP_TYPE = "nav_msgs/msg/OccupancyGrid"
 
 DECODERS: dict[str, Callable[[Any, str, Sensor], Scan]] = {
@@ -28,7 +29,7 @@ DECODERS: dict[str, Callable[[Any, str, Sensor], Scan]] = {
     "geometry_msgs/msg/PoseArray": poses.pose_array,
     "radar_msgs/msg/RadarScan": radar.radar_scan,
     "radar_msgs/msg/RadarTracks": radar.radar_tracks,
-    "sensor_msgs/msg/PointCloud2": ranging.point_cloud,
+    CLOUD_TYPE: ranging.point_cloud,
     LASER_TYPE: ranging.laser_scan,
     "autoware_perception_msgs/msg/DetectedObjects": autoware.detected_objects,
 }

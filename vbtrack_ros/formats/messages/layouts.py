@@ -31,6 +31,24 @@ LAYOUTS = {
     ),
     f"{_AUTOWARE}/msg/DetectedObjects": (_HEADER, f"{_AUTOWARE}/DetectedObject[] objects"),
     f"{_AUTOWARE}/msg/ObjectClassification": ("uint8 label", "float32 probability"),
+    f"{_AUTOWARE}/msg/PredictedObject": (
+        "unique_identifier_msgs/UUID object_id",
+        *_JUDGED,
+        f"{_AUTOWARE}/PredictedObjectKinematics kinematics",
+        f"{_AUTOWARE}/Shape shape",
+    ),
+    f"{_AUTOWARE}/msg/PredictedObjectKinematics": (
+        "geometry_msgs/PoseWithCovariance initial_pose_with_covariance",
+        "geometry_msgs/TwistWithCovariance initial_twist_with_covariance",
+        "geometry_msgs/AccelWithCovariance initial_acceleration_with_covariance",
+        f"{_AUTOWARE}/PredictedPath[] predicted_paths",
+    ),
+    f"{_AUTOWARE}/msg/PredictedObjects": (_HEADER, f"{_AUTOWARE}/PredictedObject[] objects"),
+    f"{_AUTOWARE}/msg/PredictedPath": (
+        "geometry_msgs/Pose[] path",
+        "builtin_interfaces/Duration time_step",
+        "float32 confidence",
+    ),
     f"{_AUTOWARE}/msg/Shape": ("uint8 type", "geometry_msgs/Polygon footprint", "geometry_msgs/Vector3 dimensions"),
     f"{_AUTOWARE}/msg/TrackedObject": (
         "unique_identifier_msgs/UUID object_id",

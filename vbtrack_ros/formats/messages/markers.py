@@ -17,7 +17,7 @@ ADD, DELETE_ALL = 0, 3
 POINT_SIZE = 0.3  # m. The box of a track with no size.
 
 
-def _marker(
+def make_marker(
     header: Any,
     namespace: str,
     number: int,
@@ -30,6 +30,7 @@ def _marker(
     text: str = "",
     action: int = ADD,
 ) -> Any:
+    """Build a visualization_msgs/Marker that lasts until it is deleted."""
     no_bytes = np.empty(0, np.uint8)
     return make(
         "visualization_msgs/Marker",
@@ -60,21 +61,23 @@ def _draw(header: Any, tracks: Tracks, i: int) -> Iterator[Any]:
     number, rgb = track_id % 2**31, colour(track_id)
     x, y, z = position = tracks.position[i].tolist()
     size = np.maximum(tracks.size[i], 0.01 if tracks.size[i].any() else POINT_SIZE).tolist()
-    yield _marker(header, "box", number, CUBE, (*rgb, 0.15 + 0.55 * existence), position, size, tracks.heading[i])
+    yield make_marker(header, "box", number, CUBE, (*rgb, 0.15 + 0.55 * existence), position, size, tracks.heading[i])
     if np.linalg.norm(tracks.velocity[i]) > 0.01:
         arrow = [(0, 0, 0), tracks.velocity[i].tolist()]
-        yield _marker(header, "velocity", number, ARROW, (*rgb, 1.0), position, (0.06, 0.15, 0), points=arrow)
+        yield make_marker(header, "velocity", number, ARROW, (*rgb, 1.0), position, (0.06, 0.15, 0), points=arrow)
     outline = [(*point, 0.0) for point in ellipse(tracks.covariance[i]).tolist()]
-    yield _marker(header, "covariance", number, LINE_STRIP, (*rgb, 1.0), position, (0.03, 0, 0), points=outline)
+    yield make_marker(header, "covariance", number, LINE_STRIP, (*rgb, 1.0), position, (0.03, 0, 0), points=outline)
     # RViz draws a space very wide, so the label's parts go on lines of their own.
     text = "\n".join(filter(None, (str(track_id), tracks.class_name[i], f"{existence:.0%}")))
-    yield _marker(header, "label", number, TEXT, (1, 1, 1, 1), (x, y, z + size[2] / 2 + 0.6), (0, 0, 0.3), text=text)
+    yield make_marker(
+        header, "label", number, TEXT, (1, 1, 1, 1), (x, y, z + size[2] / 2 + 0.6), (0, 0, 0.3), text=text
+    )
 
 
 def encode_markers(output: Output) -> bytes:
     """Return a serialised MarkerArray that replaces the previous one."""
     header = make_header(output.stamp, output.frame)
-    markers = [_marker(header, "", 0, ARROW, action=DELETE_ALL)]
+    markers = [make_marker(header, "", 0, ARROW, action=DELETE_ALL)]
     for i in range(len(output.tracks)):
         markers.extend(_draw(header, output.tracks, i))
     return serialise(make("visualization_msgs/MarkerArray", markers))

@@ -12,13 +12,12 @@ from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.pipeline.items import Output
 
 from .encode import make, make_header, make_pose, serialise
-from .inputs.autoware import BOX, CLASSES, CYLINDER
+from .inputs.autoware import AVAILABLE, BOX, CLASSES, CYLINDER, SIGN_UNKNOWN, UNAVAILABLE
 
 UNKNOWN = 1e4  # The variance given to what is not estimated.
 POINT_SIZE = 0.5  # m. Autoware's planners need a shape, so a track with no size is a cylinder this wide and tall.
 STATIONARY = 0.3  # m/s. A slower track is marked is_stationary.
 MAX_HEADING_VARIANCE = 0.25  # rad². With a standard deviation beyond about 30 degrees, the heading is not offered.
-UNAVAILABLE, AVAILABLE = 0, 2  # Values of orientation_availability.
 _LABELS = {name: label for label, name in enumerate(CLASSES)} | {"person": CLASSES.index("pedestrian")}
 
 
@@ -65,36 +64,45 @@ def encode_boxes_2d(output: Output) -> bytes:
     return _detections(output, "vision_msgs/Detection2D", boxes)
 
 
-def _kinematics(tracks: Tracks, i: int) -> Any:
+def state_of(tracks: Tracks, i: int) -> tuple[Any, Any, Any]:
+    """Return track i's pose, its twist in its own frame, and an unknown acceleration, each with its covariance."""
     c, s = math.cos(tracks.heading[i]), math.sin(tracks.heading[i])
     to_own = np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
     twist = make("geometry_msgs/Twist", _vector(to_own @ tracks.velocity[i]), _vector((0, 0, tracks.turn_rate[i])))
     spread = _covariance(to_own @ tracks.covariance[i, 3:, 3:] @ to_own.T, 1.0)
     still = make("geometry_msgs/Accel", _vector(), _vector())
-    return make(
-        "autoware_perception_msgs/TrackedObjectKinematics",
+    return (
         _placed(tracks, i),
         make("geometry_msgs/TwistWithCovariance", twist, spread),
         make("geometry_msgs/AccelWithCovariance", still, _covariance(UNKNOWN * np.eye(3), UNKNOWN)),
-        AVAILABLE if tracks.heading_variance[i] < MAX_HEADING_VARIANCE else UNAVAILABLE,
-        bool(np.linalg.norm(tracks.velocity[i]) < STATIONARY),
     )
 
 
+def describe_object(kind: str, tracks: Tracks, i: int, kinematics: Any) -> Any:
+    """Return track i as Autoware's TrackedObject or PredictedObject, with these kinematics."""
+    label, sized = _LABELS.get(tracks.class_name[i].lower(), 0), tracks.size[i].any()
+    outline, size = make("geometry_msgs/Polygon", []), _vector(tracks.size[i] if sized else [POINT_SIZE] * 3)
+    return make(
+        f"autoware_perception_msgs/{kind}",
+        make("unique_identifier_msgs/UUID", np.frombuffer(int(tracks.id[i]).to_bytes(16, "little"), np.uint8)),
+        tracks.existence[i],
+        [make("autoware_perception_msgs/ObjectClassification", label, tracks.class_probability[i] or 1.0)],
+        kinematics,
+        make("autoware_perception_msgs/Shape", BOX if sized else CYLINDER, outline, size),
+    )
+
+
+def _orientation_availability(tracks: Tracks, i: int) -> int:
+    if not tracks.heading_variance[i] < MAX_HEADING_VARIANCE:
+        return UNAVAILABLE
+    return AVAILABLE if tracks.has_front is None or tracks.has_front[i] else SIGN_UNKNOWN
+
+
 def encode_objects(output: Output) -> bytes:
-    """Return serialised TrackedObjects, whose twist is in each object's own frame."""
+    """Return serialised TrackedObjects."""
     tracks, objects = output.tracks, []
     for i in range(len(tracks)):
-        label, sized = _LABELS.get(tracks.class_name[i].lower(), 0), tracks.size[i].any()
-        outline, size = make("geometry_msgs/Polygon", []), _vector(tracks.size[i] if sized else [POINT_SIZE] * 3)
-        objects.append(
-            make(
-                "autoware_perception_msgs/TrackedObject",
-                make("unique_identifier_msgs/UUID", np.frombuffer(int(tracks.id[i]).to_bytes(16, "little"), np.uint8)),
-                tracks.existence[i],
-                [make("autoware_perception_msgs/ObjectClassification", label, tracks.class_probability[i] or 1.0)],
-                _kinematics(tracks, i),
-                make("autoware_perception_msgs/Shape", BOX if sized else CYLINDER, outline, size),
-            )
-        )
+        flags = _orientation_availability(tracks, i), bool(np.linalg.norm(tracks.velocity[i]) < STATIONARY)
+        kinematics = make("autoware_perception_msgs/TrackedObjectKinematics", *state_of(tracks, i), *flags)
+        objects.append(describe_object("TrackedObject", tracks, i, kinematics))
     return serialise(make("autoware_perception_msgs/TrackedObjects", make_header(output.stamp, output.frame), objects))

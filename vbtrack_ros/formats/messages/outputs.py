@@ -1,6 +1,7 @@
 """The topics that tracks go out on, live and in bags."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from vbtrack_ros.pipeline.items import Output
@@ -9,8 +10,11 @@ from vbtrack_ros.settings.settings import Settings
 from .encode import TRACKS_TYPE, encode_tracks
 from .markers import MARKERS_TYPE, encode_markers
 from .objects import encode_boxes_2d, encode_boxes_3d, encode_objects
+from .predictions import encode_footprints, encode_predicted_markers, encode_predicted_objects
 
 TRACKS_TOPIC, MARKERS_TOPIC, BOXES_TOPIC, OBJECTS_TOPIC = "tracks", "markers", "tracked_boxes", "tracked_objects"
+PREDICTIONS_TOPIC, PREDICTED_MARKERS_TOPIC = "predicted_objects", "predicted_markers"
+FOOTPRINTS_TOPIC = "swept_footprints"
 
 
 class Outlet(NamedTuple):
@@ -29,4 +33,9 @@ def outlets(settings: Settings) -> dict[str, Outlet]:
         MARKERS_TOPIC: Outlet(MARKERS_TYPE, encode_markers),
         BOXES_TOPIC: Outlet("vision_msgs/msg/Detection3DArray", encode_boxes_3d),
         OBJECTS_TOPIC: Outlet("autoware_perception_msgs/msg/TrackedObjects", encode_objects),
+        PREDICTIONS_TOPIC: Outlet(
+            "autoware_perception_msgs/msg/PredictedObjects", partial(encode_predicted_objects, settings)
+        ),
+        PREDICTED_MARKERS_TOPIC: Outlet(MARKERS_TYPE, partial(encode_predicted_markers, settings)),
+        FOOTPRINTS_TOPIC: Outlet("sensor_msgs/msg/PointCloud2", partial(encode_footprints, settings)),
     }

@@ -6,7 +6,9 @@ from collections.abc import Collection, Mapping
 from vbtrack_ros.settings.settings import Settings
 
 from .decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, LASER_TYPE
-from .outputs import BOXES_TOPIC
+from .outputs import BOXES_TOPIC, FOOTPRINTS_TOPIC
+
+_OWN = "/" + BOXES_TOPIC, "/" + FOOTPRINTS_TOPIC
 
 
 def topic_of(settings: Settings, sensor: str) -> str:
@@ -27,14 +29,14 @@ def name_after(topic: str, taken: Collection[str]) -> str:
     return name
 
 
-def detection_topics(settings: Settings, topics: Mapping[str, str]) -> list[str]:
+def detection_topics(settings: Settings, topics: Mapping[str, str], raw: Collection[str] = ()) -> list[str]:
     """Return the topics to use when no settings name any, given each topic's type.
 
-    A tracker's own output is left out. Laser scans are used only if no other topic gives positions, since those
-    positions may have been detected in the same scans.
+    A tracker's own outputs are left out, and so are the `raw` clouds. Laser scans are used only if no other topic gives
+    positions, since those may have been detected in the same scans.
     """
     types = [CAMERA_TYPE] if settings.space == "image" else DECODERS
-    usable = {t: kind for t, kind in topics.items() if kind in types and not t.endswith("/" + BOXES_TOPIC)}
+    usable = {t: kind for t, kind in topics.items() if kind in types and t not in raw and not t.endswith(_OWN)}
     has_positions = bool(set(usable.values()) - {LASER_TYPE, CAMERA_TYPE})
     return [topic for topic, kind in usable.items() if not (kind == LASER_TYPE and has_positions)]
 

@@ -81,7 +81,8 @@ STARTS_TRACKS = 2  # 1 if its detections may start tracks, else 0.
 CLASS_MASK = 3  # Bit c is set if the sensor detects the class with label c. 0: it detects all classes.
 OCCLUSION = 4  # Fraction of P_D that an occluded object loses. 0 if the scan has no depth buffer.
 GHOST_DETECTION = 5  # P_D of a ghost (a persistent false object), relative to that of a real object.
-TRAITS = 6
+GATE_OVERFLOW = 6  # The most detections that were left out of one gate for their number. Gating writes it.
+TRAITS = 7
 
 # A detection has up to three scalar measurements, each a row (u_x, u_y, u_z, value, variance) with a unit vector u.
 # A velocity row measures u · v. A bearing row measures the angle from the line of sight towards u, as zero.

@@ -11,9 +11,10 @@ EVIDENCE, Z, Z_VARIANCE, YAW, SIZE = range(5)
 # For `persistent_error`: 1 / (var x + var y) of the position's noise, the factor on the filter's covariance, and the
 # xx, xy and yy of the persistent error's covariance. A track has the sum of the first, and weighted means of the rest.
 PRECISION, VARIANCE_FACTOR, PERSISTENT = range(SIZE + 3, SIZE + 6)
+UNSIGNED = PERSISTENT + 3  # 1 in a detection whose heading may as well point to the back.
 # x and y of the body's centre, less those of the point that the kinematic state follows. When more of a body comes
 # into view, this changes and the state does not.
-OFFSET = PERSISTENT + 3
+OFFSET = UNSIGNED + 1
 # The extent that radar returns show, which `extent.random_matrix` describes. A detection carries it to its track.
 # EXTENT_SIZE and SPAN each take two columns: along and across EXTENT_YAW.
 EXTENT_YAW, EXTENT_SIZE, SPAN, SPAN_WEIGHT, TOP_SPEED = (OFFSET + column for column in (2, 3, 5, 7, 8))

@@ -32,6 +32,7 @@ from .attribute_row import (
     TIME,
     TOP_SPEED,
     TURN_RATE,
+    UNSIGNED,
     VOTES,
     YAW,
     YAW_VARIANCE,
@@ -63,6 +64,7 @@ __all__ = [
     "TOP_SPEED",
     "TURN_RATE",
     "UNKNOWN_ANGLE",
+    "UNSIGNED",
     "VOTES",
     "YAW",
     "YAW_VARIANCE",
@@ -123,7 +125,8 @@ def _update(model: AttributeModel, weight: float, measured: Floats, label: int, 
         heading.swap_sides(row)
         swapped = False
     if not math.isnan(measured[YAW]):
-        heading.update(model, weight, measured[YAW] + swapped * math.pi / 2, not swapped, row)
+        votes = not swapped and measured[UNSIGNED] != 1.0
+        heading.update(model, weight, measured[YAW] + swapped * math.pi / 2, votes, row)
     if not math.isnan(measured[SIZE]):
         height_size.update_size(weight, measured, swapped, row)
     if weight > 0.5 and not math.isnan(measured[EXTENT_YAW]):

@@ -54,7 +54,7 @@ def update(model: AttributeModel, weight: float, yaw: float, votes: bool, row: F
     if math.isnan(row[YAW]):
         row[YAW], row[YAW_VARIANCE] = yaw, min(model.heading_variance / weight, UNKNOWN_ANGLE)
         row[TURN_RATE], row[YAW_CROSS], row[TURN_VARIANCE] = 0.0, 0.0, model.turn_variance
-        row[FORWARD] = weight
+        row[FORWARD] = weight * votes
         return
     if votes:
         row[FORWARD] += weight if math.cos(yaw - row[YAW]) >= 0.0 else -weight

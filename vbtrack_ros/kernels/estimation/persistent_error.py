@@ -10,7 +10,7 @@ import math
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc
 
-from .attribute_row import PERSISTENT, PRECISION, VARIANCE_FACTOR
+from .attribute_row import FIRST_SEEN, LAST_SEEN, PERSISTENT, PRECISION, VARIANCE_FACTOR
 
 MEMORY = 5.0  # Detections.
 DURATION = 2.0  # s. In this time a persistent error changes by about its own size.
@@ -30,7 +30,7 @@ def apply(d: int, row: Floats, covariance: Floats) -> None:
     """Turn the filter's covariance of a state with d axes into that of its error, in place.
 
     It is multiplied by the variance factor, and the position gets the persistent error. The velocity gets that error's
-    drift, up to its own variance, since a slow filter passes little of it.
+    drift, up to its own variance, since a slow filter passes little of it. One detection passes none.
     """
     if not row[PRECISION] > 0.0:
         return
@@ -40,7 +40,7 @@ def apply(d: int, row: Floats, covariance: Floats) -> None:
     lasting, speed = row[PERSISTENT] + row[PERSISTENT + 2], covariance[d, d] + covariance[d + 1, d + 1]
     if not (lasting > 0.0 and math.isfinite(lasting)):
         return
-    drift = min(1.0 / DURATION**2, speed / lasting)
+    drift = min(1.0 / DURATION**2, speed / lasting) if row[LAST_SEEN] > row[FIRST_SEEN] else 0.0
     for a in range(2):
         for b in range(2):
             covariance[a, b] += row[PERSISTENT + a + b]

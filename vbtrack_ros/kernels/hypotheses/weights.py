@@ -10,6 +10,7 @@ from vbtrack_ros.kernels.association.feature_likelihood import log_feature_ratio
 from vbtrack_ros.kernels.core.arrays import (
     ACTIVE,
     DORMANT,
+    GATE_OVERFLOW,
     GONE,
     LOCATED,
     NONE,
@@ -72,6 +73,7 @@ def _gate(
     dy = state.reach(model, runtime_int(1), mean, covariance, scans.noise[k])
     position, strip_top = detections.position[first:end], detections.strip_top[first:end]
     hits = gating.search(position, strip_top, mean[0], mean[1], dx, dy, found)
+    gated, coarse = 0, hits
     for _ in range(MAX_SHRINKS):
         if hits < len(found):
             break
@@ -85,8 +87,11 @@ def _gate(
         j = first + found[hit] if hit < hits else end + hit - hits
         log_likelihood = state.log_predictive(model, detections, j, mean, covariance)
         if log_likelihood > -math.inf:
+            gated += 1
             log_likelihood += log_feature_ratio(model, label, appearance, detections, j)
             count = push(best, count, ratio_to_background(detections, j, log_likelihood, free[j]), j - first, j)
+    if (coarse if coarse == len(found) else gated) > MAX_GATED:
+        scans.traits[k, GATE_OVERFLOW] = max(scans.traits[k, GATE_OVERFLOW], max(coarse - hits, 0) + gated - count)
     return count
 
 

@@ -28,11 +28,12 @@ REFERENCE_COLUMNS = 7
 # reference's next, in which RESIDUAL is the uncorrected position on the axis. Then comes that detection's time.
 TIME = COMPARISON
 # The filter for b: its time, with the axis and range then; its mean for θ = 0, its variance, and minus the mean's
-# derivative by θ. Last, the normalised residual at that time.
+# derivative by θ. Last, the latest two normalised residuals.
 BIAS_TIME, BIAS_AXIS, BIAS_RANGE, BIAS, BIAS_VARIANCE, BIAS_SLOPE = (TIME + column for column in (1, 2, 4, 5, 6, 7))
 LAST_RESIDUAL = BIAS_SLOPE + ERRORS
-AXIS_COLUMNS = LAST_RESIDUAL + 1
-# The sums: objects compared; the weight of the normalised residuals, their squares, and products of successive ones.
+AXIS_COLUMNS = LAST_RESIDUAL + 2
+# The sums: objects compared; the weight of the normalised residuals, their squares, and the product of each with the
+# last but one. Successive ones share a detection of the reference, so they are correlated even if nothing persists.
 OBJECTS, WEIGHT, SQUARES, PRODUCTS = range(4)
 SUMS = 4
 
@@ -133,12 +134,12 @@ def _count_residual(evidence: Evidence, row: Floats, residual: float, noise: flo
     mean, variance = _explained(evidence, row[JACOBIAN:])
     limit, sums = math.sqrt(MAX_SQUARE), evidence.sums
     normalised = min(max((residual - mean) / math.sqrt(noise), -limit), limit)
-    if not math.isnan(row[LAST_RESIDUAL]):
+    if not math.isnan(row[LAST_RESIDUAL + 1]):
         weight = (noise / (noise + variance)) ** 2  # While θ is uncertain, the residual says little of the noise.
         sums[WEIGHT] += weight
         sums[SQUARES] += weight * normalised**2
-        sums[PRODUCTS] += weight * normalised * row[LAST_RESIDUAL]
-    row[LAST_RESIDUAL] = normalised
+        sums[PRODUCTS] += weight * normalised * row[LAST_RESIDUAL + 1]
+    row[LAST_RESIDUAL], row[LAST_RESIDUAL + 1] = normalised, row[LAST_RESIDUAL]
 
     _predict_bias(row, reach, evidence.shares[0] * noise)
     innovation, total, jacobian = (

@@ -14,6 +14,7 @@ from vbtrack_ros.kernels.estimation.persistent_error import DURATION
 # uncertain by this part of its length and of its width. As the view changes, that error drifts in any direction.
 CENTRE_ERROR = 0.2
 MAX_REVERSE_SPEED = 6.0  # m/s. Nothing goes backwards or sideways faster, even if all its boxes say so.
+MIN_AGREEMENT = 0.3  # Votes for the front less votes for the back, as a part of all, for the front to be known.
 SPEED_SIGMAS = 2.0  # A speed counts only as far as it exceeds so many standard deviations.
 
 
@@ -50,16 +51,20 @@ def move_to_centre(d: int, filtered: Floats, mean: Floats, covariance: Floats) -
 
 
 @no_alloc
-def face_travel(d: int, mean: Floats, covariance: Floats, filtered: Floats) -> None:
+def face_travel(d: int, mean: Floats, covariance: Floats, filtered: Floats) -> bool:
     """Turn a box's heading by quarters until it is nearest to the direction of travel. Its footprint stays the same.
 
     A slow object keeps its heading if its boxes agree on the front: the more they agree, the faster it may reverse.
+    Returns whether the front is known, from the boxes or from the travel.
     """
     if math.isnan(filtered[YAW]):
-        return
-    agreement = min(filtered[FORWARD] / filtered[SIZE_WEIGHT], 1.0) if filtered[SIZE_WEIGHT] > 0.0 else 1.0
-    if least_speed(d, mean, covariance) > agreement * MAX_REVERSE_SPEED:
+        return False
+    votes, boxes = filtered[FORWARD], filtered[SIZE_WEIGHT]
+    agreement = min(votes / boxes, 1.0) if boxes > 0.0 else 1.0 * (votes > 0.0)
+    is_travelling = least_speed(d, mean, covariance) > agreement * MAX_REVERSE_SPEED
+    if is_travelling:
         quarters = math.floor((math.atan2(mean[d + 1], mean[d]) - filtered[YAW]) / (math.pi / 2) + 0.5)
         filtered[YAW] += quarters * math.pi / 2
         if quarters % 2:
             filtered[SIZE], filtered[SIZE + 1] = filtered[SIZE + 1], filtered[SIZE]
+    return is_travelling or agreement > MIN_AGREEMENT

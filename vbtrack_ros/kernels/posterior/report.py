@@ -27,7 +27,8 @@ TINY_ACROSS, TINY_SPEED = 1e-30, 1e-60
 EXTENT_YAW_VARIANCE = 0.4**2  # rad², of the orientation of an extent that only radar returns show.
 # Columns of the table that `report` returns. POSITION, VELOCITY and SIZE each take three. `Tracks` has their meanings.
 EXISTENCE, POSITION, VELOCITY, HEADING, HEADING_VARIANCE, TURN_RATE, SIZE = 0, 1, 4, 7, 8, 9, 10
-CLASS_PROBABILITY, FIRST_SEEN, LAST_SEEN, WIDTH = 13, 14, 15, 16
+CLASS_PROBABILITY, FIRST_SEEN, LAST_SEEN, HAS_FRONT = 13, 14, 15, 16
+STANDING, ROW, WIDTH = 17, 18, 19  # For predictions: the probability of standing, and the row of the estimates.
 
 
 class Policy(NamedTuple):
@@ -103,12 +104,12 @@ def _write_heading(filtered: Floats, path_turn_rate: float, out: Floats, covaria
     yaw, variance = filtered[attributes.YAW], filtered[attributes.YAW_VARIANCE]
     out[TURN_RATE] = filtered[attributes.TURN_RATE]
     if math.isnan(yaw):
-        out[TURN_RATE] = path_turn_rate
+        out[TURN_RATE], out[HAS_FRONT] = path_turn_rate, 1.0
         vx, vy = out[VELOCITY], out[VELOCITY + 1]
         across = vy * vy * covariance[3, 3] - 2 * vx * vy * covariance[3, 4] + vx * vx * covariance[4, 4]
         yaw, variance = math.atan2(vy, vx), (across + TINY_ACROSS) / ((vx * vx + vy * vy) ** 2 + TINY_SPEED)
         if variance > EXTENT_YAW_VARIANCE and filtered[attributes.EXTENT_SIZE] > 0.0:
-            yaw, variance = filtered[attributes.EXTENT_YAW], EXTENT_YAW_VARIANCE
+            yaw, variance, out[HAS_FRONT] = filtered[attributes.EXTENT_YAW], EXTENT_YAW_VARIANCE, 0.0
     out[HEADING] = (yaw + math.pi) % (2 * math.pi) - math.pi
     out[HEADING_VARIANCE] = min(variance, attributes.UNKNOWN_ANGLE)
 
@@ -177,11 +178,11 @@ def report(
             if policy.stabilised:
                 to_image(scans.camera_motion[k], ahead, mean)
             out_ids[count], labels[count] = ids[row], int(filtered[attributes.LABELS])
-            out[count, EXISTENCE] = min(existence, 1.0)
+            out[count, EXISTENCE], out[count, ROW] = min(existence, 1.0), row
             if filtered[attributes.STANDING] > 0.0:
-                mix_with_standing(model, filtered[attributes.STANDING], mean, covariance)
+                out[count, STANDING] = mix_with_standing(model, filtered[attributes.STANDING], mean, covariance)
             if not model.image:
-                body.face_travel(len(model.axes), mean, covariance, filtered)
+                out[count, HAS_FRONT] = body.face_travel(len(model.axes), mean, covariance, filtered)
                 persistent_error.apply(len(model.axes), filtered, covariance)
                 body.move_to_centre(len(model.axes), filtered, mean, covariance)
             _write_attributes(filtered, policy.class_sizes, out[count])

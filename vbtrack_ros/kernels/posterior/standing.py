@@ -14,12 +14,14 @@ STARTING_VARIANCE = 1.0  # m²/s². The velocity of an object that has stood unt
 
 
 @no_alloc
-def mix_with_standing(model: Model, prior: float, mean: Floats, covariance: Floats) -> None:
+def mix_with_standing(model: Model, prior: float, mean: Floats, covariance: Floats) -> float:
     """Replace the leading Gaussian of a state by the moments of the mixture of its standing and its moving mode.
 
     With v the estimated velocity in x and y, and P its covariance, the odds of standing are
 
         prior N(v; 0, P + STANDING_VARIANCE) / ((1 - prior) N(v; 0, P + STARTING_VARIANCE)).
+
+    Returns the probability of standing.
     """
     d, n = len(model.axes), model.order
     moving_mean, moving_covariance = mean[:n], covariance[:n]
@@ -37,3 +39,4 @@ def mix_with_standing(model: Model, prior: float, mean: Floats, covariance: Floa
     # The prior has seen the same detections over a longer time, so the velocity can only speak against standing.
     probability = min(standing / (standing + 1.0 - prior), prior)
     kalman.blend(probability, standing_mean, standing_covariance, moving_mean, moving_covariance)
+    return probability

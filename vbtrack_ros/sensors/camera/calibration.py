@@ -20,6 +20,15 @@ class Calibration(NamedTuple):
     rectified: Floats | None  # (3, 4) P.
     distortion: Floats  # (8,) k1 k2 p1 p2 k3 k4 k5 k6, or a fisheye's four.
     fisheye: bool
+    frame: str = ""
+
+    def baseline(self) -> float:
+        """Return how many m the right camera of a stereo pair is to the right of the left one, by its P. Else 0."""
+        return 0.0 if self.rectified is None else float(-self.rectified[0, 3] / self.rectified[0, 0])
+
+    def in_own_frame(self) -> "Calibration":
+        """Return it without that baseline, for a frame that is this camera's own."""
+        return self if self.rectified is None else self._replace(rectified=self.rectified * [1, 1, 1, 0])
 
 
 def undistort(calibration: Calibration, pixels: Floats) -> Floats:

@@ -90,4 +90,5 @@ def calibration_of(message: Any) -> Calibration:
     rectified = crop @ p.reshape(3, 4) if p[0] > 0 and p[5] > 0 else None
     raw = crop @ k.reshape(3, 3) if k[0] > 0 and k[4] > 0 else None
     fisheye = message.distortion_model in ("equidistant", "fisheye")
-    return Calibration(size if min(size) >= 1 else None, raw, rectified, np.append(d, np.zeros(8))[:8], fisheye)
+    distortion = np.append(d, np.zeros(8))[:8]
+    return Calibration(size if min(size) >= 1 else None, raw, rectified, distortion, fisheye, message.header.frame_id)

@@ -7,6 +7,7 @@ import numpy as np
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.pipeline.transforms import SECOND, Transform
+from vbtrack_ros.sensors.orientation import OrientedScan
 from vbtrack_ros.settings.sensor import Sensor
 
 
@@ -38,7 +39,8 @@ def pose_array(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read a geometry_msgs/PoseArray."""
     poses = np.array([pose_row(pose) for pose in message.poses]).reshape(-1, 7)
     # Detectors of plain points leave every orientation at the identity, which is no heading.
-    return Scan(0.0, poses[:, :3], name, heading=headings(poses[:, 3:]) if poses[:, 3:6].any() else None)
+    heading = headings(poses[:, 3:]) if poses[:, 3:6].any() else None
+    return OrientedScan(0.0, poses[:, :3], name, heading=heading, orientation=poses[:, 3:])
 
 
 def transforms(message: Any) -> list[Transform]:

@@ -11,7 +11,16 @@ from vbtrack_ros.sensors.laser.raw_scan import RawScan
 from vbtrack_ros.sensors.polar import triad
 from vbtrack_ros.settings.sensor import Sensor
 
-DOPPLER_FIELDS = ("doppler", "doppler_velocity", "range_rate", "radial_speed", "radial_velocity", "velocity", "v")
+DOPPLER_FIELDS = (
+    "doppler",
+    "doppler_velocity",
+    "range_rate",
+    "radial_speed",
+    "radial_velocity",
+    "velocity",
+    "v",
+    "speed",
+)
 MAX_POINTS = 5000  # Of a cloud of detections. A larger one is raw, unless the settings ask for grouping.
 MAX_RANGE = 1e4  # m. Beyond any laser scanner; it replaces a range_max that is missing or infinite.
 _DATATYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))
@@ -30,12 +39,17 @@ def _field(message: Any, *names: str) -> Floats | None:
     return np.ndarray((message.height, message.width), kind, message.data, field.offset, strides).astype(float).ravel()
 
 
+def is_raw(message: Any) -> bool:
+    """Tell whether a PointCloud2 is too large to be one of detections."""
+    return bool(message.width * message.height > MAX_POINTS)
+
+
 def point_cloud(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read a PointCloud2 whose points are detections or radar returns."""
     count = message.width * message.height
     if not count:
         return Scan(0.0, (), name)
-    if count > MAX_POINTS and not sensor.group_distance:
+    if is_raw(message) and not sensor.group_distance:
         raise FaultError(Fault.RAW_CLOUD, f"{count} points")
     x, y, z, distance, azimuth, elevation = (
         _field(message, n) for n in ("x", "y", "z", "range", "azimuth", "elevation")
@@ -46,8 +60,8 @@ def point_cloud(message: Any, name: str, sensor: Sensor) -> Scan:
         position = distance[:, None] * triad(azimuth, np.zeros(count) if elevation is None else elevation)[:, 0]
     else:
         raise ValueError("the cloud has neither the fields x and y nor range and azimuth")
-    # A cloud that is not dense marks its empty places with NaN, which is no fault.
-    rows = np.ones(count, bool) if message.is_dense else ~np.isnan(position).any(axis=1)
+    # A cloud that is not dense marks its empty places with NaN, and some drivers do so with zeros. That is no fault.
+    rows = position.any(axis=1) & (bool(message.is_dense) | ~np.isnan(position).any(axis=1))
     doppler, score = _field(message, *DOPPLER_FIELDS), _field(message, "score", "confidence")
     return Scan(
         0.0,

@@ -9,12 +9,17 @@ import numpy as np
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.codecs.cdr import PLACED
 from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.sensors.orientation import OrientedScan
 from vbtrack_ros.settings.sensor import Sensor
 
 from .poses import headings, pose_row, xyz
 
 # The doubles in each type's box: a pose and a size in space, or a centre, an angle and a size in an image.
 BOX_NUMBERS = {"vision_msgs/msg/Detection3DArray": 10, "vision_msgs/msg/Detection2DArray": 5}
+
+# depthai-ros fills a box with pixels, gives it this third side, and puts the position into the result. Where that has
+# no depth, the box is still told from a flat one in metres by being so many pixels wide and high.
+PIXEL_BOX_DEPTH, MIN_PIXELS = 0.01, 8.0
 
 
 class Boxes(NamedTuple):
@@ -60,13 +65,30 @@ def detection_3d_array(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read a Detection3DArray."""
     found = _as_boxes(message, 10, lambda box: (*pose_row(box.center), *xyz(box.size)))
     poses, size, covariance = found.box[:, :7], found.box[:, 7:], found.placed[:, 7:].reshape(-1, 6, 6)
+    if (size[:, 2] == PIXEL_BOX_DEPTH).any():
+        in_pixels = (size[:, 2] == PIXEL_BOX_DEPTH) & (poses[:, 2] == 0.0)
+        in_pixels &= (found.placed[:, 2] != 0.0) | (size[:, :2].min(axis=1) >= MIN_PIXELS)
+        poses, size = np.where(in_pixels[:, None], 0.0, poses), np.where(in_pixels[:, None], 0.0, size)
     sized = np.asarray(size.any(axis=1))
     if not sized.all():  # Pose estimators fill in the result and leave the box empty.
         empty = ~sized & ~poses[:, :3].any(axis=1) & found.placed.any(axis=1)
         poses = np.where(empty[:, None], found.placed[:, :7], poses)
         sized |= poses[:, 3:6].any(axis=1)
     heading = np.where(sized, headings(poses[:, 3:]), np.nan)
-    return Scan(0.0, poses[:, :3], name, covariance[:, :3, :3], found.score, heading, size, found.class_name)
+    position, has_depth = poses[:, :3], np.asarray(poses[:, :3].any(axis=1))
+    if not has_depth.all():  # A depth camera gives zeros where it has no depth.
+        position = np.where(has_depth[:, None], position, np.nan)
+    return OrientedScan(
+        0.0,
+        position,
+        name,
+        covariance[:, :3, :3],
+        found.score,
+        heading,
+        size,
+        found.class_name,
+        orientation=poses[:, 3:],
+    )
 
 
 def _numbers_2d(box: Any) -> tuple[float, ...]:

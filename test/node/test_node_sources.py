@@ -1,0 +1,80 @@
+"""What a real node does about namespaces, raw clouds, full queues and its outputs for planners."""
+
+import numpy as np
+import pytest
+from messages import START, TICK, poses, transform
+from sensing import cloud, laser_scan
+
+rclpy = pytest.importorskip("rclpy", reason="the node needs ROS")
+
+from live import POINTS, tracker
+from sensor_msgs.msg import PointCloud2
+
+from vbtrack_ros.formats.messages.encode import serialise
+from vbtrack_ros.node.drain import MAX_HOLDUP, Drain, were_held_back
+from vbtrack_ros.node.inputs import DEPTH, message_class
+
+
+def test_a_robots_own_transforms_win_over_the_shared_ones(peer):
+    mounts = [
+        (topic, 0, transform(0, "odom", "lidar", x, 0.0, 0.0)) for topic, x in (("tf_static", 7.0), ("/tf_static", 1.0))
+    ]
+    scans = [("a/detections", 0, poses(START + k * TICK, "lidar", [(3, 2)])) for k in range(10)]
+    with tracker(peer, "-p", "sensor_names:=[a]"):
+        peer.connect(mounts + scans)
+        peer.play(mounts + scans, 0.05)
+        peer.wait(lambda: len(peer.tracks) == 10)
+    assert peer.tracks[-1].tracks[0].position.x == pytest.approx(10, abs=0.01)
+
+
+def test_a_cloud_that_proves_raw_gives_way_to_a_laser(peer):
+    raw = [("points", 0, cloud(START, "odom", x=np.ones(6000), y=np.ones(6000)))]
+    scans = [("scan", 0, laser_scan(START + k * TICK, "odom", [(4, k / 20, 0.2)])) for k in range(20)]
+    with tracker(peer) as log:
+        peer.connect(raw)
+        peer.play(raw)
+        peer.pause(0.5)
+        peer._publishers.pop("points")  # It stays advertised, but nothing need listen to it any more.
+        peer.connect(scans)
+        peer.play(scans, 0.03)
+        peer.wait(lambda: peer.tracks and peer.tracks[-1].tracks)
+    assert "points, which is a raw cloud" in log[0]
+
+
+def test_planners_get_paths_and_footprints_and_the_node_does_not_track_its_own_cloud(peer):
+    pytest.importorskip("autoware_perception_msgs")
+    clouds, objects = [], []
+    peer.node.create_subscription(PointCloud2, "swept_footprints", clouds.append, 100)
+    kind = message_class("autoware_perception_msgs/msg/PredictedObjects")
+    peer.node.create_subscription(kind, "predicted_objects", objects.append, 100)
+    with tracker(peer) as log:
+        peer.connect(POINTS)
+        peer.play(POINTS, 0.03)
+        peer.wait(lambda: len(clouds) == len(objects) == len(POINTS))
+    assert objects[-1].objects[0].kinematics.predicted_paths[0].path[-1].position.x == pytest.approx(4.4, abs=0.3)
+    assert np.frombuffer(clouds[-1].data, "<f4")[::3].max() > 1.4 + 1.5
+    assert "swept_footprints" not in log[0]
+
+
+def test_messages_that_dds_drops_from_a_full_queue_are_counted(peer):
+    listener, heard, lost = rclpy.create_node("listener", namespace=peer.node.get_namespace()), [], []
+    topic, _, message = POINTS[0]
+    listener.create_subscription(message_class(message.__msgtype__), topic, heard.append, DEPTH, raw=True)
+    publisher = peer.node.create_publisher(message_class(message.__msgtype__), topic, 1000)
+    drain = Drain(listener, lambda: None, lambda topic, count: lost.append(count))
+    peer.wait(lambda: publisher.get_subscription_count() and listener.count_publishers(publisher.topic_name))
+    peer.pause(0.5)
+    for count in 1, DEPTH + 30:
+        for _ in range(count):
+            publisher.publish(serialise(message))
+        peer.pause(1.0)
+        drain()
+    listener.destroy_node()
+    assert (len(heard), lost) == (1 + DEPTH, [30])
+
+
+def test_a_burst_that_was_sent_over_a_long_time_shows_a_holdup_without_receive_times():
+    sent = [START + k * TICK for k in range(6)]
+    assert were_held_back(sent, TICK)
+    assert not were_held_back(sent, 5 * TICK - MAX_HOLDUP)  # The node was busy meanwhile.
+    assert not were_held_back([0, *sent], TICK)

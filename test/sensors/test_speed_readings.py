@@ -1,0 +1,98 @@
+"""The convention of a sensor's speeds is found from how its detections move."""
+
+import numpy as np
+import pytest
+from scenes import pose, settings_for
+
+from vbtrack_ros import Scan, Tracker
+from vbtrack_ros.sensors.radar import RadarObjects
+
+STARTS, VELOCITIES = (
+    np.array([[60.0, -12], [75, 14], [45, 30], [90, 40]]),
+    np.array([[0.0, 0], [3, 0], [0, 0], [-2, 1]]),
+)
+SPEED, TURN_RATE = 6.0, 0.1
+
+
+def drive(speeds, seconds=8, rate=15, **changes):
+    """Track a turning car's radar, whose `speeds` come from the velocities over ground, relative, and turning."""
+    random, tracker = np.random.default_rng(0), Tracker(settings_for(**changes))
+    for time in np.arange(seconds * rate) / rate:
+        yaw = TURN_RATE * time
+        robot = pose(SPEED / TURN_RATE * np.sin(yaw), SPEED / TURN_RATE * (1 - np.cos(yaw)), yaw)
+        seen, ground = (STARTS + time * VELOCITIES - robot[:2, 3]) @ robot[:2, :2], VELOCITIES @ robot[:2, :2]
+        relative = ground - [SPEED, 0]
+        content = speeds(seen, ground, relative, relative - TURN_RATE * seen[:, ::-1] * [-1, 1])
+        kind = RadarObjects if "velocity" in content else Scan
+        noisy = {name: values + random.normal(0, 0.1, values.shape) for name, values in content.items()}
+        tracker.update(kind(time, seen + random.normal(0, 0.15, seen.shape), "a", sensor_pose=robot, **noisy))
+    return tracker
+
+
+def radial(seen, velocity):
+    return (seen * velocity).sum(axis=1) / np.linalg.norm(seen, axis=1)
+
+
+def velocity_error(tracker):
+    tracks = tracker.tracks()
+    gaps = np.linalg.norm((STARTS + tracks.time * VELOCITIES)[:, None] - tracks.position[:, :2], axis=2)
+    if len(tracks) != 4 or gaps.min(axis=1).max() > 2:
+        return np.inf
+    return np.linalg.norm(tracks.velocity[gaps.argmin(axis=1), :2] - VELOCITIES, axis=1).max()
+
+
+def reversed_doppler(seen, ground, relative, turning):
+    return {"doppler": -radial(seen, relative)}
+
+
+@pytest.mark.parametrize(
+    ("speeds", "said"),
+    [
+        (lambda s, g, r, t: {"doppler": radial(s, r)}, None),
+        (reversed_doppler, "invert_doppler true, velocity_over sensor"),
+        (lambda s, g, r, t: {"doppler": radial(s, g)}, "invert_doppler false, velocity_over ground"),
+        (lambda s, g, r, t: {"doppler": -radial(s, g)}, "invert_doppler true, velocity_over ground"),
+        (lambda s, g, r, t: {"velocity": t}, None),
+        (lambda s, g, r, t: {"velocity": r}, "velocity_over sensor"),
+        (lambda s, g, r, t: {"velocity": g}, "velocity_over ground"),
+    ],
+)
+def test_the_reading_that_fits_is_taken_and_named(speeds, said):
+    tracker = drive(speeds)
+    assert velocity_error(tracker) < 0.8
+    print(tracker.warnings())
+    assert [line.endswith(f"{said})") for line in tracker.warnings()] == ([True] if said else [])
+
+
+@pytest.mark.parametrize(
+    "speeds", [lambda s, g, r, t: {"doppler": 3.6 * radial(s, r)}, lambda s, g, r, t: {"velocity": 3.6 * t}]
+)
+def test_speeds_that_fit_no_reading_are_left_out_with_a_warning(speeds):
+    tracker = drive(speeds, seconds=10)
+    assert velocity_error(tracker) < 1.5
+    assert any("used without their speeds" in line for line in tracker.warnings())
+
+
+@pytest.mark.parametrize("changes", [{"sensors__a__invert_doppler": False}, {"learn": ["none"]}])
+def test_a_setting_overrules_the_data(changes):
+    tracker = drive(reversed_doppler, sensors__a__velocity_over="sensor", **changes)
+    assert not any("speeds" in line for line in tracker.warnings())
+    assert velocity_error(tracker) > 2
+
+
+def test_returns_along_a_lorry_do_not_pass_for_another_speed():
+    tracker, random = Tracker(), np.random.default_rng(0)
+    for time in np.arange(80) / 10:
+        along = 30 + time + np.arange(-7.5, 8, 3)[random.random(6) < 0.9]
+        seen = np.column_stack((along, np.full(len(along), 2.3))) + random.normal(0, 0.15, (len(along), 2))
+        tracker.update(Scan(time, seen, doppler=radial(seen, [1, 0]), sensor_pose=pose(15 * time)))
+    assert not tracker.warnings()
+    assert tracker.tracks().velocity[:, 0] == pytest.approx([16], abs=0.5)
+
+
+@pytest.mark.parametrize(("limits", "count"), [([], 0), ([0.0, 100.0], 1)])
+def test_an_echo_from_the_radars_cover_is_no_object(limits, count):
+    tracker = Tracker(settings_for(sensors__a__range_limits=limits))
+    for k in range(40):
+        tracker.update(Scan(k / 15, [[0.4, 0.0]], doppler=[0.0], sensor_pose=pose(0.2 * k)))
+    assert len(tracker.tracks()) == count

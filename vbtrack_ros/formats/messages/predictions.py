@@ -1,0 +1,75 @@
+"""Predicted paths as Autoware's PredictedObjects and as RViz markers, and swept footprints as a point cloud."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from vbtrack_ros.data.predictions import Predictions
+from vbtrack_ros.data.tracks import Tracks
+from vbtrack_ros.formats.common.drawing import colour, ellipse
+from vbtrack_ros.pipeline.items import Output
+from vbtrack_ros.pipeline.transforms import SECOND
+from vbtrack_ros.settings.settings import Settings
+
+from .encode import make, make_header, make_pose, serialise
+from .footprints import swept_ground
+from .markers import ARROW, DELETE_ALL, LINE_STRIP, make_marker
+from .objects import STATIONARY, describe_object, state_of
+
+POINT_HEIGHT = 0.3  # m. It is within the default height limits of Nav2's collision monitor.
+FLOAT32 = 7
+
+
+def _paths(output: Output, horizon: float) -> Predictions:
+    assert output.predict is not None
+    return output.predict(horizon)
+
+
+def _poses(tracks: Tracks, paths: Predictions, i: int) -> list[Any]:
+    """Return the poses along track i's path. The heading turns as the direction of travel does."""
+    steps = np.diff(paths.position[i, :, :2], axis=0, prepend=paths.position[i, :1, :2]) @ [1, 1j]
+    first = complex(*tracks.velocity[i, :2])
+    turns = np.angle(steps * first.conjugate()) if abs(first) > STATIONARY else np.zeros(len(steps))
+    turns[0] = 0.0
+    return [make_pose(at, tracks.heading[i] + turn) for at, turn in zip(paths.position[i].tolist(), turns, strict=True)]
+
+
+def encode_predicted_objects(settings: Settings, output: Output) -> bytes:
+    """Return serialised PredictedObjects, each with one path that begins at its present pose."""
+    tracks, paths, objects = output.tracks, _paths(output, settings.prediction.horizon), []
+    step = make("builtin_interfaces/Duration", *divmod(round(paths.ahead[1] * SECOND), SECOND))
+    for i in range(len(tracks)):
+        path = make("autoware_perception_msgs/PredictedPath", _poses(tracks, paths, i), step, 1.0)
+        kinematics = make("autoware_perception_msgs/PredictedObjectKinematics", *state_of(tracks, i), [path])
+        objects.append(describe_object("PredictedObject", tracks, i, kinematics))
+    return serialise(
+        make("autoware_perception_msgs/PredictedObjects", make_header(output.stamp, output.frame), objects)
+    )
+
+
+def _draw(header: Any, paths: Predictions, i: int) -> Iterator[Any]:
+    number, rgb, points = int(paths.id[i]) % 2**31, colour(int(paths.id[i])), paths.position[i].tolist()
+    yield make_marker(header, "path", number, LINE_STRIP, (*rgb, 1.0), scale=(0.05, 0, 0), points=points)
+    for k in range(1, len(points)):
+        outline = [(*point, 0.0) for point in ellipse(paths.covariance[i, k]).tolist()]
+        name, faded = f"after {paths.ahead[k]:g} s", (*rgb, 0.7 - 0.5 * k / len(points))
+        yield make_marker(header, name, number, LINE_STRIP, faded, points[k], (0.02, 0, 0), points=outline)
+
+
+def encode_predicted_markers(settings: Settings, output: Output) -> bytes:
+    """Return a serialised MarkerArray of the paths and their 95 % ellipses, which replaces the previous one."""
+    header, paths = make_header(output.stamp, output.frame), _paths(output, settings.prediction.horizon)
+    markers = [make_marker(header, "", 0, ARROW, action=DELETE_ALL)]
+    for i in range(len(paths)):
+        markers.extend(_draw(header, paths, i))
+    return serialise(make("visualization_msgs/MarkerArray", markers))
+
+
+def encode_footprints(settings: Settings, output: Output) -> bytes:
+    """Return a serialised PointCloud2 of the ground that the moving tracks will sweep. It may be empty."""
+    ground = swept_ground(output.tracks, _paths(output, settings.footprints.horizon), settings.footprints)
+    points = np.column_stack((ground, np.full(len(ground), POINT_HEIGHT))).astype("<f4")
+    fields = [make("sensor_msgs/PointField", name, 4 * at, FLOAT32, 1) for at, name in enumerate("xyz")]
+    layout = 1, len(points), fields, False, 12, points.nbytes, points.view(np.uint8).ravel(), True
+    return serialise(make("sensor_msgs/PointCloud2", make_header(output.stamp, output.frame), *layout))

@@ -1,0 +1,50 @@
+"""Boxes and poses whose orientation says more than a heading in the sensor's frame can."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.kernels.core.arrays import Flags, Floats
+
+from .columns import Columns
+
+UPRIGHT = 0.7  # A frame's z axis is taken to be vertical while the cosine of its tilt is above this.
+
+
+@dataclass(frozen=True)
+class OrientedScan(Scan):
+    """Detections with their full orientations.
+
+    Attributes:
+        orientation: (m, 4) Quaternions x, y, z, w in the sensor's frame.
+        is_unsigned: (m,) The heading may as well point to the back.
+    """
+
+    orientation: Floats | None = field(default=None, kw_only=True)
+    is_unsigned: Flags | None = field(default=None, kw_only=True)
+
+
+def orient(scan: OrientedScan, columns: Columns, pose: Floats) -> None:
+    """Complete the columns of a scan. If its frame is not upright, as an optical one is not, stand its boxes up.
+
+    A box's most nearly vertical axis then gives its height, and the first of the other two its heading and length.
+    A point in the plane of an optical frame's lens has no depth, and is dropped.
+    """
+    if scan.is_unsigned is not None:
+        columns.is_unsigned = scan.is_unsigned[columns.row]
+    if abs(pose[2, 2]) > UPRIGHT or scan.orientation is None or not len(columns):
+        return
+    if pose[2, 1] < -UPRIGHT:
+        columns.position[columns.position[:, 2] == 0.0] = np.nan
+    quaternions = scan.orientation[columns.row]
+    norms = np.linalg.norm(quaternions, axis=1, keepdims=True)
+    axes = (
+        pose[:, :3]
+        @ Rotation.from_quat(np.where((norms > 1e-3) & (norms < 1e3), quaternions, [0, 0, 0, 1])).as_matrix()
+    )
+    order = np.array([[1, 2, 0], [0, 2, 1], [0, 1, 2]])[abs(axes[:, 2]).argmax(axis=1)]
+    ahead = axes[np.arange(len(axes)), :, order[:, 0]]
+    columns.size = np.take_along_axis(columns.size, order, axis=1)
+    columns.yaw = np.where(np.isnan(columns.heading), np.nan, np.arctan2(ahead[:, 1], ahead[:, 0]))

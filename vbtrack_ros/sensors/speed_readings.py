@@ -1,0 +1,191 @@
+"""Finds out how a sensor's Doppler or velocities are meant, which its messages do not say.
+
+Isolated detections are linked from scan to scan by their positions alone. Each such chain shows how its object really
+moved, and so speaks for the readings of the speeds that predict this. One more hypothesis is that none of them does.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from vbtrack_ros.data.faults import Fault, Faults
+from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.settings.sensor import Sensor
+
+from .clustering import group_returns
+from .columns import Columns
+from .doppler import Reading, ground_speeds
+from .polar import angle_stds
+
+MAX_CHAINS = 48
+GROUP_DISTANCE = 1.2  # m. Closer detections are followed as one.
+MIN_DURATION, MIN_LINKS = 0.6, 3  # Of a chain, before it is judged.
+MAX_MISSED = 0.2  # s, beyond the time from one scan to the next.
+FASTEST, AGILITY = 45.0, 5.0  # m/s and m/s², of the object that a chain follows.
+GATE_SIGMAS = 4.0
+LEAST_STD = 0.25  # m, of a position. It wanders over a body, whatever the sensor's noise is.
+SPEED_STD, RELATIVE_SPEED_STD = 0.25, 0.08  # Of a chain's mean measured speed: m/s, and a part of it.
+# Under any reading, this part of the chains are wrong links, whose speed is spread evenly over so many m/s.
+WRONG_SHARE, SPEED_SPREAD = 0.25, 30.0
+# Log likelihood ratios: to change to a better reading, to stop using the speeds, and to rule out a hypothesis for good.
+CHANGE, GIVE_UP, RULE_OUT = 8.0, 16.0, 30.0
+LEAST_WAIT = 3.0  # s before the speeds are given up. A Doppler that wraps fits nothing until its limit is found.
+FIRST_WATCH, BURST, CYCLE = 10.0, 0.9, 3.0  # s. After the first, chains are followed only in bursts, to save time.
+STILL = 0.05  # m/s. Readings that differ by less cannot be told apart, and need not be.
+_RELATIVE_TO = {
+    "sensor": "relative to the sensor",
+    "turning_sensor": "in the sensor's turning frame",
+    "ground": "over ground",
+}
+
+
+class _Chains(NamedTuple):
+    """A row for each of n chains. Each measures the speed along c directions."""
+
+    first: Floats  # (n, 3) Its first x, y and time.
+    last: Floats  # (n, 3)
+    links: Floats  # (n,) Negative for one that is not believed.
+    moved: Floats  # (n, c) m that its positions have gone along those directions.
+    predicted: Floats  # (n, readings, c) m that they would have gone by each reading.
+
+    def take(self, rows: np.ndarray) -> "_Chains":
+        return _Chains._make(column[rows] for column in self)
+
+
+class SpeedReadings:
+    """Weighs the readings of one sensor's speeds. The first of the `candidates` holds until another fits better.
+
+    Attributes:
+        reading: The one in use, or None if none fits.
+    """
+
+    def __init__(self, name: str, candidates: tuple[Reading, ...], may_give_up: bool, faults: Faults) -> None:
+        self._name, self._faults, self.candidates = name, faults, candidates
+        self.reading: Reading | None = candidates[0]
+        self._open, self._may_give_up = list(candidates), may_give_up
+        self._log_odds = np.zeros(len(candidates))  # Of each open reading, against that none fits.
+        self._chains: _Chains | None = None
+        self._time, self._watched = math.nan, 0.0
+
+    def update(
+        self, time: float, columns: Columns, pose: Floats, own: Floats, turn_rate: float, sensor: Sensor
+    ) -> None:
+        """Learn from a scan whose speeds are still as they came. The arguments are those of `ground_speeds`."""
+        dt, self._time = time - self._time, time
+        is_still = not (np.abs(own).max() > STILL or abs(turn_rate) > STILL / 10)
+        is_moot = len(self._open) == 1 or (is_still and len({reading.sign for reading in self._open}) == 1)
+        self._watched += dt if 0.0 < dt < LEAST_WAIT else 0.0
+        is_resting = self._watched > FIRST_WATCH and self._watched % CYCLE > BURST + MIN_LINKS * dt
+        self._faults.note(self._name, Fault.UNFIT_SPEEDS, self.reading is None)
+        if (is_moot and not self._may_give_up) or is_resting or not np.isfinite(own).all() or dt < 0.0:
+            self._chains = None
+            return
+        columns = columns.take(
+            np.asarray((abs(columns.position) < 1e8).all(axis=1) & columns.position[:, :2].any(axis=1))
+        )
+        if len(columns):
+            self._follow(time, dt, group_returns(columns, GROUP_DISTANCE, 2)[0], pose, own, turn_rate, sensor)
+
+    def _follow(
+        self, time: float, dt: float, columns: Columns, pose: Floats, own: Floats, turn_rate: float, sensor: Sensor
+    ) -> None:
+        """Extend the chains by a scan, judge those that are long enough, and begin new ones."""
+        read = [ground_speeds(columns, reading, own, turn_rate) for reading in self._open]
+        directions, speeds = (read[0][0] @ pose[:2, :3].T), np.stack([each[1] for each in read], axis=1)
+        offsets = columns.position @ pose[:2, :3].T
+        points = np.column_stack((offsets + pose[:2, 3], np.full(len(offsets), time)))
+        along = max(sensor.range_std or sensor.position_std, LEAST_STD)
+        angle_std, is_free = angle_stds(sensor)[0], np.ones(len(points), bool)
+        chains = self._chains
+        if chains is not None and chains.moved.shape[1] == speeds.shape[2]:
+            chains = chains.take((time - chains.last[:, 2] <= 1.5 * dt + MAX_MISSED) & (chains.links >= 0))
+            tree = KDTree(points[:, :2])
+            linked, j = _links(chains, tree, time, pose[:2, 3], along, angle_std)
+            step = points[j] - chains.last[linked]
+            moved = (directions[j] @ step[:, :2, None])[..., 0]
+            # Along a lorry or a fence, a chain can step from one return to the next and seem to have any speed. It is
+            # not believed while another return is where the present reading would have taken the last one.
+            shortfall = np.nan_to_num(speeds[j, self._open.index(self.reading or self._open[0])] * step[:, 2:] - moved)
+            distance, other = tree.query(points[j, :2] + (shortfall[:, None] @ directions[j])[:, 0])
+            chains.links[linked[(other != j) & (distance < GATE_SIGMAS * along)]] = -np.inf
+            chains.moved[linked] += moved
+            chains.predicted[linked] += speeds[j] * step[:, 2, None, None]
+            chains.last[linked], is_free[j] = points[j], False
+            chains.links[linked] += 1
+            is_done = (chains.links[linked] >= MIN_LINKS) & (time - chains.first[linked, 2] >= MIN_DURATION)
+            if is_done.any():
+                done, sight = j[is_done], offsets[j[is_done], None]
+                across = directions[done, :, 0] * sight[..., 1] - directions[done, :, 1] * sight[..., 0]
+                self._weigh(chains.take(linked[is_done]), np.hypot(along, angle_std * across), sensor.doppler_limit)
+                chains, is_free[done] = chains.take(np.setdiff1d(np.arange(len(chains.links)), linked[is_done])), True
+        else:
+            chains = None
+        free, room = is_free.nonzero()[0], MAX_CHAINS - (len(chains.links) if chains else 0)
+        new = free[:: -(-len(free) // room) or 1] if room > 0 else free[:0]
+        nothing = np.zeros_like(speeds[new])
+        begun = _Chains(points[new], points[new], np.zeros(len(new)), nothing[:, 0].copy(), nothing)
+        self._chains = _Chains._make(map(np.concatenate, zip(chains, begun, strict=True))) if chains else begun
+        self._decide(columns.doppler is not None and columns.velocity is None)
+
+    def _weigh(self, chains: _Chains, position_std: Floats, doppler_limit: float) -> None:
+        """Add the log likelihood ratios of finished chains, whose ends have these (n, c) standard deviations."""
+        duration = (chains.last[:, 2] - chains.first[:, 2])[:, None, None]
+        real, predicted = chains.moved[:, None] / duration, chains.predicted / duration
+        variance = 2 * (position_std[:, None] / duration) ** 2 + SPEED_STD**2 + (RELATIVE_SPEED_STD * real) ** 2
+        residual = real - predicted
+        if doppler_limit:
+            residual = (residual + doppler_limit) % (2 * doppler_limit) - doppler_limit
+        log_ratio = np.log(SPEED_SPREAD / np.sqrt(2 * math.pi * variance)) - residual**2 / variance / 2
+        # What stands, and stands by every reading, would fit speeds in any unit.
+        is_telling = ((real**2 > 4 * variance) | (abs(predicted) > 2 * SPEED_STD)).any(axis=1, keepdims=True)
+        log_ratio = np.nansum(np.where(is_telling, log_ratio, 0.0), axis=2)
+        self._log_odds += np.logaddexp(math.log(WRONG_SHARE), math.log(1 - WRONG_SHARE) + log_ratio).sum(axis=0)
+
+    def _decide(self, is_doppler: bool) -> None:
+        """Choose the reading to use, and rule out those that are far behind it."""
+        odds, best = self._log_odds, int(self._log_odds.argmax())
+        odds -= min(odds[best] + RULE_OUT, 0.0)  # So that speeds which become right are soon used again.
+        before = self.reading
+        if self._may_give_up and self._watched > LEAST_WAIT and odds[best] < (-GIVE_UP if before else 0.0):
+            self.reading = None
+        elif before is None or (odds[best] > max(odds[self._open.index(before)] + CHANGE, 0.0)):
+            # Of readings that fit equally well, the earlier candidate is the more usual.
+            self.reading = self._open[int((odds > odds[best] - 1.0).argmax())]
+        if self.reading and self.reading != before and self.reading != self.candidates[0]:
+            self._faults.note(self._name, Fault.OTHER_READING, detail=_describe(self.reading, is_doppler))
+        if self.reading and odds[best] > RULE_OUT:
+            self._may_give_up = False
+            keep = [
+                r == self.reading or value > odds[best] - RULE_OUT for r, value in zip(self._open, odds, strict=True)
+            ]
+            if not all(keep):
+                self._open = [reading for reading, is_kept in zip(self._open, keep, strict=True) if is_kept]
+                self._log_odds, self._chains = odds[keep], None
+
+
+def _links(
+    chains: _Chains, points: KDTree, time: float, origin: Floats, along: float, angle_std: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the chains that have just one of a scan's points near their straight path, and those points."""
+    since, duration = time - chains.last[:, 2], chains.last[:, 2] - chains.first[:, 2]
+    reach = np.divide(since, duration, out=np.zeros(len(since)), where=duration > 0)
+    expected = chains.last[:, :2] + reach[:, None] * (chains.last - chains.first)[:, :2]
+    std = np.maximum(along, angle_std / 2 * np.linalg.norm(expected - origin, axis=1))
+    gate = GATE_SIGMAS * std * np.hypot(1.0, reach) + np.where(duration > 0, AGILITY * since**2, FASTEST * since)
+    distance, nearest = points.query(expected, k=2)
+    linked = ((distance[:, 0] < gate) & (distance[:, 1] > 2 * distance[:, 0] + GATE_SIGMAS * std)).nonzero()[0]
+    j, first = np.unique(nearest[linked, 0], return_index=True)  # The oldest chain gets a point that several want.
+    return linked[first], j
+
+
+def _describe(reading: Reading, is_doppler: bool) -> str:
+    """Say what a reading is, and which settings give it."""
+    if not is_doppler:
+        return f"velocities are {_RELATIVE_TO[reading.over]}: velocity_over {reading.over}"
+    is_inverted = reading.sign < 0
+    return (
+        f"Doppler is positive when {'approaching' if is_inverted else 'receding'}, and {_RELATIVE_TO[reading.over]}: "
+        f"invert_doppler {str(is_inverted).lower()}, velocity_over {reading.over}"
+    )
