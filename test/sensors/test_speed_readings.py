@@ -52,15 +52,14 @@ def reversed_doppler(seen, ground, relative, turning):
         (reversed_doppler, "invert_doppler true, velocity_over sensor"),
         (lambda s, g, r, t: {"doppler": radial(s, g)}, "invert_doppler false, velocity_over ground"),
         (lambda s, g, r, t: {"doppler": -radial(s, g)}, "invert_doppler true, velocity_over ground"),
-        (lambda s, g, r, t: {"velocity": t}, None),
-        (lambda s, g, r, t: {"velocity": r}, "velocity_over sensor"),
+        (lambda s, g, r, t: {"velocity": t}, "velocity_over turning_sensor"),
+        (lambda s, g, r, t: {"velocity": r}, None),
         (lambda s, g, r, t: {"velocity": g}, "velocity_over ground"),
     ],
 )
 def test_the_reading_that_fits_is_taken_and_named(speeds, said):
     tracker = drive(speeds)
     assert velocity_error(tracker) < 0.8
-    print(tracker.warnings())
     assert [line.endswith(f"{said})") for line in tracker.warnings()] == ([True] if said else [])
 
 

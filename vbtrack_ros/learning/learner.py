@@ -40,6 +40,7 @@ from vbtrack_ros.sensors.observation import Observation
 from vbtrack_ros.sensors.preprocessing import Preprocessor
 from vbtrack_ros.settings.settings import Settings
 
+from .doppler_limit import DopplerLimit
 from .objects import ObjectLearner, Scale
 from .sensor import SensorLearner
 
@@ -139,6 +140,13 @@ class Learner:
         )
         self._numbered.append(self.sensor(name))
         self.estimate()
+
+    def forget_speeds(self, name: str) -> None:
+        """Forget where a sensor's Doppler seemed to wrap, since its speeds have been misread until now."""
+        sensor = self.sensor(name)
+        sensor.doppler_limit, sensor.rereadings = DopplerLimit(self.model), sensor.rereadings + 1
+        sensor.configure(self.settings)
+        self._next_update = 0
 
     def calibrate(self, new: Observation) -> Observation:
         """Return a scan with the learnt meaning of its scores. Its arrays are changed in place."""

@@ -107,6 +107,7 @@ class SensorLearner:
         counts: (BINS,) Its detections by class, range and azimuth.
         scores: Its score calibration.
         doppler_limit: Where its Doppler wraps.
+        rereadings: How often the reading of its speeds has changed.
         learns: The keys of its settings that are learnt.
         jitter_share: The part of its detections' variance that counts in the gate of a steady path.
         estimates_noise: The noise of its positions is estimated from them, and neither given nor assumed.
@@ -133,7 +134,7 @@ class SensorLearner:
         self._given, self._first_count, self._last_time = Sensor(), 0, math.nan
         self._intervals: deque[float] = deque(maxlen=PERIOD_MEMORY)
         self._has_azimuths = self._has_ranges = False  # Its settings or its scans give its field of view.
-        self.sees_bodies = False
+        self.sees_bodies, self.rereadings = False, 0
         self._size, self._is_bounded, self.is_detecting = 0.0, False, False
 
     def configure(self, settings: Settings) -> None:

@@ -15,10 +15,10 @@ from vbtrack_ros.settings.sensor import Sensor
 
 from .columns import Columns, checked
 from .polar import angle_stds
-from .radar import RadarObjects
 
 MAX_SPEED = 1e5  # m/s. A faster measurement is taken to be missing.
 MIN_VARIANCE, MAX_VARIANCE = 1e-8, 1e10  # m²/s². A covariance with a smaller eigenvalue is replaced by the default.
+DOUBT = 10.0  # An error that would be the same in every scan is taken as a noise of this many times its size.
 MIN_POSE_AGE, MAX_POSE_AGE = 1e-4, 5.0  # s. Two poses that are closer or further apart in time give no velocity.
 
 
@@ -75,8 +75,6 @@ def candidate_readings(scan: Scan, sensor: Sensor, learns_sign: bool, learns_fra
         scan.doppler is None or np.isfinite(np.asarray(scan.velocity, float)).any()
     )
     frames = ["sensor", *["turning_sensor"] * has_velocity, "ground"]
-    if isinstance(scan, RadarObjects):  # A radar's own tracker differentiates the positions that it reports.
-        frames = ["turning_sensor", "sensor", "ground"]
     if sensor.velocity_over != "auto":
         frames = [sensor.velocity_over]
     signs = (-1.0, 1.0) if sensor.invert_doppler else (1.0, -1.0)
@@ -126,6 +124,15 @@ def to_ground(columns: Columns, sensor: Sensor, reading: Reading | None, own: Fl
         known = np.isfinite(columns.velocity)
         speed = np.where(known.any(axis=1), np.linalg.norm(np.nan_to_num(columns.velocity), axis=1), speed)
     return columns.take(~(speed < sensor.min_speed))
+
+
+def allow_for_turning(columns: Columns, sensor: Sensor, turn_rate: float) -> None:
+    """Widen the noise of velocities in the direction in which they would differ if they included the sensor's turn."""
+    if columns.velocity_covariance is None or not turn_rate:
+        return
+    noise, difference = columns.velocity_covariance, turn_rate * columns.position[:, 1::-1] * [-1.0, 1.0]
+    noise[~(noise[:, 0, 0] > MIN_VARIANCE)] = sensor.velocity_std**2 * np.eye(3)
+    noise[:, :2, :2] += DOUBT**2 * difference[:, :, None] * difference[:, None, :]
 
 
 def _doppler_scalars(columns: Columns, sensor: Sensor, own: Floats, speed_std: float, scalars: Floats) -> None:

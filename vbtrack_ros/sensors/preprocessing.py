@@ -50,6 +50,9 @@ class Calibrator(Protocol):
     def meet(self, name: str) -> None:
         """Note a sensor before its first scan. Sensors are numbered in this order."""
 
+    def forget_speeds(self, name: str) -> None:
+        """Note that a sensor's speeds have been misread until now."""
+
     def calibrate(self, new: Observation) -> Observation:
         """Return an observation with what has been learnt of its sensor."""
 
@@ -174,7 +177,12 @@ class Preprocessor:
                 name, candidates, learns and given.velocity_over == "auto", self._faults
             )
         readings = self._readings[name]
+        before = readings.reading
         readings.update(float(scan.time), columns, pose, own, turn_rate, given)
+        if readings.reading != before and self.calibrator:
+            self.calibrator.forget_speeds(name)
+        if isinstance(scan, radar.RadarObjects) and readings.doubts_turning():
+            doppler.allow_for_turning(columns, given, turn_rate)
         is_relative = readings.reading is None or readings.reading.over != "ground"
         return doppler.to_ground(columns, given, readings.reading, own, turn_rate), own if is_relative else np.zeros(3)
 

@@ -69,6 +69,12 @@ class SpeedReadings:
         self._chains: _Chains | None = None
         self._time, self._watched = math.nan, 0.0
 
+    def doubts_turning(self) -> bool:
+        """Tell whether velocities are read as relative to the sensor, but it is open if they include its rotation."""
+        odds = {reading.over: value for reading, value in zip(self._open, self._log_odds, strict=True)}
+        is_relative = self.reading is not None and self.reading.over != "ground"
+        return is_relative and abs(odds.get("sensor", math.inf) - odds.get("turning_sensor", -math.inf)) < CHANGE
+
     def update(
         self, time: float, columns: Columns, pose: Floats, own: Floats, turn_rate: float, sensor: Sensor
     ) -> None:

@@ -137,12 +137,15 @@ class Method(ABC):
         """Return the tracks to publish for scan k, or for `ahead` seconds after it, given all scans so far."""
         return tracks_of(self.window.times[k] + ahead, self._labels, *self._report(k, ahead)[1])
 
-    def predictions(self, k: int, ahead: float, times: Floats) -> Predictions:
-        """Return the positions of those `tracks` at these evenly spaced later times, of which the first is 0."""
+    def predictions(self, k: int, ahead: float, times: Floats, growth: float) -> Predictions:
+        """Return the positions of those `tracks` at these evenly spaced later times, of which the first is 0.
+
+        `growth` is that of `predict_published`.
+        """
         estimates, (ids, labels, table, spread) = self._report(k, ahead)
         rows = table[:, report.ROW].astype(np.int64)
         paths = self._unchecked[predict_published](
-            self.model, estimates, rows, labels, table, spread, float(times[1]), len(times)
+            self.model, estimates, rows, labels, table, spread, float(times[1]), len(times), growth
         )
         return Predictions(self.window.times[k] + ahead, ids, times, *paths)
 

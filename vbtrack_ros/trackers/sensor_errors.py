@@ -55,6 +55,7 @@ class _Sensor:
     consistency: Consistency = field(default_factory=Consistency)
     registration: SensorRegistration = field(default_factory=SensorRegistration)
     scans: int = 0
+    rereadings: int = 0  # Its `SensorLearner`'s, as of its latest scan.
     has_positions: bool = False
     radar_depth: float = math.nan  # See `Viewpoint`.
     innovations: _ByTrack = field(default_factory=lambda: _ByTrack(2))
@@ -103,6 +104,8 @@ class SensorErrors:
             sensor.has_positions = True
             self._choose_reference()
         sensor.scans += 1
+        if sensor.rereadings != (rereadings := self._learner.sensors[name].rereadings):
+            sensor.rereadings, sensor.consistency = rereadings, Consistency()  # Its speeds were misread until now.
         found, detections = sensor.registration, new.detections
         sensor.radar_depth = RADAR_DEPTH * new.is_of_bodies if new.is_returns else math.nan
         reference = sensor if self._reference is None else self._sensors[self._reference]

@@ -25,13 +25,21 @@ def _start_modes(model: Model, mean: Floats, covariance: Floats) -> None:
 
 @kernel
 def predict_published(
-    model: Model, estimates: Estimates, rows: Ints, labels: Ints, table: Floats, spread: Floats, step: float, count: int
+    model: Model,
+    estimates: Estimates,
+    rows: Ints,
+    labels: Ints,
+    table: Floats,
+    spread: Floats,
+    step: float,
+    count: int,
+    growth: float,
 ) -> tuple[Floats, Floats]:
     """Return the (n, count, 3) positions and (n, count, 3, 3) covariances of n tracks after 0, 1, 2, ... steps.
 
     `labels`, `table` and `spread` are what `report` returned. `rows` are those tracks' rows of the `estimates` that it
-    has overwritten, and these are overwritten again. The process noise counts as far as an object may move.
-    In the plane, the height and its variance stay as they are.
+    has overwritten, and these are overwritten again. The process noise counts as far as an object may move,
+    times 1 + `growth` dt at dt ahead. In the plane, the height and its variance stay as they are.
     """
     d, position, out = len(model.axes), np.empty((len(rows), count, 3)), np.empty((len(rows), count, 3, 3))
     for i, row in enumerate(rows):
@@ -40,12 +48,13 @@ def predict_published(
             _start_modes(model, mean, covariance)
         for k in range(count):
             dt = k * step
+            factor = (1.0 - STAYS * table[i, STANDING]) * (1.0 + growth * dt)
             for a in range(3):
                 position[i, k, a] = mean[a] if a < d else table[i, POSITION + a]
                 for b in range(3):
                     out[i, k, a, b] = start[a, b]
                     if max(a, b) < d:
                         out[i, k, a, b] += dt * (start[a, 3 + b] + start[3 + a, b]) + dt * dt * start[3 + a, 3 + b]
-                        out[i, k, a, b] += (1.0 - STAYS * table[i, STANDING]) * (covariance[a, b] - out[i, k, a, b])
+                        out[i, k, a, b] += factor * (covariance[a, b] - out[i, k, a, b])
             state.predict(model, labels[i], step, mean, covariance)
     return position, out
