@@ -7,7 +7,7 @@ import pytest
 from scenes import pose, settings_for
 from scipy.stats import multivariate_normal
 
-from vbtrack_ros import Scan
+from vbtrack_ros import InputError, Scan
 from vbtrack_ros.learning.registration import ERROR_CHANCE, PRIOR_VARIANCE, posterior
 from vbtrack_ros.trackers.core import TrackerCore
 
@@ -109,3 +109,8 @@ def test_the_posterior_over_subsets_equals_that_of_dense_regression():
         chance = np.where(used[:4], ERROR_CHANCE, 1 - ERROR_CHANCE).prod()
         expected.append(chance * multivariate_normal.pdf(residual, cov=total))
     assert probability == pytest.approx(np.array(expected) / sum(expected))
+
+
+def test_a_reference_that_is_no_sensor_is_refused():
+    with pytest.raises(InputError, match="not in sensor_names"):
+        settings_for(sensor_names=["lidar"], registration__reference="lidra")

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from scenes import pose, settings_for
+from traffic import LORRY, VAN, Body, returns, times
 
 from vbtrack_ros import Scan, Tracker
+from vbtrack_ros.data.scan import altered
 from vbtrack_ros.sensors.radar import RadarObjects
 
 STARTS, VELOCITIES = (
@@ -87,6 +89,32 @@ def test_returns_along_a_lorry_do_not_pass_for_another_speed():
         tracker.update(Scan(time, seen, doppler=radial(seen, [1, 0]), sensor_pose=pose(15 * time)))
     assert not tracker.warnings()
     assert tracker.tracks().velocity[:, 0] == pytest.approx([16], abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("body", "speed"),
+    [
+        (Body(12, 7, 16, size=LORRY), 15),
+        (Body(14, 4, 6, size=LORRY), 5),
+        (Body(15, -30, 0, 8, size=LORRY), 0),
+        (Body(8, 3.5, 9, size=VAN), 8),
+    ],
+)
+def test_returns_that_wander_over_a_body_change_no_reading(body, speed, seed):
+    tracker, random = Tracker(), np.random.default_rng(seed)
+    for time in times(8):
+        tracker.update(returns(time, [body], random, Body(vx=speed)))
+    assert not any("speeds" in line for line in tracker.warnings())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_reversed_doppler_is_found_on_a_car_with_several_returns(seed):
+    tracker, random = Tracker(), np.random.default_rng(seed)
+    for time in times(8):
+        scan = returns(time, [Body(10, 2, 6)], random)
+        tracker.update(altered(scan, doppler=-scan.doppler))
+    assert any("invert_doppler true" in line for line in tracker.warnings())
 
 
 @pytest.mark.parametrize(("limits", "count"), [([], 0), ([0.0, 100.0], 1)])

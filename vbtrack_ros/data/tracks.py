@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import Flags, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import Floats, Ints
 from vbtrack_ros.kernels.posterior import report
 
 from .classes import Labels
@@ -31,7 +31,6 @@ class Tracks:
         class_probability: (n,) 0 where unknown.
         first_seen: (n,) Time of the first detection.
         last_seen: (n,) Time of the latest detection.
-        has_front: (n,) Whether `heading` points to the front. Otherwise it may as well point to the back.
     """
 
     time: float
@@ -48,7 +47,6 @@ class Tracks:
     class_probability: Floats
     first_seen: Floats
     last_seen: Floats
-    has_front: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.id)
@@ -71,7 +69,6 @@ def tracks_of(time: float, labels: Labels, ids: Ints, label: Ints, numbers: Floa
         class_probability=numbers[:, report.CLASS_PROBABILITY],
         first_seen=numbers[:, report.FIRST_SEEN],
         last_seen=numbers[:, report.LAST_SEEN],
-        has_front=numbers[:, report.HAS_FRONT] > 0.0,
     )
 
 

@@ -28,3 +28,4 @@ class Output(NamedTuple):
     frame: str
     # Returns their paths over a horizon in seconds. It may be called only while the output is being published.
     predict: Callable[[float], Predictions] | None = None
+    has_front: Floats | None = None  # (n,) 0 where a heading may as well point to the back.

@@ -211,4 +211,5 @@ class Pipeline:
         tracker, time = self._tracker, self._seconds(stamp)
         tracks = tracker.tracks(time) if is_scan else tracker.predicted(time)
         predict = partial(tracker.predictions, time, is_scan=is_scan)
-        self._publish(Output(tracks, stamp, self._origin, self.pose_lookup.frame or PREFERRED_FRAME, predict))
+        frame = self.pose_lookup.frame or PREFERRED_FRAME
+        self._publish(Output(tracks, stamp, self._origin, frame, predict, tracker.method.has_front))

@@ -167,8 +167,9 @@ class Preprocessor:
         """Return a scan with its speeds over ground, by the reading that fits, and the velocity added to them."""
         name, given = sensor.name, sensor.settings
         columns = radar.without_own_echoes(columns, own, given)
-        if not len(columns):
-            return columns, own
+        # A table that holds several sensors gives each the others' columns too, filled with NaN.
+        if not any(speeds is not None and np.isfinite(speeds).any() for speeds in (columns.doppler, columns.velocity)):
+            return doppler.to_ground(columns, given, None, own, turn_rate), own
         if name not in self._readings:
             learns = NOTHING not in self._settings.learn
             learns_sign = is_learnt(self._settings, f"sensors.{name}.invert_doppler")

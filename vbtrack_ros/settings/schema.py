@@ -194,6 +194,8 @@ def build_group(defaults: Group, given: Mapping[str, Any]) -> Group:
 
 def _check_together(settings: Settings) -> None:
     """Refuse settings that are valid one by one but contradict each other."""
+    if settings.sensor_names and settings.registration.reference not in ("", *settings.sensor_names):
+        raise InputError(f"registration.reference is {settings.registration.reference!r}, which is not in sensor_names")
     if settings.counting.max_misses and settings.tracker in ("vb", "turner", "ovbt"):
         raise InputError(f"counting.max_misses needs another tracker than {settings.tracker}, which has its own rule")
     if settings.output.rate and settings.output.lag:

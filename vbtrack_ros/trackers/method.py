@@ -40,6 +40,7 @@ class Method(ABC):
         window: The recent scans. It holds at least `least_scans`, and all that the lag or a late scan can need.
         table: The tracks, with their association probabilities in those scans.
         summary: Each track's existence after the newest scan.
+        has_front: For each of the latest `tracks`, 1 if its heading points to its front, and 0 if that is not known.
         reporter: If set, it is told of each scan's final associations.
         next_id: The lowest id that no track has had.
     """
@@ -50,6 +51,7 @@ class Method(ABC):
         self.window, self.table = Window(settings.dimensions), TrackTable(self.model)
         self.summary = Summary(np.empty(0), np.empty(0))
         self._with_id = np.empty(0, np.int64)  # The rows of the tracks that have an id.
+        self.has_front = np.empty(0)
         self.reporter: Reporter | None = None
         self._camera_motion = np.zeros(camera_motion.STATE_SHAPE) if self._policy.stabilised else None
 
@@ -135,7 +137,9 @@ class Method(ABC):
 
     def tracks(self, k: int, ahead: float = 0.0) -> Tracks:
         """Return the tracks to publish for scan k, or for `ahead` seconds after it, given all scans so far."""
-        return tracks_of(self.window.times[k] + ahead, self._labels, *self._report(k, ahead)[1])
+        ids, labels, table, spread = self._report(k, ahead)[1]
+        self.has_front = table[:, report.HAS_FRONT]
+        return tracks_of(self.window.times[k] + ahead, self._labels, ids, labels, table, spread)
 
     def predictions(self, k: int, ahead: float, times: Floats, growth: float) -> Predictions:
         """Return the positions of those `tracks` at these evenly spaced later times, of which the first is 0.

@@ -92,17 +92,17 @@ def describe_object(kind: str, tracks: Tracks, i: int, kinematics: Any) -> Any:
     )
 
 
-def _orientation_availability(tracks: Tracks, i: int) -> int:
-    if not tracks.heading_variance[i] < MAX_HEADING_VARIANCE:
+def _orientation_availability(output: Output, i: int) -> int:
+    if not output.tracks.heading_variance[i] < MAX_HEADING_VARIANCE:
         return UNAVAILABLE
-    return AVAILABLE if tracks.has_front is None or tracks.has_front[i] else SIGN_UNKNOWN
+    return AVAILABLE if output.has_front is None or output.has_front[i] else SIGN_UNKNOWN
 
 
 def encode_objects(output: Output) -> bytes:
     """Return serialised TrackedObjects."""
     tracks, objects = output.tracks, []
     for i in range(len(tracks)):
-        flags = _orientation_availability(tracks, i), bool(np.linalg.norm(tracks.velocity[i]) < STATIONARY)
+        flags = _orientation_availability(output, i), bool(np.linalg.norm(tracks.velocity[i]) < STATIONARY)
         kinematics = make("autoware_perception_msgs/TrackedObjectKinematics", *state_of(tracks, i), *flags)
         objects.append(describe_object("TrackedObject", tracks, i, kinematics))
     return serialise(make("autoware_perception_msgs/TrackedObjects", make_header(output.stamp, output.frame), objects))
