@@ -107,7 +107,9 @@ class Method(ABC):
         if self.reporter:
             self.reporter.add(k, new)
         self._associate(k)
-        self.faults.note(new.sensor.name, Fault.FULL_GATE, window.scans.traits[k, GATE_OVERFLOW])
+        # In mere clutter only the wide gates of tentative tracks overflow, which costs no object anything.
+        if (left_out := window.scans.traits[k, GATE_OVERFLOW]) and self.summary.existence.max(initial=0.0) > 0.5:
+            self.faults.note(new.sensor.name, Fault.FULL_GATE, left_out)
         least, records = min(initiation_deletion.MIN_ID_PROBABILITY, self.settings.output.min_existence), table.records
         self._with_id, self.next_id = self._unchecked[track_ids.assign_ids](
             window.scans.offset,
