@@ -30,6 +30,7 @@ from .window import Window
 
 MAX_SCANS = 1000  # In the window, whatever lag and lateness ask for.
 MAX_TRACKS = 20_000  # Carried from one scan to the next, tentative ones included.
+CERTAIN = 0.99  # An existence that clutter hardly ever gives a track.
 MIN_CAMERA_STEP = 1e-4  # s. Camera motion is estimated only from scans that are later than the newest by more.
 
 
@@ -108,7 +109,7 @@ class Method(ABC):
             self.reporter.add(k, new)
         self._associate(k)
         # In mere clutter only the wide gates of tentative tracks overflow, which costs no object anything.
-        if (left_out := window.scans.traits[k, GATE_OVERFLOW]) and self.summary.existence.max(initial=0.0) > 0.5:
+        if (left_out := window.scans.traits[k, GATE_OVERFLOW]) and self.summary.existence.max(initial=0.0) > CERTAIN:
             self.faults.note(new.sensor.name, Fault.FULL_GATE, left_out)
         least, records = min(initiation_deletion.MIN_ID_PROBABILITY, self.settings.output.min_existence), table.records
         self._with_id, self.next_id = self._unchecked[track_ids.assign_ids](
