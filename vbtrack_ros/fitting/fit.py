@@ -36,6 +36,8 @@ MAP_CHOICES = "auto", "sensor", "world", "none", "keep"
 Runs = Sequence[Sequence[Scan]]
 # Begins a pass with this title over so many scans, and returns what is to be called after each.
 Progress = Callable[[str, int], Callable[[], object]]
+# Heavy tails let a track take near clutter for its own, and pass after pass that would raise the noise and P_D.
+GAUSSIAN_DOF = 1e6
 
 
 class Fit(NamedTuple):
@@ -158,7 +160,8 @@ def _unsettled(before: Mapping[str, float], after: Mapping[str, float]) -> list[
 def with_vb(settings: Settings) -> Settings:
     """Return the settings of the tracker whose associations a fit learns from."""
     plain = Settings()
-    return dataclasses.replace(settings, tracker="vb", counting=plain.counting, output=plain.output)
+    dof = settings.outlier_dof or GAUSSIAN_DOF
+    return dataclasses.replace(settings, tracker="vb", counting=plain.counting, output=plain.output, outlier_dof=dof)
 
 
 def fit(
@@ -208,7 +211,12 @@ def fit(
     learn = tuple(entry for entry in result.learn if entry in values or entry not in opened)
     learn += tuple(NOT + name for name in opened if name not in values and NOT + name in given.learn)
     result = dataclasses.replace(
-        result, tracker=given.tracker, counting=given.counting, output=given.output, learn=learn
+        result,
+        tracker=given.tracker,
+        counting=given.counting,
+        output=given.output,
+        outlier_dof=given.outlier_dof,
+        learn=learn,
     )
     scans = sum(map(len, last.scans.values()))
     return Fit(result, values, unsettled, list(last.scans), passes, len(last.ids), scans, core.sensor_errors.lines())
