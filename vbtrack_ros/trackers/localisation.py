@@ -28,10 +28,8 @@ from vbtrack_ros.settings.settings import Settings
 # A pose may have jumped if it is further from its prediction than the first of a pair, plus the second times dt².
 MAX_SHIFT, MAX_TURN = (0.1, 4.0), (0.005, 1.0)  # m and m/s²; rad and rad/s².
 MAX_STEP = 2.0  # s. No jump is looked for across a longer gap.
-JUMP_LOG_ODDS, LOG_ODDS_PER_BODY = (
-    3.0,
-    0.5,
-)  # The detections must favour a jump by this much, and by so much for each body.
+# The detections must favour a jump by this much, and by so much for each body.
+JUMP_LOG_ODDS, LOG_ODDS_PER_BODY = 3.0, 0.5
 FIT_VARIANCE = 0.1**2  # m², of a detection about its body, in addition to the track's own.
 UNSEEN = 0.02  # The likelihood of a body with no detection near it, relative to one with a detection on it.
 VELOCITY_SPAN = 0.15  # s. So long after a jump, a sensor's velocity may have been derived across it.
