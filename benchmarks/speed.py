@@ -2,6 +2,7 @@
 
 import gc
 import itertools
+import math
 import os
 import tempfile
 import time
@@ -14,7 +15,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from common import crowd_settings, milliseconds, parser, read_scans, replay, table
+from common import crowd_settings, milliseconds, parser, read_scans, replay, table, vbtrack
 
 from vbtrack_ros import Scan, Settings, load_settings
 from vbtrack_ros.cli.inputs import collect
@@ -116,6 +117,28 @@ def growth(folder: Path) -> Iterator[Row]:
     yield row("The same", times[100, 12], "Ours with a window of 120", times[100, 120])
 
 
+def radar(returns: int) -> list[float]:
+    """Return the milliseconds for each of 40 scans of cars that give five returns each, at a fixed density."""
+    random, side = np.random.default_rng(0), math.ceil(math.sqrt(returns / 5))
+    centres = 20.0 * np.add(list(np.ndindex(side, side))[: returns // 5], (1, -side / 2))
+    velocity, scans = np.array([8.0, 0.0]), []
+    for step in range(60):
+        position = (centres + step / 10 * velocity).repeat(5, axis=0) + random.uniform(
+            (-2, -0.9), (2, 0.9), (returns, 2)
+        )
+        doppler = position @ velocity / np.linalg.norm(position, axis=1) + random.normal(0, 0.1, returns)
+        scans.append(Scan(step / 10, position, doppler=doppler))
+    return milliseconds(load_settings(None, {"sensors.a.range_std": 0.2, "sensors.a.azimuth_std": 0.001}), scans)[-40:]
+
+
+def returns(folder: Path) -> Iterator[Row]:
+    """Each size runs twice, in turn with the other."""
+    times: dict[int, list[float]] = {1000: [], 10_000: []}
+    for size in 2 * list(times):
+        times[size] += radar(size)
+    yield row("1,000 radar returns, `vb`", times[1000], "Ours with 10,000", times[10_000])
+
+
 def learning(folder: Path) -> Iterator[Row]:
     """Both sides start from the true model, so that they track much the same."""
     for name in "crossing", "plaza":
@@ -130,10 +153,7 @@ def live(folder: Path, notes: list[str]) -> Iterator[Row]:
     """The sender shares the core."""
     from latency import measure
 
-    from vbtrack_ros.formats.messages.cdr import warm_up_reading
-
-    crowd(1, 12)
-    warm_up_reading()
+    vbtrack("compile")
     found = measure()
     notes.append(f"The node gave its first tracks after {found.start:.1f} s, and took {found.memory:.0f} MB at most.")
     yield row("Live, 100 boxes and 100 clutter", found.tracker, "A bare echo", found.echo)
@@ -142,8 +162,8 @@ def live(folder: Path, notes: list[str]) -> Iterator[Row]:
 def main() -> None:
     """Print the table."""
     notes: list[str] = []
-    parts = {"plaza": plaza, "kitti": kitti, "mot": mot, "growth": growth, "learning": learning}
-    parts["live"] = partial(live, notes=notes)
+    parts = {"plaza": plaza, "kitti": kitti, "mot": mot, "growth": growth, "returns": returns}
+    parts |= {"learning": learning, "live": partial(live, notes=notes)}
     command = parser(__doc__)
     command.add_argument("--only", choices=parts, nargs="+", default=parts)
     arguments = command.parse_args()

@@ -12,6 +12,8 @@
     dormancy:
       rate: 0.1                 # 1/s. How often a person merges with a wall or someone else.
       duration: 0.5             # s for which that lasts. Occlusion is computed from the scan itself.
+    vb:
+      window: 10                # Scans. Two more add nothing but work.
     sensor_names: [laser]
     sensors:
       laser:                    # Its field of view is read from the scan.

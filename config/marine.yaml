@@ -17,6 +17,8 @@
       speed_std: 4.5            # m/s on each axis.
     ghosts:
       share: 0.12               # Prior share of tracks on wakes or the shore. The cameras identify them.
+    vb:
+      window: 10                # Scans. With more, steady echoes of the shore become tracks.
     sensor_names: [radar, lidar, camera, infrared]
     sensors:                    # Each reads NAME/detections.
       radar:

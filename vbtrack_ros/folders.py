@@ -7,7 +7,8 @@ import tempfile
 from pathlib import Path
 
 
-def _can_write(folder: Path) -> bool:
+def can_write(folder: Path) -> bool:
+    """Make a folder if need be, and tell whether files can be written in it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -18,7 +19,7 @@ def _can_write(folder: Path) -> bool:
 
 def writable_folder(wanted: Path, name: str) -> Path:
     """Return `wanted` if it can be written, and else a temporary folder `name` that the next run finds again."""
-    if _can_write(wanted):
+    if can_write(wanted):
         return wanted
     own = Path(tempfile.gettempdir(), f"vbtrack_ros-{os.getuid()}")
     with contextlib.suppress(FileExistsError):
@@ -26,4 +27,4 @@ def writable_folder(wanted: Path, name: str) -> Path:
     found = own.lstat()
     # Compiled code is loaded from here, so no one else may have had the chance to write it.
     private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o022
-    return own / name if private and _can_write(own / name) else Path(tempfile.mkdtemp(prefix="vbtrack_ros-"))
+    return own / name if private and can_write(own / name) else Path(tempfile.mkdtemp(prefix="vbtrack_ros-"))

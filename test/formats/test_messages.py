@@ -201,3 +201,12 @@ def test_any_sequence_of_damaged_messages_leaves_valid_tracks_and_bounded_queues
     assert not any(pipeline.pose_lookup._queues.values())
     times = pipeline._tracker.method.window.scans.time
     assert (times < times.max(initial=0) - 4 - chosen.max_lateness).sum() <= chosen.vb.window
+
+
+def test_a_camera_has_its_latest_calibration_whatever_the_stamps():
+    pipeline = Pipeline(settings_for(frame="odom"), encode_tracks, print)
+    for step, zoom in enumerate((1.0, 1.0, 2.0, 1.0)):
+        message = sensing.camera_info("eye", k=sensing.K * [zoom, zoom, 1.0])
+        message = dataclasses.replace(message, header=make_header(START + step * TICK, "eye"))
+        deliver(pipeline, "a", message.__msgtype__, deserialise, serialise(message), START)
+        assert pipeline.pose_lookup.camera("a").calibration.raw[0, 0] == zoom * sensing.K[0, 0]

@@ -9,13 +9,14 @@ import pytest
 import sensing
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from messages import BOXES, START, box, boxes, pose_at, result
+from messages import BOXES, START, box, boxes, pose_at, result, transform
 
 from vbtrack_ros import Tracks
 from vbtrack_ros.formats.csv.tracks import BATCH, seconds, text_cell, write_csv
 from vbtrack_ros.formats.messages.cdr import deserialise
-from vbtrack_ros.formats.messages.decode import CAMERA_TYPE, DECODERS
+from vbtrack_ros.formats.messages.decode import CAMERA_TYPE, DECODERS, TRANSFORM_TYPE
 from vbtrack_ros.formats.messages.encode import encode_tracks, serialise
+from vbtrack_ros.formats.messages.inputs.poses import transforms
 from vbtrack_ros.formats.messages.inputs.vision import Boxes
 from vbtrack_ros.formats.messages.layouts import typestore
 from vbtrack_ros.kernels.codecs.csv import FIXED, GENERAL, write_rows
@@ -70,6 +71,44 @@ def test_boxes_are_read_as_rclpy_wrote_them(kind, frame, entries, seed):
     read = deserialise(serialization.serialize_message(message), kind)
     assert isinstance(read, Boxes)
     check_same(read, message, kind)
+
+
+def test_boxes_keep_their_classes_however_many_differ():
+    classes = [f"kind {number % 50}" for number in range(120)] + ["odom", ""]
+    message = boxes(START, "odom", [box(pose_at(1.0, 2.0), [result(name, 0.5)]) for name in classes])
+    assert deserialise(serialise(message), BOXES).class_name == classes
+
+
+@given(st.lists(st.tuples(names, names), max_size=4), seeds)
+def test_transforms_are_read_as_rclpy_wrote_them(frames, seed):
+    serialization = pytest.importorskip("rclpy.serialization")
+    from geometry_msgs.msg import TransformStamped
+    from tf2_msgs.msg import TFMessage
+
+    message, random, expected = TFMessage(), np.random.default_rng(seed), []
+    for parent, child in frames:
+        stamped, (x, y, z, w, i, j, k) = TransformStamped(child_frame_id=child), random.normal(size=7).tolist()
+        header, shift, turn = stamped.header, stamped.transform.translation, stamped.transform.rotation
+        header.frame_id, header.stamp.sec, header.stamp.nanosec = parent, seed - 5, seed
+        shift.x, shift.y, shift.z, turn.w, turn.x, turn.y, turn.z = x, y, z, w, i, j, k
+        message.transforms.append(stamped)
+        expected.append((parent, child, (seed - 5) * 10**9 + seed, (x, y, z), (w, i, j, k)))
+    assert deserialise(serialization.serialize_message(message), TRANSFORM_TYPE) == expected
+
+
+@settings(max_examples=400)
+@given(st.lists(st.tuples(st.integers(0, 99), st.sampled_from([0, 1, 9, 128, 255])), max_size=3), st.integers(0, 200))
+def test_damaged_transforms_are_refused_or_read_as_the_general_way_does(damage, length):
+    def outcome(read):
+        try:
+            return transforms(read(bytes(data[:length]), TRANSFORM_TYPE))
+        except Exception:
+            return "refused"
+
+    data = bytearray(serialise(transform(START, "odom", "base", 1.0, 2.0, 3.0)))
+    for at, value in damage:
+        data[at % len(data)] = value
+    np.testing.assert_equal(outcome(deserialise), outcome(typestore().deserialize_cdr))
 
 
 SAMPLES = [

@@ -1,7 +1,9 @@
 """What `jit` promises, both when kernels are compiled and when they run as plain Python."""
 
 import math
+import sys
 
+import numba
 import numpy as np
 import pytest
 
@@ -56,3 +58,38 @@ def test_arithmetic_gives_infinities_and_nan_where_python_would_raise():
     logs, others = jit.kernel(extremes)(0.0, (0.0, 1e200))
     np.testing.assert_equal(logs + others, (-np.inf, -np.inf, np.nan, np.nan, np.inf, np.nan, np.inf, np.inf, np.inf))
     assert {type(value) for value in logs + others} == {float}
+
+
+@pytest.mark.skipif(not jit.COMPILED, reason="plain Python borrows nothing")
+def test_a_returned_argument_is_itself_and_a_part_of_one_outlives_it():
+    def parts(array):
+        return array, array[1:], np.ones(2)[1:]
+
+    parts.__module__ = jit.__name__  # Only the package's own kernels borrow.
+    whole_and_part, array = jit.kernel(parts), np.arange(4.0)
+    whole_and_part(array)
+    references = sys.getrefcount(array)
+    whole, part, own = whole_and_part(array)
+    assert whole is array
+    assert part.flags.owndata
+    assert (part.tolist(), own.tolist()) == ([1, 2, 3], [1])
+    del whole
+    assert sys.getrefcount(array) == references
+
+
+@pytest.mark.skipif(not jit.COMPILED, reason="plain Python converts nothing")
+def test_arguments_are_read_as_numpy_and_python_describe_them_and_others_raise():
+    def describe(matrix, pair):
+        return matrix.shape, matrix.strides, matrix.size, matrix.sum(), pair[0], pair[1]
+
+    describe.__module__ = jit.__name__
+    entry = jit.kernel(describe).compile((numba.float64[:, :], numba.typeof((1, 1.0))))
+    whole = np.arange(24.0).reshape(4, 6)
+    for matrix in whole, whole.T, whole[::-2, 1::2], whole[:0], whole.view(np.recarray):
+        for pair in (-1, -1.0), (2**63 - 1, math.inf), (np.int32(3), np.float32(0.5)), (True, 2):
+            assert entry(matrix, pair) == (matrix.shape, matrix.strides, matrix.size, matrix.sum(), *pair)
+    wrong_arrays = [(matrix, (1, 1.0)) for matrix in (None, [[1.0]], whole.astype(np.int64), whole[None], whole[0])]
+    wrong_tuples = [(whole, pair) for pair in (None, [1, 1.0], (1,), (1, 1.0, 1), (None, 1.0), (1, None), (2**63, 1.0))]
+    for arguments in wrong_arrays + wrong_tuples:
+        with pytest.raises((TypeError, OverflowError)):
+            entry(*arguments)

@@ -182,7 +182,7 @@ def test_steadiness_is_the_share_of_scans_that_confirm_a_straight_path(seen, exp
     notes[..., steadiness.ELIGIBLE], notes[..., steadiness.VARIANCE] = 1.0, 0.001
     tables = position[:, None].copy(), position[:, 1:].copy(), notes
     recent = steadiness.RecentScans(np.array([count]), time, np.ones(count, np.int64), *tables)
-    samples = np.empty((steadiness.MAX_JUDGED, steadiness.NOTES))
+    samples = np.empty((4, steadiness.NOTES))
     assert steadiness.judge_middle_scan(False, recent, steadiness.Limits(20.0, 1.0, 1.0), samples) == 1
     assert samples[0, steadiness.STEADINESS] == pytest.approx(expected)
 

@@ -83,6 +83,14 @@ def test_errors_that_persist_on_each_object_are_learnt_and_not_blamed_on_the_mou
     assert core.tracks().covariance[:, 0, 0].mean() > 1.1 * white.tracks().covariance[:, 0, 0].mean()
 
 
+def test_bearings_say_nothing_of_how_much_of_the_references_noise_persists():
+    given = {"bearings": True, "lasting": 0.3, "sensors__second__azimuth_std": 0.01, "sensors__first__topic": "a"}
+    core, _ = drive(seed=1, **given)
+    errors, scan = core.sensor_errors, core.prepare(Scan(15.0, [[1.0, 0.0]], "first"))
+    assert errors.registration_of("second").revised_share(0.0) > 0.1
+    assert errors._variances(scan, errors._sensors["first"])[1] == 0.0
+
+
 @pytest.mark.parametrize("changes", [{"registration__enabled": False}, {"learn": ["none"]}])
 def test_it_can_be_turned_off(changes):
     core, _ = drive((0.3, 0, 0), **changes)

@@ -168,6 +168,8 @@ def test_with_no_writable_home_the_node_compiles_answers_and_stops_cleanly(peer,
     with tracker(peer, stop=stop, env=kept | {"HOME": "/proc/none", "TMPDIR": str(tmp_path)}):
         peer.wait(lambda: peer.status("tracking").message == "compiling kernels", 60)
         assert state(peer) == "unconfigured"
+        peer.wait(lambda: peer.values("tracking").get("kernels", "0").split()[0] != "0", 120)
+        assert peer.values("tracking")["progress"].endswith("%")
         peer.wait(lambda: list(tmp_path.glob("vbtrack_ros-*/*/*.nbc")), 60)
 
 

@@ -123,3 +123,21 @@ def test_an_echo_from_the_radars_cover_is_no_object(limits, count):
     for k in range(40):
         tracker.update(Scan(k / 15, [[0.4, 0.0]], doppler=[0.0], sensor_pose=pose(0.2 * k)))
     assert len(tracker.tracks()) == count
+
+
+def test_a_scan_may_have_both_doppler_and_velocities():
+    tracker = drive(lambda seen, ground, relative, turning: {"velocity": relative, "doppler": radial(seen, relative)})
+    assert velocity_error(tracker) < 0.5
+
+
+def test_learning_nothing_from_some_time_on_undoes_a_reading_that_was_found():
+    given = {"sensors__a__invert_doppler": False, "learn": ["!sensors.a.invert_doppler"]}
+    core = drive(lambda seen, ground, relative, turning: {"velocity": ground}, **given)._core
+
+    def speed(time):
+        scan = RadarObjects(time, [[30.0, 0.0]], "a", velocity=[[1.0, 0.0]], sensor_velocity=[5.0, 0.0, 0.0])
+        return core.prepare(scan).detections.scalars[0, 0, 3]
+
+    assert abs(speed(8.0)) == pytest.approx(1.0)
+    core.retune(settings_for(**given | {"learn": "none"}))
+    assert abs(speed(8.1)) == pytest.approx(6.0)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scenes import check_valid, pose, run, settings_for
+from scipy.spatial.transform import Rotation
 
 from vbtrack_ros import Scan
 from vbtrack_ros.pipeline.items import Arrival
@@ -76,3 +77,19 @@ def test_every_correction_of_odom_in_the_map_is_followed_however_small(is_radar)
         doppler = ((VELOCITIES - [3, 0]) * seen).sum(axis=1) / np.linalg.norm(seen, axis=1) if is_radar else None
         pipeline.add_scan(Arrival(Scan(0.0, seen, "a", doppler=doppler), stamp, stamp, "base"))
     assert len({check_follows(out.tracks, in_map(out.tracks.time)) for out in outputs[30:]}) == 1
+
+
+def test_tracks_are_published_as_a_rigid_motion_moves_them():
+    core, motion = TrackerCore(settings_for()), pose(20, -30, 2.0)
+    for k in range(5):
+        covariance = [[[0.04, 0.01], [0.01, 0.02]]]
+        core.update(Scan(k / 10, [[10 + k / 5, 3]], covariance=covariance, heading=[3.0], size=[[4, 2, 1]]))
+    motion[:3, :3] = rotation = Rotation.from_euler("xyz", (0.1, -0.2, 2.0)).as_matrix()
+    before, after, both = core.method.tracks(4), core.method.tracks(4, 0.0, motion), np.kron(np.eye(2), rotation)
+    assert len(after) == 1
+    assert after.position == pytest.approx(before.position @ rotation.T + motion[:3, 3])
+    assert after.velocity == pytest.approx(before.velocity @ rotation.T)
+    assert after.covariance == pytest.approx(both @ before.covariance @ both.T)
+    assert np.array_equal(after.covariance, after.covariance.transpose(0, 2, 1))
+    assert np.exp(1j * after.heading) == pytest.approx(np.exp(1j * (before.heading + 2.0)))
+    assert abs(after.heading) <= np.pi

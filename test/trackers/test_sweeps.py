@@ -5,13 +5,15 @@ import pytest
 from scenes import YARD, run, scene, settings_for, walker
 
 from vbtrack_ros import InputError, Scan, Tracker
+from vbtrack_ros.trackers import variational
 
 SWEEPERS = pytest.mark.parametrize(("tracker", "lag"), [("turner", 0.0), ("vb", 0.0), ("vb", 0.5)])
 
 
 @SWEEPERS
-def test_sweeps_use_later_scans_to_reject_clutter_that_fitted_the_prediction(tracker, lag):
+def test_sweeps_use_later_scans_to_reject_clutter_that_fitted_the_prediction(tracker, lag, monkeypatch):
     """The object turns at scan 20, where clutter lies on its old course. Only later scans tell the two apart."""
+    monkeypatch.setattr(variational, "REGROWTH_INTERVAL", 1)  # Else the search would keep that scan open for them.
     path = [[k / 10, 0.25 * max(k - 19, 0)] for k in range(26)]
     scans = [Scan(k / 10, [point] + [[2.0, -0.2]] * (k == 20)) for k, point in enumerate(path)]
     model = {

@@ -4,6 +4,12 @@ from pathlib import Path
 
 import pytest
 
+from vbtrack_ros import load_settings
+from vbtrack_ros.cli.main import main
+from vbtrack_ros.data.scan import SensorKinds
+from vbtrack_ros.formats.messages.topics import configured_kinds
+from vbtrack_ros.kernels.core.cache import cache_root
+
 CHECK = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
@@ -37,3 +43,64 @@ sys.exit(str(loaded() - before) if loaded() != before else 0)
 @pytest.mark.parametrize("tracker", ["vb", "turner", "jpda", "gnn", "mht", "ovbt"])
 def test_no_kernel_is_left_to_compile_when_real_scans_come(tracker, space):
     subprocess.run([sys.executable, "-c", CHECK, tracker, space], cwd=Path(__file__).parents[1], check=True)
+
+
+# Replays a recording, and fails if a kernel is first called after the warm-up, or if the plan for the workers differs.
+REPLAY = """
+import gc, sys
+from vbtrack_ros.cli import replay
+from vbtrack_ros.cli.main import main
+from vbtrack_ros.kernels.core import dispatch, jit, parallel
+from vbtrack_ros.workers import in_processes
+
+def loaded():
+    entries = [found for found in gc.get_objects() if type(found) is jit._EntryPoint]
+    return {(entry.py_func.__name__, signature) for entry in entries for signature in entry.signatures}
+
+def load_and_note(*arguments, load=replay.load_kernels, **options):
+    load(*arguments, **options)
+    ready.update(loaded())
+
+ready, replay.load_kernels, dispatch.CHECKED = set(), load_and_note, True
+assert not main(["replay", *sys.argv[1:]])
+assert loaded() == ready, [name for name, _ in loaded() - ready]
+((_, planned),) = in_processes(parallel._plan, [list(parallel._rehearsed)], 1, {"NUMBA_DISABLE_JIT": "1"})
+assert {(task.name, task.signature) for task in planned} == ready
+print(*{name for name, _ in ready})
+"""
+OF_KINDS = {"radar": "measure_groups", "laser": "find_objects", "several": "keep_detections"}
+
+
+@pytest.mark.parametrize(
+    ("switch", "kinds"),
+    [
+        ("sensors:=[lidar]", []),
+        ("sensors:=[radar]", ["radar"]),
+        ("radar.mount_error:=[0.5, 0, 0.05]", ["radar", "several"]),
+        ("scene:=building", ["laser"]),
+    ],
+)
+def test_replay_loads_ahead_just_the_kernels_that_its_sensors_need(tmp_path, switch, kinds):
+    assert not main(["simulate", "-o", str(tmp_path / "in.mcap"), "-pduration:=4", f"-p{switch}"])
+    command = [sys.executable, "-c", REPLAY, "in.mcap", "-o", "out.csv"]
+    names = subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
+    assert [kind for kind, kernel in OF_KINDS.items() if kernel in names] == kinds
+
+
+def test_a_node_needs_the_kernels_of_the_types_that_its_settings_leave_possible():
+    def kinds(**types):
+        named = {f"sensors.{name}.type": kind for name, kind in types.items()}
+        return configured_kinds(load_settings(None, named | {"sensor_names": list(types)}))
+
+    assert kinds() == kinds(a="", b="geometry_msgs/PoseArray") == SensorKinds(radar=True, laser=True, several=True)
+    assert kinds(a="vision_msgs/Detection3DArray") == SensorKinds()
+    assert kinds(a="sensor_msgs/PointCloud2") == SensorKinds(radar=True)
+    assert kinds(a="sensor_msgs/LaserScan", b="sensor_msgs/LaserScan") == SensorKinds(laser=True, several=True)
+
+
+def test_compile_names_the_cache_and_refuses_one_that_it_cannot_write(monkeypatch, capsys):
+    assert not main(["compile", "--config", "indoor", "--follower"])
+    assert f"the kernels of vb in space: plane are in {cache_root()}" in capsys.readouterr().err
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "/proc/none")
+    assert main(["compile"]) == 1
+    assert "/proc/none/vbtrack_ros cannot be written" in capsys.readouterr().err

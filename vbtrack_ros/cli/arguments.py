@@ -150,6 +150,9 @@ def parser() -> argparse.ArgumentParser:
     _add_settings(_command(commands, "node", "run the ROS 2 node; ROS arguments follow --ros-args"))
     for add in (_add_replay, _add_fit, _add_evaluate, _add_plot):
         add(commands)
+    ahead = _command(commands, "compile", "compile the kernels now, so that no later start with these settings does")
+    _add_settings(ahead)
+    ahead.add_argument("--follower", action="store_true", help="also compile those of follow and follower")
     text = "write a simulated robot's radar, lidar, camera, transforms and truth to a bag; needs no ROS"
     simulate = _command(commands, "simulate", text)
     _add_output(simulate, "a .mcap or .db3 file, or a bag folder")

@@ -12,16 +12,19 @@ from pathlib import Path
 from typing import Any
 
 from vbtrack_ros.errors import InputError
+from vbtrack_ros.formats.csv.tracks import warm_up_writing
+from vbtrack_ros.formats.messages.cdr import warm_up_reading
+from vbtrack_ros.formats.messages.topics import configured_kinds
 from vbtrack_ros.formats.settings_file import load_settings
 from vbtrack_ros.settings.schema import defaults_for, entries
 from vbtrack_ros.settings.scope import NOT, given_at_default
 from vbtrack_ros.settings.settings import Settings
 from vbtrack_ros.stopping import on_stop, uninterrupted
+from vbtrack_ros.workers import in_processes
 
 from .inputs import load_kernels, settings_for
 from .replay import replay
 from .terminal import progress, say
-from .workers import in_processes
 
 SCHEDULER_TIMEOUT = 10  # s for a Dask scheduler to answer. A wrong address should not keep the user waiting longer.
 FIXED = "not learnt, though at the default: "
@@ -178,7 +181,7 @@ def replay_many(given: argparse.Namespace, overrides: Mapping[str, Any]) -> int:
     count, finished = min(given.jobs or 1, len(due)), 0
     if not given.scheduler:  # Workers then load the kernels, and do not each compile them.
         for job in {job.settings.space: job for job in due}.values():
-            load_kernels(job.settings)
+            load_kernels(job.settings, say, configured_kinds(job.settings), [warm_up_reading, warm_up_writing])
     here = count <= 1 and not given.scheduler
     results = ((job, *run_job(job)) for job in due) if here else _results(due, count, given.scheduler)
     for job, done, lines in progress(results, len(due), "recordings"):

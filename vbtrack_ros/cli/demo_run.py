@@ -5,7 +5,7 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +52,7 @@ def _gather() -> tuple[list[Any], list[Any]]:
         uninterrupted(),  # After a signal, both nodes and the listener still leave DDS in order.
         _process("node", "--config", "simulation", "--ros-args", "-p", "use_sim_time:=true") as tracker,
         _process("simulator", f"-pduration:={SCENARIO.duration}", f"-pseed:={SCENARIO.seed}") as simulator,
-        tqdm(total=round(SCENARIO.duration), unit=" s", desc="tracked", delay=0.1, mininterval=1) as progress,
+        ExitStack() as stack,
     ):
 
         def keep_waiting() -> bool:
@@ -60,6 +60,9 @@ def _gather() -> tuple[list[Any], list[Any]]:
             return both_run and not stop_requested() and time.monotonic() < deadline
 
         for topic, message in listen(keep_waiting):
+            if not any(heard.values()):  # Only now, so that the wait for the nodes does not enter its forecast.
+                bar = tqdm(total=round(SCENARIO.duration), unit=" s", desc="tracked", mininterval=1)
+                progress = stack.enter_context(bar)
             heard[topic].append(message)
             if (seconds := round((stamp_of(message.header.stamp) - START) / SECOND)) > progress.n:
                 progress.update(seconds - progress.n)

@@ -10,7 +10,7 @@ from vbtrack_ros.errors import InputError
 from vbtrack_ros.fitting.fit import Fit, fit, with_vb
 from vbtrack_ros.formats.bags.scans import BagScans
 from vbtrack_ros.formats.common.atomic_write import staged
-from vbtrack_ros.formats.messages.topics import topic_of
+from vbtrack_ros.formats.messages.topics import configured_kinds, topic_of
 from vbtrack_ros.formats.settings_writer import settings_text
 from vbtrack_ros.settings.clutter_map import spot_length
 from vbtrack_ros.settings.schema import check_sensor_name, entries
@@ -95,7 +95,7 @@ def fit_command(
         for pattern in keep:
             if not any(fnmatchcase(name, pattern) for name in names):
                 raise InputError(f"--keep {pattern} matches no setting")
-        load_kernels(with_vb(given))
+        load_kernels(with_vb(given), say, configured_kinds(given))
         # The tracking frame's name tells whether a map may be fixed to it.
         start = dataclasses.replace(given, frame=given.frame or " ".join(sorted(frames)))
         result = _with_progress(lambda begin: fit(start, runs, keep, maps, begin))

@@ -63,7 +63,7 @@ def follow(given: argparse.Namespace, overrides: Mapping[str, Any]) -> None:
             draw = stack.enter_context(write_video(draft, footage.rate) if moving else write_sheet(draft))
         file = stack.enter_context(table.open("w", encoding="utf-8", newline=""))
         file.write(COLUMNS + "\n")
-        BackgroundCall(lambda: warm_up(say)).wait()
+        BackgroundCall(lambda: warm_up(lambda progress: say(str(progress)))).wait()
         results = progress(_sightings(footage.frames, box, settings), footage.length, "frames", delay=0.2)
         for number, (image, sighting) in enumerate(stack.enter_context(results), 1):
             # Rounding down keeps a lost target's confidence below the level at which it counts as found.

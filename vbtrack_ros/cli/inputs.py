@@ -1,12 +1,16 @@
 """What the commands that read recordings share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from vbtrack_ros.data.scan import SensorKinds
 from vbtrack_ros.errors import InputError
+from vbtrack_ros.formats.bags.scans import BagScans
+from vbtrack_ros.formats.messages.cdr import warm_up_reading
 from vbtrack_ros.formats.recordings import Source, is_in_pixels, open_recording
 from vbtrack_ros.formats.settings_file import load_settings
+from vbtrack_ros.kernels.core.parallel import Rehearsal
 from vbtrack_ros.pipeline.collector import Collector, Stretch
 from vbtrack_ros.pipeline.pipeline import Pipeline
 from vbtrack_ros.settings.settings import Settings
@@ -27,9 +31,20 @@ def settings_for(
     return load_settings(config, overrides)
 
 
-def load_kernels(settings: Settings, tell: Callable[[str], None] = say) -> None:
-    """Compile or load the kernels that these settings need, while the main thread stays free to handle a signal."""
-    BackgroundCall(lambda: warm_up(settings, tell)).wait()
+def load_kernels(
+    settings: Settings,
+    tell: Callable[[str], None],
+    sensors: SensorKinds,
+    more: Sequence[Rehearsal] = (),
+    predicts: bool = True,
+) -> None:
+    """Run `warm_up`, while the main thread stays free to handle a signal."""
+    BackgroundCall(lambda: warm_up(settings, lambda progress: tell(str(progress)), sensors, more, predicts)).wait()
+
+
+def reading_kernels(source: Source) -> list[Rehearsal]:
+    """Return what calls the kernels that read a recording."""
+    return [warm_up_reading] if isinstance(source, BagScans) else []
 
 
 def play(source: Source, pipeline: Pipeline, shown: bool = True) -> list[str]:

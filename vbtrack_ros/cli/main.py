@@ -1,8 +1,10 @@
 """Parses the command line, and turns errors into one line and an exit code."""
 
 import argparse
+import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from vbtrack_ros.errors import InputError
@@ -11,9 +13,21 @@ from vbtrack_ros.stopping import INTERRUPTED, exit_on_signal
 from .arguments import parser
 
 NODES = ("node", "simulator", "player", "follower")
+GC_THRESHOLD = 20_000  # New objects between garbage collections. At Python's 700, those take a tenth of the time.
 INTERRUPTED_MESSAGE = (
     "\nvbtrack: interrupted; no unfinished output was kept\n"  # The first line end closes a progress bar.
 )
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """Collect garbage less often within the block."""
+    usual = gc.get_threshold()
+    gc.set_threshold(GC_THRESHOLD)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _run_node(given: argparse.Namespace, overrides: dict[str, Any], ros_arguments: list[str]) -> None:
@@ -72,6 +86,12 @@ def _run(given: argparse.Namespace, ros_arguments: list[str]) -> int:
         from .contour import contour
 
         contour(given, overrides)
+    elif given.command == "compile":
+        from vbtrack_ros.formats.settings_file import load_settings
+
+        from .compile import compile_kernels
+
+        compile_kernels(load_settings(given.config, overrides), given.follower)
     elif given.command == "simulate":
         from .simulate import simulate
 
@@ -90,7 +110,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     is_node = bool(words) and words[0] in NODES
     split = words.index("--ros-args") if is_node and "--ros-args" in words else len(words)
     exit_code, message = (0, "") if is_node else (INTERRUPTED, INTERRUPTED_MESSAGE)
-    with exit_on_signal(exit_code, message, owns_process=argv is None):
+    with exit_on_signal(exit_code, message, owns_process=argv is None), _fewer_collections():
         try:
             return _run(parser().parse_args(words[:split]), words[split:])
         except InputError as error:

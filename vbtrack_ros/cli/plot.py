@@ -26,7 +26,7 @@ from vbtrack_ros.sensors.observation import Observation
 from vbtrack_ros.settings.settings import Settings
 
 from .destinations import NO_MATPLOTLIB, PICTURES, check_output
-from .inputs import load_kernels, play, settings_for
+from .inputs import load_kernels, play, reading_kernels, settings_for
 from .terminal import progress, say
 
 RATE = 10  # Frames a second of an animation.
@@ -45,7 +45,7 @@ def _track(path: Path, settings: Settings) -> tuple[TrackFile, list[tuple[int, O
             found.id, found.position, found.covariance[:, :3, :3].copy(), found.existence, found.size[:, 1:]
         )
 
-    load_kernels(settings)
+    load_kernels(settings, say, source.kinds, reading_kernels(source))
     pipeline = Pipeline(settings, publish, say)
     pipeline.report_assignments(lambda stamp, settled: scans.append((stamp, settled.observation)))
     for line in play(source, pipeline):

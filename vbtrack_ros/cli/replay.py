@@ -10,7 +10,7 @@ from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.bags.tracks import BAG_OUTPUTS, write_bag
 from vbtrack_ros.formats.common.atomic_write import staged
 from vbtrack_ros.formats.csv.assignments import write_assignments
-from vbtrack_ros.formats.csv.tracks import write_csv
+from vbtrack_ros.formats.csv.tracks import warm_up_writing, write_csv
 from vbtrack_ros.formats.messages.outputs import BOXES_TOPIC, TRACKS_TOPIC, outlets
 from vbtrack_ros.formats.mot.scans import MotScans
 from vbtrack_ros.formats.mot.tracks import write_mot
@@ -20,7 +20,7 @@ from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.pipeline import Pipeline
 from vbtrack_ros.settings.settings import Settings
 
-from .inputs import load_kernels, play
+from .inputs import load_kernels, play, reading_kernels
 from .terminal import say
 
 
@@ -74,7 +74,8 @@ def replay(
             ids.update(output.tracks.id.tolist())
             append(output)
 
-        load_kernels(settings, tell)
+        writing = [warm_up_writing] if output_path.suffix.lower() == ".csv" else []
+        load_kernels(settings, tell, source.kinds, [*reading_kernels(source), *writing], predicts=bool(extras))
         stack.callback(gc.unfreeze)
         gc.freeze()  # Else each full garbage collection would scan all of numba's objects.
         pipeline, began = Pipeline(settings, publish, tell), time.monotonic()

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import ArrayLike
+
+Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,16 @@ class Scan:
     beams: ArrayLike | None = None
 
 
-def altered(scan: Scan, **changes: Any) -> Scan:
-    """Return a copy of a scan with some fields changed, as `dataclasses.replace` does, but ten times faster."""
-    copy = object.__new__(type(scan))
-    vars(copy).update(vars(scan), **changes)
+class SensorKinds(NamedTuple):
+    """Which sensors may send scans, of those that need kernels of their own. `several`: more than one of any kind."""
+
+    radar: bool = False
+    laser: bool = False
+    several: bool = False
+
+
+def altered(record: Record, **changes: Any) -> Record:
+    """Return a copy of a dataclass with some fields changed, as `dataclasses.replace` does, but ten times faster."""
+    copy = object.__new__(type(record))
+    vars(copy).update(vars(record), **changes)
     return copy

@@ -54,7 +54,8 @@ class Tracks:
 
 def tracks_of(time: float, labels: Labels, ids: Ints, label: Ints, numbers: Floats, covariance: Floats) -> Tracks:
     """Return `Tracks` whose fields are views into the arrays that `report.report` returned."""
-    return Tracks(
+    tracks = object.__new__(Tracks)  # A frozen dataclass's own constructor takes as long as all these views.
+    vars(tracks).update(
         time=time,
         id=ids,
         existence=numbers[:, report.EXISTENCE],
@@ -70,6 +71,7 @@ def tracks_of(time: float, labels: Labels, ids: Ints, label: Ints, numbers: Floa
         first_seen=numbers[:, report.FIRST_SEEN],
         last_seen=numbers[:, report.LAST_SEEN],
     )
+    return tracks
 
 
 def no_tracks(time: float, labels: Labels) -> Tracks:

@@ -1,16 +1,15 @@
 """Notices when a sensor's detections are steady but give no published track. It does not need learning to be on."""
 
 import math
+import statistics
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.kernels.learning.paths import find_paths
 from vbtrack_ros.sensors.observation import Observation
 
 from .causes import LEARNT_SCORES, Cause, Outcome, Probe, Sighting, find_cause, sighting_of
 from .learner import Learner
-from .paths import find_paths
 
 PROBLEM = "steady detections give no published track"
 CHECK_INTERVAL = 16  # A sensor that gives tracks is checked again after so many scans,
@@ -109,7 +108,7 @@ class BlindnessMonitor:
         """Search a full block for paths, and raise, keep or end the warning."""
         block, watch.block, watch.yielded = watch.block, [], 0
         times = [sighting.observation.time for sighting in block]
-        scale = float(np.median([sighting.scale for sighting in block]))
+        scale = statistics.median(sighting.scale for sighting in block)
         if watch.irregular <= 1 and block[0].kind == "position":
             scale = max(scale, min(LONE_FACTOR * scale, math.sqrt(watch.latest.sensor.size / math.pi)))
         paths = find_paths(times, [sighting.points for sighting in block], scale)

@@ -11,6 +11,7 @@ import numpy as np
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.core.arrays import NONE, SPEED_VARIANCE, Flags, Floats, Ints
 from vbtrack_ros.kernels.estimation.attributes import EVIDENCE
+from vbtrack_ros.kernels.learning.paths import Paths
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
 from vbtrack_ros.models.target import motion_rows
 from vbtrack_ros.sensors.columns import columns_of, pose_of
@@ -19,7 +20,6 @@ from vbtrack_ros.settings.scope import NOTHING, is_learnt
 from vbtrack_ros.settings.settings import Birth, Output, Settings
 
 from .learner import Learner
-from .paths import Paths
 from .summary import rounded, score_text
 
 # Detections that keep within far less than this are one object and not a patch of clutter: in metres or as a multiple

@@ -24,9 +24,14 @@ class Consistency:
     def __init__(self) -> None:
         self.sums = np.zeros(SUMS)
 
+    @property
+    def count(self) -> float:
+        """The number of innovations that are remembered."""
+        return self.sums.item(COUNT)
+
     def mean_square(self) -> float | None:
         """Return the normalised innovation squared (NIS) per axis, which should be 1. None: too few have come."""
-        return float(self.sums[SQUARES] / self.sums[COUNT]) if self.sums[COUNT] >= LEAST_COUNT else None
+        return self.sums.item(SQUARES) / self.count if self.count >= LEAST_COUNT else None
 
     def persistence(self) -> float:
         """Return the correlation of a track's successive innovations, which should be 0."""
@@ -36,7 +41,7 @@ class Consistency:
         """Return the part of the model's variances that shows from scan to scan, or 1 unless it is clearly less."""
         if (square := self.mean_square()) is None:
             return 1.0
-        upper = square * (1.0 + 2 * math.sqrt(2 / self.sums[COUNT]))  # Two standard errors more.
+        upper = square * (1.0 + 2 * math.sqrt(2 / self.count))  # Two standard errors more.
         part = min(max((upper - CLEARLY_SMALL) / (CONSISTENT - CLEARLY_SMALL), 0.0), 1.0)
         return square + part * (1.0 - square)
 
@@ -47,7 +52,7 @@ class Consistency:
 
     def problem(self) -> str:
         """Say why the tracks' covariances cannot be trusted and what to do, or nothing. The words do not vary."""
-        square = (self.mean_square() or 0.0) if self.sums[COUNT] >= LEAST_TO_WARN else 0.0
+        square = (self.mean_square() or 0.0) if self.count >= LEAST_TO_WARN else 0.0
         if square > HARMLESS and self.persistence() > TOO_PERSISTENT:
             return (
                 "covariances cannot be trusted, as its detections stay to one side of their tracks; "

@@ -1,12 +1,12 @@
 """The online learner. It calibrates each scan, collects statistics once the scan has settled, and updates the model."""
 
-import dataclasses
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from vbtrack_ros.data.classes import Labels
+from vbtrack_ros.data.scan import altered
 from vbtrack_ros.kernels.core.arrays import (
     BINS,
     CLASS_BINS,
@@ -18,7 +18,6 @@ from vbtrack_ros.kernels.core.arrays import (
     Scans,
 )
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
-from vbtrack_ros.kernels.estimation.attributes import SIZE
 from vbtrack_ros.kernels.learning import calibration, settle
 from vbtrack_ros.kernels.learning.settle import Settling, Tracked
 from vbtrack_ros.kernels.learning.statistics import (
@@ -46,7 +45,7 @@ from .sensor import SensorLearner
 
 SETTLING_SCANS = 3  # A scan is learnt from when each sensor has sent so many later ones.
 LEAST_WINDOW = 6  # Scans that a tracker's window holds with the usual settings.
-MAX_UPDATE_INTERVAL = 16  # Scans from one M step to the next. The first ones come sooner.
+MAX_UPDATE_INTERVAL = 24  # Scans from one M step to the next. The first ones come sooner.
 # Of a sensor's scans, each one in so many starts its tracks with the wide spread `ObjectLearner.fast`. So an object
 # that is much faster than all before it is still found, and learnt from.
 EXPLORING_INTERVAL = 6
@@ -63,7 +62,7 @@ class _Waiting(NamedTuple):
     time: float
     evidence: Floats
     detection_probability: float
-    noise: Floats
+    noise: tuple[float, ...]
     polar: bool
 
 
@@ -148,38 +147,36 @@ class Learner:
         sensor.configure(self.settings)
         self._next_update = 0
 
-    def calibrate(self, new: Observation) -> Observation:
-        """Return a scan with the learnt meaning of its scores. Its arrays are changed in place."""
+    def calibrate(self, new: Observation) -> None:
+        """Give a scan's scores their learnt meaning, in place."""
         sensor = self._numbered[new.sensor.number]
         if sensor.note(new):
             self._next_update = 0
         if new.is_returns and "doppler_limit" in sensor.learns:
-            new = new._replace(doppler_limit=sensor.doppler_limit.update(new))
+            new.doppler_limit = sensor.doppler_limit.update(new)
         if not self._is_active and not (new.is_scored and "neutral_score" in sensor.learns):
-            return new
+            return
         self._unchecked[calibration.count_detections](self.model, new.pose, new.detections, new.located, sensor.counts)
         has_use = new.is_scored or new.noise_settings.is_box or sensor.scores.is_fitted or sensor.scores.curve.unscored
         if has_use and "neutral_score" in sensor.learns:
-            evidence, growth = sensor.scores.calibrate(
-                self.model, Limits(*self._motion_limits, sensor.jitter_share), new
-            )
-            new = new._replace(evidence=evidence, noise=growth * new.noise)
+            limits = Limits(*self._motion_limits, sensor.jitter_share)
+            new.evidence, growth = sensor.scores.calibrate(self.model, limits, new)
+            new.noise *= growth
         if len(new.row) or len(self._numbered) == 1:
             sensor.empty_scans = 0
         elif "detection_probability" in sensor.learns:
             others_see = any(other is not sensor and other.is_detecting for other in self._numbered)
             sensor.empty_scans = sensor.empty_scans + 1 if others_see else 0
             probability = new.sensor.detection_probability * sensor.working()
-            new = new._replace(sensor=new.sensor._replace(detection_probability=probability))
+            new.sensor = new.sensor._replace(detection_probability=probability)
         sensor.is_detecting = bool(len(new.row))
-        return new
 
     def before_update(self, new: Observation) -> Model:
         """Return the model with which to take in a scan."""
         has_new_class = len(self.labels.names) != self._classes
         is_due = has_new_class or self._scans + 1 >= self._next_update
         if is_due and new.noise_settings.is_box and not self.model.image:
-            self.objects.note_shapes(new.detections.label, new.attributes[:, SIZE : SIZE + 3])
+            self.objects.note_shapes(new.detections.label, new.attributes)
         if has_new_class:
             self.estimate()
         count = self._scans_of[new.sensor.name] = self._scans_of.get(new.sensor.name, -1) + 1
@@ -198,7 +195,7 @@ class Learner:
         self._scans += 1
         self._numbered[new.sensor.number].sees_bodies |= new.is_of_bodies
         if self._is_active:
-            self._add_waiting(new, len(scans.time) - 1 - k, scans.time[-1])
+            self._add_waiting(new, len(scans.time) - 1 - k, scans.time.item(-1))
             self._settle(scans, detections, associations, tracked)
         if self._scans >= self._next_update:
             self.estimate()
@@ -213,12 +210,12 @@ class Learner:
             number, noise = new.sensor.number, new.noise_settings
             evidence = _NO_EVIDENCE if new.evidence is None else new.evidence
             used = noise.variances(new.sensor.settings)
-            waiting = _Waiting(new.time, evidence, float(self._unknowns.sensors[number, DETECTION]), used, noise.polar)
+            waiting = _Waiting(new.time, evidence, self._unknowns.sensors.item(number, DETECTION), used, noise.polar)
             self._waiting.insert(len(self._waiting) - later_scans, waiting)
 
     def _settle(self, scans: Scans, detections: Detections, associations: Associations, tracked: Tracked) -> None:
         """Collect the statistics of the waiting scans that are old enough, or may leave the window next."""
-        waiting, count, newest = self._waiting, len(scans.time), scans.time[-1]
+        waiting, count, newest = self._waiting, len(scans.time), scans.time.item(-1)
         del waiting[: max(len(waiting) - count, 0)]
         while len(waiting) > SETTLING_SCANS:
             is_old = len(waiting) > SETTLING_SCANS * len(self._numbered) and newest - waiting[0].time >= self._lateness
@@ -248,12 +245,13 @@ class Learner:
             self._add_classes()
         starters = [sensor for sensor in self._numbered if sensor.starts_tracks]
         checkers = [sensor for sensor in self._numbered if sensor.values.get("ghost_detection", 1.0) < 1.0]
+        seen = objects.objects_seen()
         for number, sensor in enumerate(self._numbered):
             sensor.update(
                 unknowns.sensor_statistics[number],
                 unknowns.sensors[number],
                 unknowns.persistent_noise[number],
-                objects.objects_seen(),
+                seen,
                 is_shared=any(other is not sensor for other in starters),
                 is_checked=any(other is not sensor for other in checkers),
             )
@@ -291,14 +289,14 @@ class Learner:
 
     def _adapt_preprocessor(self) -> None:
         settings, overall, learns = self.settings, self.objects.overall, self.objects.learns[0]
-        birth = dataclasses.replace(
+        birth = altered(
             settings.birth,
             rate=float(overall[BIRTHS]) if learns[BIRTHS] else settings.birth.rate,
             speed_std=math.sqrt(overall[SPEED]) if learns[SPEED] else settings.birth.speed_std,
         )
-        adapted = {s.name: dataclasses.replace(settings.sensor(s.name), **s.values) for s in self._numbered}
+        adapted = {s.name: altered(settings.sensor(s.name), **s.values) for s in self._numbered}
         self._preprocessor.adapt(
-            dataclasses.replace(settings, birth=birth, sensors=settings.sensors | adapted),
+            altered(settings, birth=birth, sensors=settings.sensors | adapted),
             self.model,
             {sensor.name: sensor.reach() for sensor in self._numbered},
         )

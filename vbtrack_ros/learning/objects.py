@@ -1,4 +1,4 @@
-"""The M step for objects: process noise, speed at birth, lifetime and gaps by class, and the birth rate."""
+"""What is learnt of objects: process noise, speed at birth, lifetime and gaps by class, and the birth rate."""
 
 import math
 from typing import NamedTuple
@@ -7,6 +7,14 @@ import numpy as np
 
 from vbtrack_ros.kernels.core import arrays
 from vbtrack_ros.kernels.core.arrays import CLASS_BINS, Floats, Ints
+from vbtrack_ros.kernels.learning.objects import (
+    RUNNING,
+    WALKING_ACCEL_DENSITY,
+    count_upright,
+    estimate_classes,
+    estimate_overall,
+    objects_seen,
+)
 from vbtrack_ros.kernels.learning.statistics import (
     ACCELERATION,
     BIRTHS,
@@ -16,7 +24,6 @@ from vbtrack_ros.kernels.learning.statistics import (
     OBJECT_UNKNOWNS,
     SPEED,
     STANDING_SHARE,
-    TOTAL,
     WAKINGS,
     WEIGHT,
 )
@@ -45,7 +52,7 @@ UNKNOWNS = {
     SPEED: Unknown("birth.speed_std", 2, arrays.SPEED_VARIANCE, 100.0, "speed_std"),
     BIRTHS: Unknown("birth.rate", 1, None, 300.0),
 }
-STANDING_MEMORY, STANDING_LIMITS = 100.0, (0.02, 0.9)
+STANDING_MEMORY = 100.0
 _MEMORY = np.array([UNKNOWNS[u].memory if u in UNKNOWNS else STANDING_MEMORY for u in range(OBJECT_UNKNOWNS)])
 
 # The priors, for what the settings leave at its default. Times are at least so many scan periods, too.
@@ -56,20 +63,10 @@ ACCEL_DENSITY, IMAGE_ACCEL_DENSITY, GROWTH_DENSITY = 2.0, 0.1, 0.02
 FAST, IMAGE_FAST = 10.0, 1.0  # m/s and box heights a second. A motorway's speeds are within the gate of this spread.
 BIRTH_RATE, BIRTH_SCANS = 1.0, 10  # 1/s, and at most one in so many scans.
 STANDING = 0.3
-# A class whose boxes stand upright, as a person's do, is expected to move no faster than a runner.
-UPRIGHT_LENGTH, UPRIGHT_RATIO = 1.3, 1.3  # Such a box is shorter than these metres, and so many times as tall.
-RUNNING, WALKING_ACCEL_DENSITY = 3.0, 0.3  # m/s on each axis, and m^2/s^3.
 WALKING, LASER_LIFETIME = 1.1, 10.0  # m/s on each axis, and s for which someone stays in a laser's view.
 SLOW = 3.0  # m/s. The least spread that is expected of objects in dense clutter.
 # In a sparse scene, such as an air radar's, steps and accelerations may be these parts of the detections' spacing.
 STEP_PER_SPACING, SWERVE_PER_SPACING = 0.05, 0.002
-# The priors' weights, as so many events or residuals. Those of a class are towards the estimate for all classes.
-PRIOR_COUNTS = np.array([3.0, 3.0, 3.0, 3.0, 3.0, 0.5, 3.0, 2.0])
-CLASS_PRIOR_COUNTS = np.array([6.0, 6.0, 6.0, 10.0, 10.0, 2.0, 3.0, 1.0])
-_IS_RATE = np.isin(np.arange(OBJECT_UNKNOWNS), (DEATHS, HIDINGS, WAKINGS, BIRTHS))
-# For these, too small a value loses tracks and then confirms itself. See `least`.
-_IS_GUARDED = np.isin(np.arange(OBJECT_UNKNOWNS), (DEATHS, HIDINGS, ACCELERATION, GROWTH, SPEED))
-MIN_FRACTION = 1e-4  # Of its prior, for any unknown.
 
 
 class Scale(NamedTuple):
@@ -79,14 +76,6 @@ class Scale(NamedTuple):
     spacing: float  # m between the detections of a scan, were they spread evenly.
     only_points: bool  # The detections that start tracks are bare positions, so a wide gate holds much clutter.
     only_lasers: bool = False  # They come from planar lasers, which mostly see people.
-
-
-def least(usual: Floats | float, objects: Floats | float) -> Floats:
-    """Return how far below its usual value an unknown may go when so many objects have been seen lately.
-
-    However long one object is watched, it tells little of the next.
-    """
-    return usual * np.maximum((1.0 + objects) ** -2, MIN_FRACTION)
 
 
 class ObjectLearner:
@@ -111,12 +100,9 @@ class ObjectLearner:
         self.fast = FAST
         self._upright_votes = np.zeros(CLASS_BINS)  # Boxes that were upright, less those that were not.
 
-    def note_shapes(self, label: Ints, size: Floats) -> None:
-        """Count which classes these (m, 3) boxes show to be upright. Unknown sizes are NaN."""
-        length = size[:, :2].max(axis=1, initial=0.0)
-        counts = (length > 0.0) & (label >= 0) & (label < CLASS_BINS - 1)
-        is_upright = (length < UPRIGHT_LENGTH) & (size[:, 2] > UPRIGHT_RATIO * length)
-        np.add.at(self._upright_votes, label[counts] + 1, np.where(is_upright[counts], 1.0, -1.0))
+    def note_shapes(self, label: Ints, measured: Floats) -> None:
+        """Count which classes some detections' boxes show to be upright."""
+        count_upright(label, measured, self._upright_votes)
 
     def fast_by_class(self) -> Floats:
         """Return `fast` for each row of `Model.motion`."""
@@ -138,7 +124,7 @@ class ObjectLearner:
 
     def objects_seen(self) -> float:
         """Return how many objects have been seen lately."""
-        return float(_objects_seen(self.pooled))
+        return objects_seen(self.pooled.sums)
 
     def _usual(self, scale: Scale) -> Floats:
         """Return the prior means for all objects together, where no setting gives a start. Set `fast`."""
@@ -164,21 +150,10 @@ class ObjectLearner:
         statistics[:, BIRTHS, WEIGHT] = statistics[0, BIRTHS, WEIGHT]  # All classes have been watched equally long.
         self.by_class.add(statistics)
         statistics[:] = 0.0
-        usual = self._usual(scale)
-        prior = np.where(np.isnan(self._set[0]), usual, self._set[0])
-        overall = _estimate(self.pooled, prior, PRIOR_COUNTS, least(usual, self.objects_seen()))
-        if scale.only_lasers:  # Their tracks do not count as births, so the rate would fall to nothing.
-            overall[BIRTHS] = prior[BIRTHS]
-        self.overall = np.where(self.learns[0], overall, prior)
-        class_prior = np.tile(self.overall, (CLASS_BINS, 1))
-        for u, most in (SPEED, RUNNING**2), (ACCELERATION, WALKING_ACCEL_DENSITY):
-            class_prior[(self._upright_votes > 0.0) & self.learns[:, u], u] = min(self.overall[u], most)
-        class_prior = np.where(np.isnan(self._set), class_prior, self._set)
-        class_prior[0] = self.overall
-        objects = _objects_seen(self.by_class)[:, None]
-        by_class = _estimate(self.by_class, class_prior, CLASS_PRIOR_COUNTS, least(self.overall, objects))
-        self.values[:] = np.where(self.learns, by_class, class_prior)
-        self.values[:, STANDING_SHARE] = self.values[:, STANDING_SHARE].clip(*STANDING_LIMITS)
+        learns = self.learns[0].copy()
+        learns[BIRTHS] &= not scale.only_lasers  # Their tracks do not count as births, so the rate would fall to 0.
+        estimate_overall(self.pooled.sums, self._usual(scale), self._set[0], learns, self.overall)
+        estimate_classes(self.by_class.sums, self.overall, self._set, self.learns, self._upright_votes, self.values)
 
     def write(self, motion: Floats, agility: float) -> None:
         """Write the learnt values into the rows of `Model.motion`."""
@@ -194,24 +169,10 @@ class ObjectLearner:
             if self.learns[0, u]:
                 found[unknown.setting] = math.pow(self.overall[u], 1 / unknown.power)
             for row, name in enumerate(classes[: CLASS_BINS - 1] if unknown.class_setting else (), 1):
-                if self.learns[row, u] and _objects_seen(self.by_class)[row] > 0.5:
+                if self.learns[row, u] and objects_seen(self.by_class.sums[row]) > 0.5:
                     found[f"classes.{name}.{unknown.class_setting}"] = math.pow(self.values[row, u], 1 / unknown.power)
         return found
 
 
 _IN_MODEL = [u for u, unknown in UNKNOWNS.items() if unknown.column is not None]
 _COLUMNS = [unknown.column for unknown in UNKNOWNS.values() if unknown.column is not None]
-
-
-def _objects_seen(means: RunningMeans) -> Floats:
-    """Return the recent births. An object that is still watched counts as one after its birth has been forgotten."""
-    return np.maximum(means.sums[..., BIRTHS, TOTAL], means.sums[..., DEATHS, WEIGHT].clip(max=1.0))
-
-
-def _estimate(means: RunningMeans, prior: Floats, counts: Floats, floor: Floats) -> Floats:
-    """Return the posterior means. A rate's prior weighs as the time in which it would give `counts` events.
-
-    The guarded unknowns stay above `floor`, or above the prior if that is lower.
-    """
-    found = means.mean(prior, np.where(_IS_RATE, counts / prior.clip(min=1e-9), counts))
-    return np.maximum(found, np.where(_IS_GUARDED, np.minimum(floor, prior), MIN_FRACTION * prior))

@@ -23,6 +23,8 @@ MAX_INTERVAL = 10  # Of the reference's scans from one estimate to the next. The
 SIGNIFICANT = 3.0  # Standard deviations, for an error to be named.
 _SUBSETS = np.array([(*subset, 1.0) for subset in itertools.product((0.0, 1.0), repeat=VIEW)])
 _PAIRS = _SUBSETS[:, :, None] * _SUBSETS[:, None, :]
+_PRIOR_PRECISION = np.diag(1 / PRIOR_VARIANCE)
+_PRIOR_LOG_ODDS = _SUBSETS.sum(axis=1) * math.log(ERROR_CHANCE / (1 - ERROR_CHANCE))
 # For each error: its factor to the unit shown, the digits, and the words for a positive and a negative value.
 _WORDS = {
     YAW: (math.degrees(1.0), 2, "turned by {} degrees to the left", "turned by {} degrees to the right"),
@@ -37,11 +39,10 @@ def posterior(information: Floats, score: Floats) -> tuple[Floats, Floats, Float
 
     The likelihood of the errors θ is exp(score' θ - θ' information θ / 2).
     """
-    precision = _PAIRS * information + np.diag(1 / PRIOR_VARIANCE)
+    precision = _PAIRS * information + _PRIOR_PRECISION
     covariance = _PAIRS * np.linalg.inv(precision)
     mean = covariance @ score
-    log_odds = (mean @ score - np.linalg.slogdet(precision)[1]) / 2
-    log_odds += _SUBSETS.sum(axis=1) * math.log(ERROR_CHANCE / (1 - ERROR_CHANCE))
+    log_odds = (mean @ score - np.linalg.slogdet(precision)[1]) / 2 + _PRIOR_LOG_ODDS
     odds = np.exp(log_odds - log_odds.max())
     return odds / odds.sum(), mean, covariance
 
@@ -68,17 +69,19 @@ class SensorRegistration:
         self.is_off = False
         self.mean, self.covariance = np.zeros(ERRORS), np.zeros((ERRORS, ERRORS))
         self._scans = self._next_estimate = 0
-        self._overlap = self._trace = 0.0  # s since the last estimate, and the information's trace after the last scan.
+        self._overlap = 0.0  # s since the last estimate.
+        self._seen = self.evidence.information.tobytes()  # As it was after the last scan.
 
     def note_scan(self, dt: float) -> None:
         """Note that a scan of the reference, dt after the last, has been compared. Estimate anew if that is due."""
-        if self.evidence.information.trace() == self._trace:
+        before, self._seen = self._seen, self.evidence.information.tobytes()
+        if self._seen == before:
             return
         self._scans, self._overlap = self._scans + 1, self._overlap + dt
         if self._scans >= self._next_estimate:
             self._estimate()
             self._next_estimate = self._scans + min(1 + self._scans // 8, MAX_INTERVAL)
-        self._trace = self.evidence.information.trace()
+            self._seen = self.evidence.information.tobytes()
 
     def _estimate(self) -> None:
         evidence, sums = self.evidence, self.evidence.sums
@@ -91,11 +94,17 @@ class SensorRegistration:
         probability, means, covariances = posterior(evidence.information, evidence.score)
         evidence.mean[:], evidence.covariance[:] = means[-1], covariances[-1]
         self.is_off = bool(sums[OBJECTS] >= MIN_OBJECTS and 1.0 - probability[0] >= (0.5 if self.is_off else CERTAIN))
-        self.mean = self.is_off * (probability @ means)
-        self.mean[VIEW] = 0.0  # It belongs to the model of bodies, and not to the sensor.
-        spread = means - self.mean
-        moments = covariances + spread[:, :, None] * spread[:, None, :]
-        self.covariance = self.is_off * np.tensordot(probability, moments, 1)
+        self.mean, self.covariance = np.zeros(ERRORS), np.zeros((ERRORS, ERRORS))
+        if self.is_off:
+            self.mean = probability @ means
+            self.mean[VIEW] = 0.0  # It belongs to the model of bodies, and not to the sensor.
+            spread = means - self.mean
+            self.covariance = np.tensordot(probability, covariances + spread[:, :, None] * spread[:, None, :], 1)
+
+    @property
+    def has_residuals(self) -> bool:
+        """Some of its detections have been compared with the reference's."""
+        return bool(self.evidence.sums.item(WEIGHT))
 
     def revised_share(self, assumed: float) -> float:
         """Return the part of either sensor's noise variance that persists, if it was assumed to be this before.

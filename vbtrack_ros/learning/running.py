@@ -5,11 +5,8 @@ from typing import Any
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.learning.means import EARLY_MEMORY, fade_and_add
 from vbtrack_ros.kernels.learning.statistics import TOTAL, WEIGHT
-
-# The memory is at most this part of all the weight so far. The first statistics come from associations under a
-# poor model, so they are forgotten soon.
-EARLY_MEMORY = 2 / 3
 
 
 class RunningMeans:
@@ -20,21 +17,18 @@ class RunningMeans:
     """
 
     def __init__(self, shape: tuple[int, ...], memory: Floats | float, signed: bool = False) -> None:
-        self._signed = signed
-        self.sums, self._seen, self._memory = np.zeros((*shape, 2)), np.zeros(shape), np.asarray(memory, float)
+        self.sums, self._seen = np.zeros((*shape, 2)), np.zeros(shape)
+        self._memory = np.full(shape, memory, float).ravel()
+        # Fisher scoring can overshoot below zero, where it would take long to come back from.
+        self._least = -np.inf if signed else 0.0
 
     def add(self, new: Floats) -> None:
         """Take in sums of the same shape."""
-        weight = new[..., WEIGHT]
-        self._seen += weight
-        self.sums *= np.exp(-weight / np.minimum(self._memory, EARLY_MEMORY * self._seen + 1e-9))[..., None]
-        self.sums += new
-        if not self._signed:  # Fisher scoring can overshoot below zero, where it would take long to come back from.
-            np.maximum(self.sums, 0.0, out=self.sums)
+        fade_and_add(self.sums.reshape(-1, 2), self._seen.ravel(), self._memory, new.reshape(-1, 2), self._least)
 
     def mean(self, prior: Floats | float, prior_weight: Floats | float) -> Floats:
         """Return the posterior means under a conjugate prior with this mean and weight, which is never forgotten."""
-        return (self.sums[..., TOTAL] + np.multiply(prior, prior_weight)) / (self.sums[..., WEIGHT] + prior_weight)
+        return (self.sums[..., TOTAL] + prior * prior_weight) / (self.sums[..., WEIGHT] + prior_weight)
 
     def stored(self) -> Floats:
         """Return (..., 2): each mean of the data alone, and its weight."""

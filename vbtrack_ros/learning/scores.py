@@ -8,15 +8,13 @@ import math
 import numpy as np
 from scipy.special import expit, logit
 
-from vbtrack_ros.kernels.core.arrays import BINS, FIRST_RANGE_BIN, Floats, Model
+from vbtrack_ros.kernels.core.arrays import BINS, FIRST_RANGE_BIN, Floats, Ints, Model
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.learning import calibration
 from vbtrack_ros.kernels.learning.calibration import FACE_VALUE_SHIFT, MAX_LOGIT, STEADINESS_FLOOR, ScoreCurve
+from vbtrack_ros.kernels.learning.score_fit import binned, isotonic, offset_statistics
 from vbtrack_ros.kernels.learning.steadiness import (
-    CLASS_BIN,
-    MAX_JUDGED,
     NOTES,
-    RANGE_BIN,
     RECENT,
     SCORE,
     STEADINESS,
@@ -28,6 +26,7 @@ from vbtrack_ros.sensors.observation import Observation
 from .running import RunningMeans
 
 CAPACITY = 4000  # Samples in the reservoir.
+MAX_JUDGED, LATER_JUDGED = 96, 24  # Samples from one scan: until the reservoir is full, and from then on.
 MIN_SAMPLES = 8  # For a curve. Before that, a score counts as its fraction of the best one so far.
 FIRST_SAMPLES = 60  # Fully judged samples that replace the provisional curve.
 EARLY_POWER = 2.0  # A path through seven scans is about as likely as the square of one through three.
@@ -49,6 +48,7 @@ LONE_STEADINESS = 0.6
 # The prior weights of the offsets for a class and for a range. They are large because successive samples are mostly
 # of the same objects, and because objects are also unsteady where they enter or leave the view.
 CLASS_PRIOR_WEIGHT, RANGE_PRIOR_WEIGHT = 30.0, 100.0
+_PRIOR_WEIGHTS = np.where(np.arange(BINS) < FIRST_RANGE_BIN, CLASS_PRIOR_WEIGHT, RANGE_PRIOR_WEIGHT)
 OFFSET_MEMORY = 300.0
 MAX_OFFSET = 2.0
 # Intersections over union: from the first a box is a duplicate, and from the second it is not counted as steady.
@@ -56,25 +56,10 @@ MAX_OFFSET = 2.0
 OVERLAPS_IN_SPACE, OVERLAPS_IN_IMAGE = (0.5, 0.5), (0.75, 0.5)
 
 
-def isotonic(values: Floats, weights: Floats) -> Floats:
-    """Return the non-decreasing sequence nearest to `values` in weighted least squares, by the max-min formula."""
-    weight, total = np.append(0.0, weights.cumsum()), np.append(0.0, (weights * values).cumsum())
-    span = weight[1:] - weight[:-1, None]  # [a, b] is of the values from a to b.
-    means = np.where(span > 0, (total[1:] - total[:-1, None]) / span.clip(min=1e-300), np.inf)
-    least_from = np.minimum.accumulate(means[:, ::-1], axis=1)[:, ::-1]
-    return np.where(span > 0, least_from, -np.inf).max(axis=0)
-
-
-def _binned(samples: Floats, bins: int) -> tuple[Floats, Floats, Floats]:
-    """Cut (n, 2) samples into bins of equal count by score. Return each bin's median score, mean steadiness and count.
-
-    Bins that have the same median are joined.
-    """
-    ordered = samples[samples[:, SCORE].argsort(kind="stable")]
-    edges = np.arange(bins + 1) * len(samples) // bins
-    medians, joined = np.unique(ordered[(edges[:-1] + edges[1:]) // 2, SCORE], return_inverse=True)
-    count = np.bincount(joined, np.diff(edges)).astype(float)
-    return medians, np.bincount(joined, np.add.reduceat(ordered[:, STEADINESS], edges[:-1])) / count, count
+def _by_score(samples: Floats, rows: Ints | None = None) -> Ints:
+    """Return the order of samples by score, then by row. It is found sooner if the `rows` are nearly in that order."""
+    rows = np.arange(len(samples)) if rows is None else rows
+    return rows[(samples[:, SCORE][rows] + 1j * rows).argsort(kind="stable")]  # Complex numbers sort in that way.
 
 
 def _no_recent_scans(room: int, dimensions: int) -> RecentScans:
@@ -102,7 +87,7 @@ class ScoreLearner:
         self._recent = _no_recent_scans(MAX_JUDGED, len(model.axes))
         self._reservoir, self._seen, self._random = np.empty((0, 2)), 0, np.random.default_rng(0)
         self._new, self._new_count, self._new_scans = np.empty((CAPACITY, NOTES)), 0, 0
-        self._early = np.empty((0, 2))
+        self._early, self._order = np.empty((0, 2)), np.empty(0, np.int64)  # The latter is the reservoir's.
         self._best_score, self.is_fitted = 0.0, False
         self.offsets = RunningMeans((BINS,), memory * OFFSET_MEMORY, signed=True)
         duplicate, covered = OVERLAPS_IN_IMAGE if model.image else OVERLAPS_IN_SPACE
@@ -139,8 +124,9 @@ class ScoreLearner:
         """Apply the curve to a scan, in place, and learn from it. Return what `calibration.calibrate` does first."""
         if new.located > self._recent.position.shape[1]:
             self._make_room(2 * new.located)
-        if not self.is_fitted:
+        if new.located and not self.is_fitted:
             self._guess(new.score)
+        room = MAX_JUDGED if len(self._reservoir) < CAPACITY else LATER_JUDGED
         evidence, growth, written = self._unchecked[calibration.calibrate](
             model,
             self.curve,
@@ -152,7 +138,7 @@ class ScoreLearner:
             new.located,
             self._recent,
             limits,
-            self._new[self._new_count : self._new_count + MAX_JUDGED],
+            self._new[self._new_count : self._new_count + room],
         )
         if self._recent.stored[0] < RECENT:
             self._take_early_samples(self._new[self._new_count : self._new_count + written, :2])
@@ -183,42 +169,46 @@ class ScoreLearner:
         if len(samples) and not len(self._reservoir):
             self._early = np.concatenate((self._early, samples))[-CAPACITY:]
             if len(self._early) >= MIN_SAMPLES:
-                self._fit(self._early, EARLY_POWER)
+                self._fit(self._early, _by_score(self._early), EARLY_POWER)
 
     def _take_new_samples(self) -> None:
-        """Move the new samples into the reservoir, fit the curve to that, and fit the offsets to their residuals.
-
-        In a full reservoir a sample replaces one at random, so that old ones fade exponentially.
-        """
+        """Move the new samples into the reservoir, fit the curve to that, and fit the offsets to their residuals."""
         new, self._new_count = self._new[: self._new_count], 0
         self._seen += len(new)
         objects, self._new_scans = max(new[:, STEADINESS].sum() / self._new_scans, 1.0), 0
         new[:, STEADINESS] = np.minimum(new[:, STEADINESS] ** STEADINESS_POWER, 1.0 - (1.0 - LONE_STEADINESS) / objects)
-        added, rest = np.split(new[:, :2], [CAPACITY - len(self._reservoir)])
-        self._reservoir = np.concatenate((self._reservoir, added))
-        slots = self._random.integers(0, int(min(self._seen, self._memory * CAPACITY)), len(rest))
-        self._reservoir[slots[slots < CAPACITY]] = rest[slots < CAPACITY]
-        self._fit(self._reservoir, 1.0)
+        self._add_to_reservoir(new[:, :2])
+        self._fit(self._reservoir, self._order, 1.0)
         expected = np.interp(new[:, SCORE], self.curve.logit, self.curve.steadiness)
-        bins, slope = new[:, [CLASS_BIN, RANGE_BIN]].astype(np.int64), expected * (1 - expected)
-        # One Newton step for each logistic offset, with the other's taken out of the residual.
-        residual = (new[:, STEADINESS] - expected)[:, None] - slope[:, None] * self.curve.offset[bins[:, ::-1]]
-        sums = [np.bincount(bins.ravel(), values.ravel(), BINS) for values in (residual, slope.repeat(2))]
-        self.offsets.add(np.column_stack(sums))
+        self.offsets.add(offset_statistics(new, expected, self.curve.offset))
         self._set_offsets()
 
-    def _set_offsets(self) -> None:
-        weight = np.where(np.arange(BINS) < FIRST_RANGE_BIN, CLASS_PRIOR_WEIGHT, RANGE_PRIOR_WEIGHT)
-        self.curve = self.curve._replace(offset=self.offsets.mean(0.0, weight).clip(-MAX_OFFSET, MAX_OFFSET))
+    def _add_to_reservoir(self, new: Floats) -> None:
+        """Add (n, 2) samples. In a full reservoir each replaces one at random, so that old ones fade exponentially."""
+        before, order = len(self._reservoir), self._order
+        if room := CAPACITY - before:
+            self._reservoir = np.concatenate((self._reservoir, new[:room]))
+            order = np.concatenate((order, np.arange(before, len(self._reservoir))))
+        if len(rest := new[room:]):
+            slots = self._random.integers(0, int(min(self._seen, self._memory * CAPACITY)), len(rest))
+            is_kept, is_replaced = slots < CAPACITY, np.zeros(CAPACITY, bool)
+            self._reservoir[slots[is_kept]], is_replaced[slots[is_kept]] = rest[is_kept], True
+            order = np.concatenate((order[~is_replaced[order]], is_replaced.nonzero()[0]))
+        self._order = _by_score(self._reservoir, order)
 
-    def _fit(self, samples: Floats, power: float) -> None:
+    def _set_offsets(self) -> None:
+        offset = np.minimum(np.maximum(self.offsets.mean(0.0, _PRIOR_WEIGHTS), -MAX_OFFSET), MAX_OFFSET)
+        self.curve = self.curve._replace(offset=offset)
+
+    def _fit(self, samples: Floats, order: Ints, power: float) -> None:
         """Fit the curve to (n, 2) samples by isotonic regression over bins of equal count, and raise it to a power."""
         bins = min(max(int(math.sqrt(len(samples)) / 1.5), 2), MAX_KNOTS)
-        knots, mean, count = _binned(samples, bins)
-        steadiness = isotonic(mean, count).clip(0.0, 1.0) ** power
-        best = slice(-max(1, round(len(knots) / 10)), None)
-        top = float(steadiness[best].mean())
-        top -= math.sqrt(top * (1 - top) / count[best].sum())  # Isotonic regression overstates its last values.
+        knots, mean, count = binned(samples, order, bins)
+        steadiness = np.minimum(isotonic(mean, count), 1.0) ** power
+        best = max(1, round(len(knots) / 10))
+        top = sum(steadiness[-best:].tolist()) / best
+        # Isotonic regression overstates its last values.
+        top -= math.sqrt(top * (1 - top) / sum(count[-best:].tolist()))
         top = min(max(top, 0.0), MAX_TOP)
         trust = min(top / SURE_TOP, 1.0)
         self.curve, self.is_fitted = self.curve._replace(logit=knots, steadiness=steadiness, top=top, trust=trust), True
@@ -242,7 +232,7 @@ class ScoreLearner:
         """Return the reservoir in brief: rows of a score's logit, the mean steadiness there, and a count."""
         if not len(self._reservoir):
             return np.empty((0, 3))
-        return np.column_stack(_binned(self._reservoir, min(SAVED_ROWS, len(self._reservoir))))
+        return np.column_stack(binned(self._reservoir, self._order, min(SAVED_ROWS, len(self._reservoir))))
 
     def restore(self, rows: Floats) -> None:
         """Go on from what `stored` returned, and from `offsets` as they are."""
@@ -251,5 +241,12 @@ class ScoreLearner:
             count = rows[:, 2] * min(1.0, (CAPACITY - len(rows)) / rows[:, 2].sum())
             self._reservoir = np.repeat(rows[:, :2], np.ceil(count).astype(np.int64).clip(min=2), axis=0)[:CAPACITY]
             self._reservoir[:, SCORE] = self._reservoir[:, SCORE].clip(-MAX_LOGIT, MAX_LOGIT)
-            self._seen = len(self._reservoir)
-            self._fit(self._reservoir, 1.0)
+            self._seen, self._order = len(self._reservoir), _by_score(self._reservoir)
+            self._fit(self._reservoir, self._order, 1.0)
+
+
+def rehearse_fit(model: Model) -> None:
+    """Call the kernels that fit a curve, which a tracker otherwise does only once it has seen enough scores."""
+    learner = ScoreLearner(model, 1.0)
+    learner.restore(np.array([[0.0, 1.0, MIN_SAMPLES]]))
+    offset_statistics(np.zeros((1, NOTES)), np.ones(1), learner.curve.offset)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import BINS, FIRST_AZIMUTH_BIN, FIRST_RANGE_BIN, Floats, Model
+from vbtrack_ros.kernels.learning.factors import centre_factors
+from vbtrack_ros.kernels.learning.means import least
 from vbtrack_ros.kernels.learning.statistics import (
     ALONG,
     CLUTTER,
@@ -17,8 +19,6 @@ from vbtrack_ros.kernels.learning.statistics import (
     NOISES,
     SEEN_BEHIND,
     SENSOR_UNKNOWNS,
-    TOTAL,
-    WEIGHT,
 )
 from vbtrack_ros.kernels.sensing.detection_probability import MAX_LEARNT_PROBABILITY
 from vbtrack_ros.models.sensor import NOMINAL_RANGE
@@ -30,7 +30,6 @@ from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Settings
 
 from .doppler_limit import DopplerLimit
-from .objects import least
 from .running import RunningMeans
 from .scores import ScoreLearner
 
@@ -90,7 +89,6 @@ LASER_ERROR, LASER_JITTER = 0.07, 0.04
 LASER_DETECTION = 0.85
 LASER_CLUTTER = 3.0  # At least. A piece of wall lasts for some scans, so most clutter is taken for short tracks.
 MIN_JITTER_SHARE = 0.01  # Of a starting noise variance that is hardly above the persistent one.
-MIN_CENTRING_HITS = 30.0  # Fewer detections say too little of what the factors on P_D have in common.
 REACH_QUANTILE = 0.9  # A sensor with no range limit spreads its clutter out to this quantile of its detections.
 LEAST_REACH = 5.0  # m. Too long a reach understates the clutter's density, and the clutter is then learnt as objects.
 # After this many empty scans in a row, while other sensors detect things, each further one halves a sensor's P_D.
@@ -171,14 +169,15 @@ class SensorLearner:
 
     def reach(self) -> float:
         """Return the range out to which its clutter and births are spread, if no setting tells."""
-        counts = self.counts[RANGES].cumsum()
-        if self._is_bounded or self._has_ranges or "clutter_rate" not in self.learns or not counts[-1]:
+        if self._is_bounded or self._has_ranges or "clutter_rate" not in self.learns:
+            return NOMINAL_RANGE
+        if not (counts := self.counts[RANGES].cumsum())[-1]:
             return NOMINAL_RANGE
         near, far = counts.searchsorted(counts[-1] * np.array([1 - REACH_QUANTILE, REACH_QUANTILE])).tolist()
         reach = math.sqrt(2.0 ** (far + 1) - 2.0**near)  # A circle with the area of the ring that its detections fill.
         if not self._has_azimuths:  # Shrink the circle to the area of the sector that its detections fill.
             around = self.counts[AZIMUTHS] + 1.0
-            reach *= float(around.mean()) / math.sqrt(np.mean(around**2))
+            reach *= float(around.sum()) / math.sqrt(len(around) * around.dot(around))
         return max(LEAST_REACH, reach)
 
     def _factor_priors(self) -> Floats:
@@ -238,22 +237,8 @@ class SensorLearner:
             u, usual = NOISE + offset, self._usual_noise(key, persistent[offset])
             start = self._start(key, math.sqrt(usual + persistent[offset])) ** 2 or usual
             keys[u], prior[u] = key, max(start - persistent[offset], start * MIN_JITTER_SHARE)
-            low[u] = min(least(usual, objects), prior[u])
+            low[u] = min(least(float(usual), objects), prior[u])
         return keys, prior, low
-
-    def _centre_factors(self) -> None:
-        """Move what the factors on P_D by class, range and azimuth have in common into P_D itself.
-
-        The data determine only their product, so the factors would otherwise make up for a P_D that started wrong.
-        """
-        sums = self.means.sums
-        for group in CLASSES, RANGES, AZIMUTHS:
-            hits, expected = sums[FACTORS:][group].T
-            if sums[DETECTION, TOTAL] > MIN_CENTRING_HITS and hits.any():
-                common = hits @ (hits / expected.clip(min=1e-9)) / hits.sum()  # The mean factor, over the hits.
-                common = min(max(common, 0.5), 2.0, sums[DETECTION, WEIGHT] / sums[DETECTION, TOTAL])
-                expected *= common
-                sums[DETECTION, WEIGHT] /= common
 
     def update(
         self,
@@ -278,17 +263,18 @@ class SensorLearner:
         statistics[:] = 0.0
         if self.counts.sum() > MAX_COUNT:
             self.counts /= 2
-        if self._first_count and not self._image:
+        if self._first_count and not (self._image or self.spacing):
             size = self._size * (self.reach() / NOMINAL_RANGE) ** self._dimensions
-            self.spacing = self.spacing or (size / max(self._first_count, 4)) ** (1 / self._dimensions)
-        self._centre_factors()
+            self.spacing = (size / max(self._first_count, 4)) ** (1 / self._dimensions)
+        centre_factors(self.means.sums)
         keys, prior, low = self._priors(persistent, objects)
         learns = np.zeros(SENSOR_UNKNOWNS, bool)
         learns[[u for u, key in keys.items() if key in self.learns]] = True
         learns[FACTORS:] = learns[DETECTION]
         if is_shared and learns[DETECTION]:
             prior[FACTORS:] = self._factor_priors()
-        estimates[:] = np.where(learns, self.means.mean(prior, _PRIOR_WEIGHT).clip(low, _HIGH), prior.clip(min=1e-12))
+        learnt = np.minimum(np.maximum(self.means.mean(prior, _PRIOR_WEIGHT), low), _HIGH)
+        estimates[:] = np.where(learns, learnt, np.maximum(prior, 1e-12))
         self.values = {key: _setting(u, estimates, persistent) for u, key in keys.items() if learns[u]}
         if "doppler_limit" in self.learns and (self.doppler_limit.value or self._given.doppler_limit):
             self.values["doppler_limit"] = self.doppler_limit.value

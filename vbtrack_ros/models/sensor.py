@@ -1,6 +1,5 @@
 """The sensor model that the settings describe: field of view, noise, detection probability, clutter and births."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from functools import lru_cache
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vbtrack_ros.data.classes import configured_classes
+from vbtrack_ros.data.scan import altered
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.sensing.frame_transform import ScoreModel
 from vbtrack_ros.settings.clutter_map import ClutterMap
@@ -25,6 +25,7 @@ LOG_HEIGHTS = 2.5  # The extent of an image's third axis: boxes' heights are tak
 
 MAX_DETECTION_PROBABILITY = 0.999  # The assignment prior (eq. 9) divides by 1 - P_D.
 MIN_CLUTTER_RATE = 1e-3  # Per scan. Association weights divide by the clutter intensity.
+_IDENTITY = np.eye(3)
 
 
 class SensorModel(NamedTuple):
@@ -49,7 +50,7 @@ class SensorModel(NamedTuple):
 
 def _region_size(settings: Settings) -> float:
     """Return the area or volume of the region, which must be set."""
-    sides = np.diff(settings.region)[::2]
+    sides = np.subtract(settings.region[1::2], settings.region[::2])
     if settings.space == "image":
         return float(sides[:2].prod() * LOG_HEIGHTS)
     if settings.dimensions == 3 and len(sides) == 2:
@@ -95,26 +96,29 @@ def sensor_model(
     """
     sensor = settings.sensor(name)
     if view:
-        sensor = dataclasses.replace(sensor, **{key: getattr(sensor, key) or value for key, value in view.items()})
+        sensor = altered(sensor, **{key: getattr(sensor, key) or value for key, value in view.items()})
     if settings.space == "image":
         unbounded = -math.inf, math.inf
         x_limits, y_limits = [(0.0, side) for side in image_size] if image_size else (unbounded, unbounded)
-        fov = np.array([x_limits, y_limits, unbounded])
-        size, spans = math.prod(image_size or NOMINAL_SIZE) * LOG_HEIGHTS, np.ones(2)
+        fov = np.array([x_limits, y_limits, unbounded], float)
+        size, spans = math.prod(image_size or NOMINAL_SIZE) * LOG_HEIGHTS, (1.0, 1.0)
     else:
         fov = np.array(
             (
                 sensor.range_limits or (0.0, math.inf),
                 sensor.azimuth_limits or (-math.pi, math.pi),
                 sensor.elevation_limits or (-math.pi / 2, math.pi / 2),
-            )
+            ),
+            float,
         )
         size = _fov_size(settings, sensor, reach)
-        spans = np.minimum(fov[1:, 1] - fov[1:, 0], 2 * math.pi).cumprod()  # Azimuth, and azimuth times elevation.
+        azimuths, elevations = (min(high - low, 2 * math.pi) for low, high in fov[1:].tolist())
+        spans = azimuths, azimuths * elevations
     birth_size = _region_size(settings) if settings.region else size
     clutter_rate = max(sensor.clutter_rate, MIN_CLUTTER_RATE)
     neutral = math.log(sensor.neutral_score / (1 - sensor.neutral_score))
     falloff = 0.0 if settings.space == "image" else sensor.score_falloff
+    limited = configured_classes(settings) if sensor.classes else ()
     return SensorModel(
         name=name,
         number=number,
@@ -122,13 +126,13 @@ def sensor_model(
         detection_probability=min(sensor.detection_probability, MAX_DETECTION_PROBABILITY),
         clutter_rate=clutter_rate,
         fov=fov,
-        position_covariance=sensor.position_std**2 * np.eye(3),
+        position_covariance=sensor.position_std**2 * _IDENTITY,
         scores=ScoreModel(float(sensor.score_weight), neutral, float(falloff)),
         size=size,
         log_clutter=math.log(clutter_rate / size),
         clutter_density=_clutter_density(sensor.clutter_map, settings.dimensions),
-        log_bearing_clutter=np.log(clutter_rate / spans),
+        log_bearing_clutter=np.array([math.log(clutter_rate / span) for span in spans]),
         birth_intensity=settings.birth.rate / birth_size,
         initial_intensity=settings.birth.initial / birth_size,
-        class_mask=sum(1 << label for label, kind in enumerate(configured_classes(settings)) if kind in sensor.classes),
+        class_mask=sum(1 << label for label, kind in enumerate(limited) if kind in sensor.classes),
     )

@@ -154,7 +154,7 @@ def run_follower(overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> 
         node = rclpy.create_node("follower")
         settings = build_group(FollowSettings(), {**overrides, **given_parameters(node)})
         declare(node, group_entries(settings), lambda _: True)
-        compiling = BackgroundCall(lambda: warm_up(lambda line: node.get_logger().info(line)))
+        compiling = BackgroundCall(lambda: warm_up(lambda progress: node.get_logger().info(str(progress))))
         spin(node, lambda: POLL_PERIOD, lambda: stopped() or not compiling.is_alive())  # Answers parameter requests.
         if compiling.wait(stopped):
             spin(node, FollowerNode(node, settings).work, stopped)

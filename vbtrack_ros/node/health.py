@@ -6,6 +6,7 @@ from collections import deque
 from rclpy.node import Node
 
 from vbtrack_ros.data.faults import DROPS, Fault, Faults
+from vbtrack_ros.kernels.core.parallel import Progress
 from vbtrack_ros.learning import summary
 from vbtrack_ros.pipeline.pipeline import Pipeline
 
@@ -50,10 +51,15 @@ class Health:
                 self._warned[key] = count, now
                 self._node.get_logger().warning(faults.describe(*key))
 
-    def report_idle(self, state: str) -> None:
+    def report_idle(self, state: str, values: dict[str, object] | None = None) -> None:
         """Publish why nothing is being tracked."""
         self._problems.clear()
-        self._diagnostics.publish([Status("tracking", (WARN, state), {})])
+        self._diagnostics.publish([Status("tracking", (WARN, state), values or {})])
+
+    def report_compiling(self, progress: Progress | None) -> None:
+        """Publish that kernels are being loaded or compiled, and how far that has got if it is known."""
+        values = progress and {"progress": f"{progress.share:.0%}", "kernels": f"{progress.done} of {progress.total}"}
+        self.report_idle("compiling kernels", dict(values or {}))
 
     def report(self, pipeline: Pipeline, sources: Sources) -> None:
         """Publish the diagnostics of an active tracker."""

@@ -18,7 +18,9 @@ from vbtrack_ros.formats.messages.cdr import deserialise, warm_up_reading
 from vbtrack_ros.formats.messages.decode import DECODERS, deliver
 from vbtrack_ros.formats.messages.markers import MARKERS_TYPE
 from vbtrack_ros.formats.messages.outputs import TRACKS_TOPIC, outlets
+from vbtrack_ros.formats.messages.topics import configured_kinds
 from vbtrack_ros.formats.settings_file import NODE_NAME
+from vbtrack_ros.kernels.core.parallel import Progress
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.pipeline import Pipeline
 from vbtrack_ros.pipeline.transforms import SECOND
@@ -36,6 +38,7 @@ from .saving import save
 from .sources import Sources, sensor_topics
 
 REFRESH_PERIOD = 0.1  # s on the steady clock between checks of the ROS graph and of scans that wait for a transform.
+CHORE_DELAY = 0.01  # s. Those checks and the diagnostics wait for so long a pause after a message, if there is one.
 MAX_WORK = 0.02  # s of tracking before DDS is drained again, so that its queues do not overflow during a backlog.
 MIN_WAIT = 5e-4  # s. The loop would spin if it never waited for an output that is almost due.
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
@@ -61,6 +64,7 @@ class TrackerNode(LifecycleNode):
         for service in self.services:
             if service.srv_type is ChangeState:
                 service.callback = partial(self._change_state, service.callback)
+        self._progress: Progress | None = None
         self._compiling = BackgroundCall(self._warm_up)  # The node answers and can be stopped meanwhile.
 
     def on_configure(self, state: Any) -> Any:
@@ -135,41 +139,65 @@ class TrackerNode(LifecycleNode):
         if self._starting and not self._compiling.is_alive():
             self._start()
         now, pipeline, sources = time.monotonic(), self._pipeline, self._sources
+        has_messages = bool(sources and len(sources.inbox))
         if pipeline and sources:
             with self._surviving(pipeline):
                 while len(sources.inbox) and time.monotonic() - now < MAX_WORK:
                     self._track(pipeline, sources)
                 if not len(sources.inbox):
                     pipeline.tick(self._now())
-            if now - self._refreshed >= REFRESH_PERIOD:
-                self._refreshed = now
+        # On a busy core, chores right after a scan would hold up the subscribers of its tracks.
+        if not has_messages or now - self._refreshed >= 2 * REFRESH_PERIOD:
+            self._do_chores(now)
+        if sources and len(sources.inbox):
+            return 0.0
+        longest = CHORE_DELAY if now - self._refreshed >= REFRESH_PERIOD - CHORE_DELAY else REFRESH_PERIOD
+        wait = pipeline.until_output(self._now()) if pipeline and sources else None
+        if wait is None or wait < -SECOND:  # No timed output is planned, or it is too overdue to be worth polling for.
+            return longest
+        return min(max(wait / SECOND, MIN_WAIT), longest)
+
+    def _do_chores(self, now: float) -> None:
+        """Check the ROS graph and publish the diagnostics, if that is due."""
+        pipeline, sources = self._pipeline, self._sources
+        if now - self._refreshed >= REFRESH_PERIOD:
+            self._refreshed = now
+            if pipeline and sources:
                 sources.refresh(pipeline.faults)
                 self._health.warn_of_faults(pipeline.faults)
         if now - self._reported >= REPORT_PERIOD:
             self._reported = now
             if pipeline and sources:
                 self._health.report(pipeline, sources)
+            elif self._compiling.is_alive():
+                self._health.report_compiling(self._progress)
             else:
-                self._health.report_idle("compiling kernels" if self._compiling.is_alive() else "not active")
-        if sources and len(sources.inbox):
-            return 0.0
-        wait = pipeline.until_output(self._now()) if pipeline and sources else None
-        if wait is None or wait < -SECOND:  # No timed output is planned, or it is too overdue to be worth polling for.
-            return REFRESH_PERIOD
-        return min(max(wait / SECOND, MIN_WAIT), REFRESH_PERIOD)
+                self._health.report_idle("not active")
 
     def _wait_for_kernels(self) -> None:
         """Wait for the compilation that began at the start, then for that of any settings changed since."""
+
+        def is_stopped() -> bool:
+            """Keep up the diagnostics too, since the main loop does not run during a transition."""
+            if time.monotonic() - self._reported >= REPORT_PERIOD:
+                self._reported = time.monotonic()
+                self._health.report_compiling(self._progress)
+            return self._stopped()
+
         try:
-            ready = self._compiling.wait(self._stopped) and BackgroundCall(self._warm_up).wait(self._stopped)
+            ready = self._compiling.wait(is_stopped) and BackgroundCall(self._warm_up).wait(is_stopped)
         except Exception as error:  # rclpy would turn it into a failed transition, and lose its text.
             raise InputError(f"the kernels cannot be compiled: {error!r}") from error
         if not ready:
             raise InputError("stopped while compiling kernels")
 
     def _warm_up(self) -> None:
-        warm_up(self._given.settings, self._say)
-        warm_up_reading()
+        settings = self._given.settings
+        warm_up(settings, self._note_progress, configured_kinds(settings), [warm_up_reading])
+
+    def _note_progress(self, progress: Progress) -> None:
+        self._progress = progress
+        self._say(str(progress))
 
     def _track(self, pipeline: Pipeline, sources: Sources) -> None:
         """Pass the oldest message in the inbox to the pipeline, and record how long a scan took."""

@@ -41,27 +41,32 @@ class SensorSynchroniser:
 
     def record(self, sensor: str, stamp: int) -> None:
         """Remember that a sensor has sent this stamp."""
-        self._stamps.setdefault(sensor, deque(maxlen=HISTORY)).append(stamp)
+        if sensor not in self._stamps:
+            self._stamps[sensor] = deque(maxlen=HISTORY)
+        self._stamps[sensor].append(stamp)
 
     def more_to_come(self, stamp: int) -> bool:
         """Tell whether a sensor that has not sent this stamp is expected to."""
-        sent = [list(stamps) for stamps in self._stamps.values() if stamp in stamps]
-        others = [list(stamps) for stamps in self._stamps.values() if stamp not in stamps]
+        if len(self._stamps) == 1:
+            return False
+        sent, others = list[deque[int]](), list[deque[int]]()
+        for stamps in self._stamps.values():
+            (sent if stamp in reversed(stamps) else others).append(stamps)
         return any(_keeps_step(other, leader, stamp) for other in others for leader in sent)
 
 
-def _keeps_step(other: list[int], leader: list[int], stamp: int) -> bool:
+def _keeps_step(other: deque[int], leader: deque[int], stamp: int) -> bool:
     """Tell whether a sensor is expected to send `stamp`, from its recent stamps and those of one that has sent it.
 
     It is if the two shared their latest stamps, or if they share some and its own period leads to this one.
     """
     if not other:
         return len(leader) == 1  # A sensor that has sent nothing yet is awaited for the first stamp only.
-    if other[-1] not in leader:
+    if other[-1] not in reversed(leader):
         return False
-    if other[-2:] == leader[-3:-1]:
-        return True
     if len(other) == 1:
-        return other == leader[-2:-1]
+        return len(leader) > 1 and other[0] == leader[-2]
+    if len(leader) > 2 and (other[-2], other[-1]) == (leader[-3], leader[-2]):
+        return True
     period = other[-1] - other[-2]
     return abs(stamp - other[-1] - period) < period / 8

@@ -186,7 +186,7 @@ class Pipeline:
 
     def _publish_due(self, until: int) -> None:
         """Publish the predicted outputs that `output.rate` calls for, up to the stamp `until`."""
-        if self._newest:
+        if self._newest and self._timer.due is not None:
             last_with_tracks = self._newest.stamp + round(self._tracker.gap_limit.seconds * SECOND)
             for stamp in self._timer.until(min(until, last_with_tracks), self._live):
                 self._send(stamp, is_scan=False)

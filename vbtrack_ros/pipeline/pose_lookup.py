@@ -1,7 +1,9 @@
 """Gives each scan its sensor's pose, holding it back while a transform, calibration or image is on its way."""
 
+import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 
 import numpy as np
 from transforms3d.affines import compose
@@ -67,7 +69,7 @@ class PoseLookup:
             self.frame = self.frame or frame or sensor
         elif arrival.scan.box is None:
             self._faults.note(sensor, Fault.NO_FRAME, not frame)
-        queue.append(arrival._replace(frame=frame))
+        queue.append(arrival if frame == arrival.frame else arrival._replace(frame=frame))
         if len(queue) > MAX_QUEUE and self.frame:
             self._faults.note(queue.popleft().scan.sensor, Fault.NO_TRANSFORM)
 
@@ -82,7 +84,7 @@ class PoseLookup:
 
         If `now` is None, no scan waits any longer.
         """
-        if not self.frame and not self._choose_frame(now):
+        if not any(self._queues.values()) or not (self.frame or self._choose_frame(now)):
             return []
         ready = []
         for sensor, queue in self._queues.items():
@@ -100,7 +102,8 @@ class PoseLookup:
                         break
                     self._faults.note(sensor, lack.fault, detail=str(lack))
                 queue.popleft()
-        return sorted(ready, key=lambda arrival: (arrival.received, arrival.stamp))
+        ready.sort(key=attrgetter("received", "stamp"))
+        return ready
 
     def _place(self, arrival: Arrival) -> Arrival:
         """Return a scan with its sensor's pose, velocity and camera data; raise `FaultError` if one is missing."""
@@ -113,7 +116,9 @@ class PoseLookup:
             pose = self._pose(arrival, 0)
             if pose is None:
                 raise FaultError(Fault.NO_TRANSFORM, f"from {arrival.frame} to {self.frame}")
-            scan, arrival = altered(scan, sensor_pose=pose), arrival._replace(odometry=self._odometry(arrival, 0))
+            scan = altered(scan, sensor_pose=pose)
+            if (odometry := self._odometry(arrival, 0)) is not None:
+                arrival = arrival._replace(odometry=odometry)
             if isinstance(scan, RawScan) and scan.sensor in self._maps:
                 scan = altered(scan, grid=self._grid(arrival, pose))
             if scan.sensor_velocity is None and (scan.doppler is not None or scan.velocity is not None):
@@ -136,11 +141,13 @@ class PoseLookup:
         pose = self._history.lookup(self.frame, arrival.frame or self.frame, arrival.stamp - earlier)
         if pose is not None and (mount := self._settings.sensor(arrival.scan.sensor).mount):
             pose = pose @ compose(mount[:3], euler2mat(*mount[3:] or (0, 0, 0)), np.ones(3))
-        return pose if pose is not None and abs(pose).max() <= MAX_COORDINATE else None
+        return pose if pose is not None and math.hypot(*pose[:3, 3].tolist()) <= MAX_COORDINATE else None
 
     def _odometry(self, arrival: Arrival, earlier: int) -> Floats | None:
         """Return the pose of odom in the tracking frame, if it lies between that and the sensor, as under a map."""
-        above = self._history.ancestry(arrival.frame) if self.frame != PREFERRED_FRAME else []
+        if self.frame == PREFERRED_FRAME:
+            return None
+        above = self._history.ancestry(arrival.frame)
         if PREFERRED_FRAME not in above or self.frame not in above[above.index(PREFERRED_FRAME) :]:
             return None
         return self._history.lookup(self.frame, PREFERRED_FRAME, arrival.stamp - earlier)

@@ -4,10 +4,10 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from transforms3d.quaternions import quat2mat
 
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
@@ -16,6 +16,9 @@ SECOND = 1_000_000_000
 MAX_FRAMES = 1000
 MAX_SAMPLES = 20_000  # For one frame.
 REWIND = 2 * SECOND  # A sample this much older than its frame's newest means that time was set back.
+_SAME = np.eye(4)
+
+Sample = list[float]  # A translation x, y, z and a quaternion w, x, y, z.
 
 
 class Transform(NamedTuple):
@@ -33,37 +36,62 @@ def normalise(frame: str) -> str:
     return frame.strip().lstrip("/")
 
 
-def _between(a: Floats, b: Floats, part: float) -> Floats:
-    """Interpolate (translation, quaternion) samples: along a line, and along the shorter arc."""
-    cosine = float(a[3:] @ b[3:])
+def _between(a: Sample, b: Sample, part: float) -> Sample:
+    """Interpolate two samples: along a line, and along the shorter arc."""
+    cosine = a[3] * b[3] + a[4] * b[4] + a[5] * b[5] + a[6] * b[6]
     angle = math.acos(min(abs(cosine), 1.0))
     first, second = (math.sin((1 - part) * angle), math.sin(part * angle)) if angle > 1e-6 else (1 - part, part)
-    rotation = first * a[3:] + math.copysign(second, cosine) * b[3:]
-    return np.concatenate((a[:3] + part * (b[:3] - a[:3]), rotation / np.linalg.norm(rotation)))
+    second = math.copysign(second, cosine)
+    return [a[i] + part * (b[i] - a[i]) if i < 3 else first * a[i] + second * b[i] for i in range(7)]
+
+
+def _matrix(sample: Sample) -> Floats:
+    """Return the (4, 4) pose of a sample. This takes a fifth of the time of transforms3d's conversion."""
+    along_x, along_y, along_z, w, x, y, z = sample
+    s = 2 / (w * w + x * x + y * y + z * z)
+    first = 1 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y), along_x
+    second = s * (x * y + w * z), 1 - s * (x * x + z * z), s * (y * z - w * x), along_y
+    third = s * (x * z - w * y), s * (y * z + w * x), 1 - s * (x * x + y * y), along_z
+    return np.array((*first, *second, *third, 0.0, 0.0, 0.0, 1.0)).reshape(4, 4)
 
 
 @dataclass
 class _Edge:
-    """The recent poses of one frame in its parent, each as a translation and a quaternion."""
+    """The recent poses of one frame in its parent."""
 
     parent: str
     static: bool
     stamps: list[int] = field(default_factory=list)
-    samples: list[Floats] = field(default_factory=list)
+    samples: list[Sample] = field(default_factory=list)
+
+    @cached_property
+    def _fixed(self) -> Floats:
+        return _matrix(self.samples[0])
 
     def at(self, stamp: int) -> Floats | None:
-        """Return the (4, 4) pose at a stamp, or None if that is outside the samples."""
-        index = 0 if self.static else bisect_left(self.stamps, stamp)
-        if self.static or (index < len(self.stamps) and self.stamps[index] == stamp):
-            sample = self.samples[index]
-        elif 0 < index < len(self.stamps):
-            part = (stamp - self.stamps[index - 1]) / (self.stamps[index] - self.stamps[index - 1])
-            sample = _between(self.samples[index - 1], self.samples[index], part)
-        else:
+        """Return the (4, 4) pose at a stamp, or None if that is outside the samples. It must not be changed."""
+        if self.static:
+            return self._fixed
+        index = bisect_left(self.stamps, stamp)
+        if index < len(self.stamps) and self.stamps[index] == stamp:
+            return _matrix(self.samples[index])
+        if not 0 < index < len(self.stamps):
             return None
-        matrix = np.eye(4)
-        matrix[:3, :3], matrix[:3, 3] = quat2mat(sample[3:]), sample[:3]
-        return matrix
+        part = (stamp - self.stamps[index - 1]) / (self.stamps[index] - self.stamps[index - 1])
+        return _matrix(_between(self.samples[index - 1], self.samples[index], part))
+
+
+Route = list[list[_Edge]]  # From a source up to the ancestor that it shares with a target, and from that target.
+
+
+def _chain(edges: list[_Edge], stamp: int) -> Floats | None:
+    """Return the pose of the first edge's child in the last one's parent, where each is the child of the next."""
+    matrix = _SAME
+    for edge in edges:
+        if (step := edge.at(stamp)) is None:
+            return None
+        matrix = step if matrix is _SAME else step.dot(matrix)
+    return matrix
 
 
 class TransformHistory:
@@ -73,6 +101,7 @@ class TransformHistory:
         self._span = span
         self._edges: dict[str, _Edge] = {}
         self._neighbours: dict[str, Floats] = {}  # What `fixed_neighbours` has found since the tree last changed.
+        self._routes: dict[tuple[str, str], Route] = {}  # The same for `_route`.
 
     def add(self, transform: Transform, static: bool) -> bool:
         """Store a transform; return False if it is unusable."""
@@ -85,8 +114,8 @@ class TransformHistory:
             return False
         if edge is None or static or edge.static or edge.parent != parent or stamp < edge.stamps[-1] - REWIND:
             edge = self._edges[child] = _Edge(parent, static)
-            self._neighbours = {}
-        sample = np.array([*transform.translation, *(q / norm for q in transform.rotation)])
+            self._neighbours, self._routes = {}, {}
+        sample = [*transform.translation, *[q / norm for q in transform.rotation]]
         index = bisect_left(edge.stamps, stamp)
         end = index + (index < len(edge.stamps) and edge.stamps[index] == stamp)
         edge.stamps[index:end], edge.samples[index:end] = [stamp], [sample]
@@ -100,18 +129,26 @@ class TransformHistory:
         return list(self._climb(frame))
 
     def lookup(self, target: str, source: str, stamp: int) -> Floats | None:
-        """Return the (4, 4) matrix that takes points from `source` to `target`, or None if it is not known."""
-        up, down = self.ancestry(source), self.ancestry(target)
-        common = next((frame for frame in up if frame in down), None)
-        if common is None:
+        """Return the (4, 4) matrix that takes points from `source` to `target`, or None if it is not known.
+
+        It must not be changed.
+        """
+        if source == target:
+            return _SAME
+        if (route := self._route(target, source)) is None or (from_source := _chain(route[0], stamp)) is None:
             return None
-        from_source, from_target = (
-            self._chain(up[: up.index(common)], stamp),
-            self._chain(down[: down.index(common)], stamp),
-        )
-        if from_source is None or from_target is None:
-            return None
-        return from_source if common == target else np.asarray(np.linalg.solve(from_target, from_source), np.float64)
+        if not route[1]:
+            return from_source
+        from_target = _chain(route[1], stamp)
+        return None if from_target is None else np.asarray(np.linalg.solve(from_target, from_source), np.float64)
+
+    def _route(self, target: str, source: str) -> Route | None:
+        if (target, source) not in self._routes:
+            up, down = self.ancestry(source), self.ancestry(target)
+            if (common := next((frame for frame in up if frame in down), None)) is None:
+                return None
+            self._routes[target, source] = [[self._edges[f] for f in side[: side.index(common)]] for side in (up, down)]
+        return self._routes[target, source]
 
     def fixed_neighbours(self, frame: str) -> Floats:
         """Return the (n, 3) origins, in a frame, of the frames that static transforms link to it."""
@@ -132,13 +169,3 @@ class TransformHistory:
             yield frame
             seen.add(frame)
             frame = self._edges[frame].parent if frame in self._edges else frame
-
-    def _chain(self, frames: list[str], stamp: int) -> Floats | None:
-        """Return the pose of the first frame in the parent of the last, where each is the child of the next."""
-        matrix = np.eye(4)
-        for frame in frames:
-            step = self._edges[frame].at(stamp)
-            if step is None:
-                return None
-            matrix = step @ matrix
-        return matrix

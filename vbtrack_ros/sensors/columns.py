@@ -1,12 +1,11 @@
 """A user's `Scan` as float arrays of known shapes, in the sensor's frame."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.data.scan import Scan, altered
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import NONE, Flags, Floats, Ints
 from vbtrack_ros.kernels.sensing.frame_transform import is_pose
@@ -47,7 +46,7 @@ class Columns:
 
     def take(self, rows: Ints | Flags) -> "Columns":
         """Return some of the detections."""
-        return dataclasses.replace(self, **{name: a[rows] for name, a in vars(self).items() if a is not None})
+        return altered(self, **{name: a[rows] for name, a in vars(self).items() if a is not None})
 
 
 def _floats(name: str, values: ArrayLike) -> Floats:
@@ -68,8 +67,10 @@ def checked(name: str, values: ArrayLike | None, shape: tuple[int, ...], fill: f
         array.fill(np.nan)  # In a third of np.full's time.
         return array
     array = _floats(name, values)
-    if array.shape == shape:
-        return array
+    return array if array.shape == shape else _padded(name, array, shape, fill)
+
+
+def _padded(name: str, array: Floats, shape: tuple[int, ...], fill: float | None) -> Floats:
     if fill is None or array.shape != (shape[0], *(length - 1 for length in shape[1:])):
         raise InputError(f"the scan's {name} has shape {array.shape}, not {shape}")
     padded = np.full(shape, fill) if fill else np.zeros(shape)
@@ -77,14 +78,13 @@ def checked(name: str, values: ArrayLike | None, shape: tuple[int, ...], fill: f
     return padded
 
 
-def _count(**arrays: ArrayLike | None) -> int:
-    """Return the number of detections: the length of the first of these arrays that is not empty."""
-    for name, values in arrays.items():
-        if values is not None and (given := values if isinstance(values, np.ndarray) else _floats(name, values)).size:
-            if given.ndim != 2 and name != "bearing":
-                raise InputError(f"the scan's {name} has shape {given.shape}, not a row for each detection")
-            return len(given) if given.ndim else 1
-    return 0
+def _count(name: str, values: ArrayLike | None) -> int:
+    """Return the number of detections that one of the scan's fields shows."""
+    if values is None or not (given := values if isinstance(values, np.ndarray) else _floats(name, values)).size:
+        return 0
+    if given.ndim != 2 and name != "bearing":
+        raise InputError(f"the scan's {name} has shape {given.shape}, not a row for each detection")
+    return len(given) if given.ndim else 1
 
 
 def _appearance(values: ArrayLike, count: int) -> Floats | None:
@@ -101,13 +101,15 @@ def _appearance(values: ArrayLike, count: int) -> Floats | None:
 def columns_of(scan: Scan) -> Columns:
     """Check that a scan's arrays fit together, and copy them. The labels are left for the caller to set."""
     position = _floats("position", scan.position)
-    m = _count(position=position, box=scan.box, bearing=scan.bearing)
+    m = _count("position", position) or _count("box", scan.box) or _count("bearing", scan.bearing)
+    if position.shape != (m, 3):
+        position = _padded("position", position, (m, 3), 0.0) if position.size else checked("position", None, (m, 3))
     if scan.class_name is not None and len(scan.class_name) != m:
         raise InputError(f"the scan has {len(scan.class_name)} class names for {m} detections")
     label = np.empty(m, np.int64)
     label.fill(NONE)
     out = Columns(
-        checked("position", position if position.size else None, (m, 3), 0.0),
+        position,
         checked("covariance", scan.covariance, (m, 3, 3), 0.0),
         checked("score", scan.score, (m,)),
         checked("heading", scan.heading, (m,)),
@@ -128,6 +130,12 @@ def columns_of(scan: Scan) -> Columns:
     if scan.appearance is not None:
         out.appearance = _appearance(scan.appearance, m)
     return out
+
+
+def beams_of(scan: Scan) -> Floats:
+    """Return the (b, 2) beams of a scan that has some."""
+    rows = scan.beams if isinstance(scan.beams, np.ndarray) else np.asarray(scan.beams, object)
+    return checked("beams", scan.beams, (len(rows) if rows.ndim else 1, 2))
 
 
 def pose_of(scan: Scan) -> Floats:

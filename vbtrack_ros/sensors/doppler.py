@@ -4,19 +4,20 @@ Throughout, `own` (3,) is the sensor's velocity in its own axes, as `own_velocit
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from transforms3d.quaternions import quat2mat
 
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.kernels.core.arrays import SCALARS_SHAPE, VALUE, VARIANCE, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import SCALARS_SHAPE, VALUE, VARIANCE, Floats
+from vbtrack_ros.kernels.sensing.speeds import MAX_SPEED, doppler_over_ground, doppler_scalars
 from vbtrack_ros.settings.sensor import Sensor
 
 from .columns import Columns, checked
 from .polar import angle_stds
 
-MAX_SPEED = 1e5  # m/s. A faster measurement is taken to be missing.
 MIN_VARIANCE, MAX_VARIANCE = 1e-8, 1e10  # m²/s². A covariance with a smaller eigenvalue is replaced by the default.
 DOUBT = 10.0  # An error that would be the same in every scan is taken as a noise of this many times its size.
 MIN_POSE_AGE, MAX_POSE_AGE = 1e-4, 5.0  # s. Two poses that are closer or further apart in time give no velocity.
@@ -43,8 +44,10 @@ def velocity_between(before: Floats, after: Floats, dt: float) -> Floats:
     dt may be negative. Both are the sensor's own poses, so turning about a lever arm is included. The
     displacement is rotated by half the change in attitude, which makes its direction exact for a steady turn.
     """
-    turn = Rotation.from_matrix(after[:3, :3] @ before[:3, :3].T).as_rotvec()
-    return Rotation.from_rotvec(turn / 2).apply((after[:3, 3] - before[:3, 3]) / dt)
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = after[:3, :3].dot(before[:3, :3].T).tolist()
+    # The turn's quaternion is in proportion to these four. Adding its length to the first halves its angle.
+    w, x, y, z = 1 + xx + yy + zz, zy - yz, xz - zx, yx - xy
+    return quat2mat((w + math.hypot(w, x, y, z), x, y, z)).dot(after[:3, 3] - before[:3, 3]) / dt
 
 
 def own_velocity(scan: Scan, sensor: Sensor, pose: Floats, previous: tuple[float, Floats] | None) -> Floats:
@@ -59,14 +62,14 @@ def own_velocity(scan: Scan, sensor: Sensor, pose: Floats, previous: tuple[float
         return checked("sensor_velocity", scan.sensor_velocity, (3,)) @ pose[:, :3]
     if scan.sensor_pose is None:
         return np.zeros(3)
-    if previous is None or not MIN_POSE_AGE < abs(scan.time - previous[0]) <= MAX_POSE_AGE:
+    if previous is None or not MIN_POSE_AGE < abs(dt := float(scan.time) - previous[0]) <= MAX_POSE_AGE:
         return np.full(3, np.nan)
-    return velocity_between(previous[1], pose, scan.time - previous[0]) @ pose[:, :3]
+    return velocity_between(previous[1], pose, dt) @ pose[:, :3]
 
 
-def _line_of_sight(columns: Columns) -> Floats:
-    """Return the (m, 3) unit vectors from the sensor to its detections."""
-    return columns.position / np.linalg.norm(columns.position, axis=1, keepdims=True)
+def _swept(columns: Columns, turn_rate: float) -> Floats:
+    """Return the (m, 2) velocities of the detections' places in a frame that turns with the sensor."""
+    return turn_rate * columns.position[:, 1::-1] * [-1.0, 1.0]
 
 
 def candidate_readings(scan: Scan, sensor: Sensor, learns_sign: bool, learns_frame: bool) -> tuple[Reading, ...]:
@@ -74,7 +77,7 @@ def candidate_readings(scan: Scan, sensor: Sensor, learns_sign: bool, learns_fra
     has_velocity = scan.velocity is not None and (
         scan.doppler is None or np.isfinite(np.asarray(scan.velocity, float)).any()
     )
-    frames = ["sensor", *["turning_sensor"] * has_velocity, "ground"]
+    frames = ["sensor", "turning_sensor", "ground"] if has_velocity else ["sensor", "ground"]
     if sensor.velocity_over != "auto":
         frames = [sensor.velocity_over]
     signs = (-1.0, 1.0) if sensor.invert_doppler else (1.0, -1.0)
@@ -91,23 +94,24 @@ def _over_ground(
     """Return the (m,) Doppler and (m, 3) velocities over ground, for a sensor that turns about its z axis."""
     own, doppler, velocity = np.zeros(3) if reading.over == "ground" else own, columns.doppler, columns.velocity
     if doppler is not None:
-        doppler = reading.sign * doppler + _line_of_sight(columns) @ own
-        doppler = np.where(abs(doppler) < MAX_SPEED, doppler, np.nan)
+        doppler = doppler_over_ground(columns.position, doppler, reading.sign, own)
     if velocity is not None:
         velocity = velocity + own
         if reading.over == "turning_sensor":
-            velocity[:, :2] += turn_rate * columns.position[:, 1::-1] * [-1.0, 1.0]
+            velocity[:, :2] += _swept(columns, turn_rate)
         velocity = np.where(abs(velocity) < MAX_SPEED, velocity, np.nan)
     return doppler, velocity
 
 
-def ground_speeds(columns: Columns, reading: Reading, own: Floats, turn_rate: float) -> tuple[Floats, Floats]:
-    """Return the (m, c, 3) directions in the sensor's frame along which it measures, and the (m, c) speeds."""
-    doppler, velocity = _over_ground(columns, reading, own, turn_rate)
-    if velocity is not None and (doppler is None or np.isfinite(velocity).any()):
-        return np.broadcast_to(np.eye(2, 3), (len(columns), 2, 3)), velocity[:, :2]
-    assert doppler is not None
-    return _line_of_sight(columns)[:, None], doppler[:, None]
+def ground_speeds(
+    columns: Columns, readings: Sequence[Reading], own: Floats, turn_rate: float
+) -> tuple[Floats, Floats]:
+    """Return the (m, c, 3) directions in the sensor's frame along which it measures, and (readings, m, c) speeds."""
+    dopplers, velocities = zip(*[_over_ground(columns, reading, own, turn_rate) for reading in readings], strict=True)
+    if velocities[0] is not None and (dopplers[0] is None or np.isfinite(velocities[0]).any()):
+        return np.broadcast_to(np.eye(2, 3), (len(columns), 2, 3)), np.array(velocities)[:, :, :2].copy()
+    outwards = columns.position / np.linalg.norm(columns.position, axis=1, keepdims=True)
+    return outwards[:, None], np.array(dopplers).reshape(len(readings), -1, 1)
 
 
 def to_ground(columns: Columns, sensor: Sensor, reading: Reading | None, own: Floats, turn_rate: float) -> Columns:
@@ -130,21 +134,9 @@ def allow_for_turning(columns: Columns, sensor: Sensor, turn_rate: float) -> Non
     """Widen the noise of velocities in the direction in which they would differ if they included the sensor's turn."""
     if columns.velocity_covariance is None or not turn_rate:
         return
-    noise, difference = columns.velocity_covariance, turn_rate * columns.position[:, 1::-1] * [-1.0, 1.0]
+    noise, difference = columns.velocity_covariance, _swept(columns, turn_rate)
     noise[~(noise[:, 0, 0] > MIN_VARIANCE)] = sensor.velocity_std**2 * np.eye(3)
     noise[:, :2, :2] += DOUBT**2 * difference[:, :, None] * difference[:, None, :]
-
-
-def _doppler_scalars(columns: Columns, sensor: Sensor, own: Floats, speed_std: float, scalars: Floats) -> None:
-    """Write each Doppler into row 0 of `scalars`, as a measurement of u · v along the line of sight u.
-
-    An error in angle mixes in some of the relative velocity across the beam. So the variance is
-    doppler_std² + azimuth_std² (|own across the beam|² + speed_std²), where speed_std is that of objects.
-    """
-    outwards = _line_of_sight(columns)
-    across = (own @ own - (outwards @ own) ** 2).clip(min=0.0) + speed_std**2
-    scalars[:, 0, :3], scalars[:, 0, VALUE] = outwards, columns.doppler
-    scalars[:, 0, VARIANCE] = sensor.doppler_std**2 + angle_stds(sensor)[0] ** 2 * across
 
 
 def _vector_scalars(velocity: Floats, covariance: Floats, std: float, scalars: Floats) -> None:
@@ -168,18 +160,15 @@ def _vector_scalars(velocity: Floats, covariance: Floats, std: float, scalars: F
         scalars[rows] = found
 
 
-def velocity_scalars(
-    columns: Columns, sensor: Sensor, rotation: Floats, own: Floats, speed_std: float, dimensions: int
-) -> tuple[Ints, Floats]:
-    """Return `Detections.kind` and `Detections.scalars` for speeds that `to_ground` has corrected.
+def velocity_scalars(columns: Columns, sensor: Sensor, own: Floats, speed_std: float, dimensions: int) -> Floats:
+    """Return `Detections.scalars` in the sensor's frame for speeds that `to_ground` has corrected. NaN is none.
 
-    `rotation` (3, 3) takes directions to the tracking frame. If a detection has a velocity, its Doppler is not used.
+    If a detection has a velocity, its Doppler is not used.
     """
-    scalars = np.full((len(columns), *SCALARS_SHAPE), np.nan)
-    if columns.doppler is not None:
-        _doppler_scalars(columns, sensor, own, speed_std, scalars)
+    doppler = np.full(len(columns), np.nan) if columns.doppler is None else columns.doppler
+    stds = float(sensor.doppler_std), angle_stds(sensor)[0], float(speed_std)
+    scalars = doppler_scalars(columns.position, doppler, own, *stds)
     if columns.velocity is not None and columns.velocity_covariance is not None:
         velocity = np.where(np.arange(3) < dimensions, columns.velocity, np.nan)
         _vector_scalars(velocity, columns.velocity_covariance, sensor.velocity_std, scalars)
-    scalars[:, :, :3] = scalars[:, :, :3] @ rotation.T
-    return np.isfinite(scalars).all(axis=2).sum(axis=1), np.nan_to_num(scalars)
+    return scalars

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.sensing.spherical import fill_polar_noise
 from vbtrack_ros.models.sensor import SensorModel
 from vbtrack_ros.settings.sensor import Sensor
 
 from .columns import Columns
-from .polar import ANGLE_STD, angle_stds, angles, covariance_along, triad
+from .polar import ANGLE_STD, angle_stds
 
 
 class NoiseSettings(NamedTuple):
@@ -23,9 +23,9 @@ class NoiseSettings(NamedTuple):
     is_box: bool  # Its detections are boxes, in space or in an image.
     is_laser: bool = False  # They are segments of a planar laser's scan.
 
-    def variances(self, sensor: Sensor) -> Floats:
-        """Return (3,): the square of each of those settings, or 0 for none."""
-        return np.array([(getattr(sensor, key) or ANGLE_STD) ** 2 if key else 0.0 for key in self.keys])
+    def variances(self, sensor: Sensor) -> tuple[float, ...]:
+        """Return the square of each of those settings, or 0 for none."""
+        return tuple([float(getattr(sensor, key) or ANGLE_STD) ** 2 if key else 0.0 for key in self.keys])
 
 
 def settings_in_use(scan: Scan, columns: Columns, sensor: Sensor, polar: bool) -> NoiseSettings:
@@ -40,33 +40,21 @@ def settings_in_use(scan: Scan, columns: Columns, sensor: Sensor, polar: bool) -
     if columns.bearing is not None and not np.size(scan.position):
         return NoiseSettings(("", "azimuth_std", ""), True, False)
     is_box = scan.size is not None and scan.beams is None and not polar
-    if scan.covariance is not None and (columns.covariance > 0).any():
+    if scan.covariance is not None and np.count_nonzero(columns.covariance > 0):
         return NoiseSettings(("", "", speeds), polar, is_box)
     along = "range_std" if sensor.range_std else "position_std"
     return NoiseSettings((along, "azimuth_std" if polar else "", speeds), polar, is_box, scan.beams is not None)
 
 
-def default_covariance(position: Floats, sensor: SensorModel, polar: bool) -> Floats:
-    """Return the (m, 3, 3) covariances that the settings give (m, 3) positions, all in the sensor's frame.
-
-    Unless the sensor is `polar`, each is its `position_covariance`. Otherwise noise in range and angles is
-    converted to first order. At range r and elevation e the standard deviations are range_std along the line
-    of sight, and r cos(e) azimuth_std and r elevation_std across it. With no range_std, position_std takes
-    its place, and is also added in quadrature to the other two.
-    """
-    if not polar:
-        return np.broadcast_to(sensor.position_covariance, (len(position), 3, 3))
-    given = sensor.settings
-    azimuth, elevation = angles(position)
-    distance = np.linalg.norm(position, axis=1)
-    across = np.column_stack((distance * np.cos(elevation), distance)) * angle_stds(given)
-    if not given.range_std:
-        across = np.hypot(across, given.position_std)
-    std = np.column_stack((np.full(len(position), given.range_std or given.position_std), across))
-    return covariance_along(triad(azimuth, elevation), std)
-
-
 def fill_missing(columns: Columns, sensor: SensorModel, polar: bool) -> None:
-    """Give `default_covariance` to the detections whose covariance has only zeros and NaNs."""
-    missing = ~np.nan_to_num(columns.covariance).any(axis=(1, 2))
-    columns.covariance[missing] = default_covariance(columns.position[missing], sensor, polar)
+    """Give the settings' noise to the detections whose covariance has only zeros and NaNs.
+
+    It is in range and angles if the sensor is `polar`. With no range_std, position_std then takes its place, and is
+    also added across the line of sight.
+    """
+    given = sensor.settings
+    if polar:
+        along, across = given.range_std or given.position_std, 0.0 if given.range_std else given.position_std
+        fill_polar_noise(columns.position, columns.covariance, float(along), angle_stds(given), float(across))
+    else:
+        columns.covariance[~np.nan_to_num(columns.covariance).any(axis=(1, 2))] = sensor.position_covariance

@@ -19,19 +19,20 @@ from vbtrack_ros.settings.settings import Settings
 from . import clustering, doppler, noise, radar
 from .camera import boxes
 from .camera.pinhole import image_size_of
-from .columns import SAME_FRAME, Columns, columns_of, pose_of
+from .columns import SAME_FRAME, Columns, beams_of, columns_of, pose_of
 from .laser.beams import beam_fov
 from .observation import Observation
 from .orientation import OrientedScan, orient
 from .speed_readings import SpeedReadings
 from .tracking_frame import ObservationBuilder
 
+MAX_VIEWS = 256  # Sensor models that are cached, one for each field of view.
 _DEFAULT_ERRORS = nullcontext()
 
 
 def _needs_numpy(scan: Scan, sensor: Sensor) -> bool:
     """Tell whether any step does arithmetic on the scan in numpy, where a NaN or infinity would raise a warning."""
-    extras = scan.doppler, scan.velocity, scan.bearing, scan.projection, scan.appearance, scan.beams
+    extras = scan.doppler, scan.velocity, scan.bearing, scan.projection, scan.appearance
     for extra in extras:
         if extra is not None:
             return True
@@ -41,7 +42,8 @@ def _needs_numpy(scan: Scan, sensor: Sensor) -> bool:
 def _stated_reading(settings: Settings, name: str) -> tuple[object, ...]:
     """Return what the settings say of how a sensor's speeds are meant."""
     sensor = settings.sensor(name)
-    return sensor.invert_doppler, sensor.velocity_over, is_learnt(settings, f"sensors.{name}.invert_doppler")
+    learnt = NOTHING not in settings.learn, is_learnt(settings, f"sensors.{name}.invert_doppler")
+    return sensor.invert_doppler, sensor.velocity_over, *learnt
 
 
 class Calibrator(Protocol):
@@ -53,8 +55,8 @@ class Calibrator(Protocol):
     def forget_speeds(self, name: str) -> None:
         """Note that a sensor's speeds have been misread until now."""
 
-    def calibrate(self, new: Observation) -> Observation:
-        """Return an observation with what has been learnt of its sensor."""
+    def calibrate(self, new: Observation) -> None:
+        """Revise an observation, in place, by what has been learnt of its sensor."""
 
 
 class Preprocessor:
@@ -69,7 +71,7 @@ class Preprocessor:
         self._settings, self._model, self._faults = settings, model, faults
         self._builder = ObservationBuilder(settings, model, faults)
         self._sensors: dict[str, SensorModel] = {}  # As configured.
-        self._views: dict[str, tuple[object, SensorModel]] = {}  # The latest field of view, and the model for it.
+        self._views: dict[object, SensorModel] = {}  # For recent fields of view.
         self._poses: dict[str, tuple[float, Floats]] = {}  # The latest time and pose.
         self._readings: dict[str, SpeedReadings] = {}
         self._bins = 0  # Of the appearance histograms, once one has come.
@@ -108,11 +110,12 @@ class Preprocessor:
         with np.errstate(all="ignore") if _needs_numpy(scan, sensor.settings) else _DEFAULT_ERRORS:
             columns, pose = self._read(scan, sensor), pose_of(scan)
             in_use = noise.settings_in_use(scan, columns, sensor.settings, self._is_polar(scan, sensor))
-            previous, self._poses[sensor.name] = self._poses.get(sensor.name), (scan.time, pose)
+            time = float(scan.time)
+            previous, self._poses[sensor.name] = self._poses.get(sensor.name), (time, pose)
             own_velocity = doppler.own_velocity(scan, sensor.settings, pose, previous)
             if isinstance(scan, OrientedScan):
                 orient(scan, columns, pose)
-            if scan.beams is not None and columns.box is None and (limits := beam_fov(scan)):
+            if scan.beams is not None and columns.box is None and (limits := beam_fov(beams_of(scan))):
                 sensor = self._with_fov(sensor, limits)
             if self._model.image:
                 boxes.measure_in_image(columns, sensor.settings)
@@ -124,7 +127,7 @@ class Preprocessor:
                     )
                     sensor = self._with_fov(sensor, limits)
                 if scan.doppler is not None or scan.velocity is not None:
-                    turn_rate = doppler.turn_rate_between(scan.time, pose, previous)
+                    turn_rate = doppler.turn_rate_between(time, pose, previous)
                     columns, own_velocity = self._to_ground(scan, columns, sensor, pose, own_velocity, turn_rate)
                 columns = self._group_and_add_noise(scan, columns, sensor)
             calibrate = self.calibrator.calibrate if self.calibrator else None
@@ -190,11 +193,13 @@ class Preprocessor:
     def _with_fov(
         self, sensor: SensorModel, limits: Mapping[str, object], image_size: tuple[float, ...] = ()
     ) -> SensorModel:
-        """Return a sensor's model with the field of view that its scan shows. It seldom changes, so it is cached."""
-        name, view = sensor.name, (limits, image_size)
-        if name not in self._views or self._views[name][0] != view:
-            self._views[name] = view, self._sensor_model(name, sensor.number, *view)
-        return self._views[name][1]
+        """Return a sensor's model with the field of view that its scan shows. A few recur, so they are cached."""
+        key = sensor.name, *limits.items(), image_size
+        if key not in self._views:
+            if len(self._views) >= MAX_VIEWS:
+                self._views.clear()
+            self._views[key] = self._sensor_model(sensor.name, sensor.number, limits, image_size)
+        return self._views[key]
 
     def _is_polar(self, scan: Scan, sensor: SensorModel) -> bool:
         """Tell whether a scan's noise is in range and angle."""
@@ -207,9 +212,10 @@ class Preprocessor:
         distance = given.group_distance or (radar.GROUP_DISTANCE if is_object_list else 0.0)
         # A camera's boxes and a laser's segments are whole objects already.
         if distance and len(columns) and columns.box is None and scan.beams is None:
-            columns, scatter = clustering.group_returns(columns, distance, self._settings.dimensions)
+            returns = columns.position
+            columns, group = clustering.group_returns(columns, distance, self._settings.dimensions)
             noise.fill_missing(columns, sensor, polar)
-            columns.covariance += np.nan_to_num(scatter)
+            columns.covariance += clustering.covariance_of_means(returns, group, columns.position)
         elif polar:  # Otherwise `transform_scan` fills in the same default, and faster.
             noise.fill_missing(columns, sensor, polar)
         return columns

@@ -1,5 +1,7 @@
 """What sets a radar apart: its noise is in range and angle, and it reports one object several times."""
 
+import math
+
 import numpy as np
 
 from vbtrack_ros.data.scan import Scan
@@ -41,6 +43,7 @@ def without_own_echoes(columns: Columns, own: Floats, sensor: Sensor) -> Columns
     """Drop the returns from the radar's own cover, given its velocity. `range_limits` that start at 0 keep them."""
     if columns.doppler is None or sensor.range_limits[:1] == (0.0,):
         return columns
-    reach = min(OWN_ECHO_RANGE + OWN_ECHO_TIME * float(np.linalg.norm(np.nan_to_num(own))), MAX_OWN_ECHO_RANGE)
+    speed = math.hypot(*own.tolist())
+    reach = min(OWN_ECHO_RANGE + OWN_ECHO_TIME * (0.0 if math.isnan(speed) else speed), MAX_OWN_ECHO_RANGE)
     is_own = (np.linalg.norm(columns.position, axis=1) < reach) & (abs(columns.doppler) < OWN_ECHO_DOPPLER)
     return columns.take(~is_own) if is_own.any() else columns

@@ -7,44 +7,26 @@ import numpy as np
 
 from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.kernels.core.arrays import SCALARS_SHAPE, Detections, Floats, Ints, Model
+from vbtrack_ros.kernels.core.arrays import Detections, Floats, Ints, Model
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, UNSIGNED, YAW
 from vbtrack_ros.kernels.sensing import occlusion
+from vbtrack_ros.kernels.sensing.beams import depth_buffer_of_beams
 from vbtrack_ros.kernels.sensing.clutter_speeds import log_speed_density
 from vbtrack_ros.kernels.sensing.frame_transform import Placed, Raw, transform_scan
+from vbtrack_ros.kernels.sensing.speeds import place_scalars
+from vbtrack_ros.kernels.sensing.spherical import write_bearings
 from vbtrack_ros.models.clutter import map_coordinates
 from vbtrack_ros.models.sensor import SensorModel
 from vbtrack_ros.settings.settings import Settings
 
 from . import doppler, polar, radar
-from .columns import Columns
-from .laser.beams import beam_depth_buffer
+from .columns import Columns, beams_of
 from .noise import NoiseSettings
 from .observation import Observation
 
 MAX_DETECTIONS = 10_000  # In one scan. It bounds the time and memory of an update.
 _NO_WIDTHS = np.empty(0)
-
-
-def _detections(columns: Columns, placed: Placed, sensor: SensorModel, pose: Floats) -> Detections:
-    """Return the transformed detections with their clutter intensity, as yet without velocities or bearings."""
-    rows, located, count = placed.row, placed.located, len(placed.row)
-    log_clutter = sensor.log_clutter - placed.attributes[:, EVIDENCE]
-    if density := sensor.clutter_density:
-        points = map_coordinates(density.fixed_to, placed.position[:located], pose)
-        log_clutter[:located] += np.log(density.ratio(points, sensor.size))
-    return Detections(
-        position=placed.position,
-        covariance=placed.covariance,
-        log_clutter=log_clutter,
-        birth_odds=np.zeros(count),
-        label=columns.label[rows],
-        strip_top=placed.strip_top,
-        kind=np.zeros(count, np.int64),
-        scalars=np.zeros((count, *SCALARS_SHAPE)),
-        appearance=np.empty((count, 0)) if columns.appearance is None else columns.appearance[rows],
-    )
 
 
 class ObservationBuilder:
@@ -67,7 +49,7 @@ class ObservationBuilder:
         pose: Floats,
         own_velocity: Floats,
         noise: NoiseSettings,
-        calibrate: Callable[[Observation], Observation] | None,
+        calibrate: Callable[[Observation], None] | None,
     ) -> Observation:
         """Return the observation of `columns`, which are in the frame with this (3, 4) `pose`.
 
@@ -78,7 +60,7 @@ class ObservationBuilder:
         for column, values in (YAW, columns.yaw), (UNSIGNED, columns.is_unsigned):
             if values is not None:
                 placed.attributes[:, column] = values[placed.row]
-        detections, log_speed, bearings = _detections(columns, placed, sensor, pose), None, None
+        detections, log_speed, bearings = self._detections(columns, placed, sensor, pose), None, None
         if columns.doppler is not None or columns.velocity is not None:
             log_speed = self._add_velocities(detections, columns, placed, sensor, pose, own_velocity)
         if columns.bearing is not None:
@@ -106,17 +88,13 @@ class ObservationBuilder:
             noise_settings=noise,
         )
         if radar.gives_returns(scan, given) and not self._model.image:
-            observation = observation._replace(
-                is_returns=True, doppler_limit=float(given.doppler_limit), own_velocity=pose[:, :3] @ own_velocity
-            )
+            observation.is_returns, observation.doppler_limit = True, float(given.doppler_limit)
+            observation.own_velocity = pose[:, :3] @ own_velocity
         if calibrate:
-            observation = calibrate(observation)
-        if (
-            given.occlusion
-            and (depth_buffer := self._depth_buffer(scan, columns, raw, placed, sensor, pose)) is not None
-        ):
-            observation = observation._replace(depth_buffer=depth_buffer)
-        if located == count:
+            calibrate(observation)
+        if given.occlusion:
+            observation.depth_buffer = self._depth_buffer(scan, columns, raw, placed, sensor, pose)
+        if usable == count <= MAX_DETECTIONS:
             return observation
         keep = np.arange(located)
         return observation.take(keep if bearings is None else np.append(keep, bearings)[:MAX_DETECTIONS])
@@ -126,9 +104,11 @@ class ObservationBuilder:
 
         Of too many positions, those with the best scores are kept, and among equal scores the nearest.
         """
-        arrays = columns.position, columns.covariance, columns.score, columns.heading, columns.size
+        arrays = columns.position, columns.covariance, columns.score, columns.heading, columns.size, columns.label
         raw = Raw._make(map(np.ascontiguousarray, arrays))
-        placed = self._unchecked[transform_scan](self._model.axes, raw, pose, sensor.position_covariance, sensor.scores)
+        placed = self._unchecked[transform_scan](
+            self._model.axes, raw, pose, sensor.position_covariance, sensor.scores, sensor.log_clutter
+        )
         if placed.located <= MAX_DETECTIONS:
             return columns, raw, placed
         self._faults.note(sensor.name, Fault.TOO_MANY_DETECTIONS, placed.located - MAX_DETECTIONS)
@@ -136,13 +116,21 @@ class ObservationBuilder:
         order = np.lexsort((np.linalg.norm(raw.position[rows], axis=1), -placed.attributes[: len(rows), EVIDENCE]))
         return self._transform(columns.take(np.append(rows[order[:MAX_DETECTIONS]], others)), sensor, pose)
 
+    def _detections(self, columns: Columns, placed: Placed, sensor: SensorModel, pose: Floats) -> Detections:
+        """Return the transformed detections with their clutter intensity, as yet without velocities or bearings."""
+        out = placed.detections
+        if density := sensor.clutter_density:
+            points = map_coordinates(density.fixed_to, out.position[: placed.located], pose)
+            out.log_clutter[: placed.located] += np.log(density.ratio(points, sensor.size))
+        return out if columns.appearance is None else out._replace(appearance=columns.appearance[placed.row])
+
     def _add_velocities(
         self, out: Detections, columns: Columns, placed: Placed, sensor: SensorModel, pose: Floats, own: Floats
     ) -> Floats:
         """Write Doppler and velocities into `out` as scalar measurements, and return `Observation.log_speed`."""
         d, speed_std = self._settings.dimensions, self._settings.birth.speed_std
-        kind, scalars = doppler.velocity_scalars(columns, sensor.settings, pose[:, :3], own, speed_std, d)
-        out.kind[:], out.scalars[:] = kind[placed.row], scalars[placed.row]
+        scalars = doppler.velocity_scalars(columns, sensor.settings, own, speed_std, d)
+        out.kind[:], out.scalars[:] = place_scalars(scalars, placed.row, pose)
         log_speed = self._unchecked[log_speed_density](self._model, out)
         log_speed[placed.located :] = 0.0
         return log_speed
@@ -151,14 +139,13 @@ class ObservationBuilder:
         self, out: Detections, columns: Columns, placed: Placed, sensor: SensorModel, pose: Floats
     ) -> Ints:
         """Write into `out` the bearings of the detections that have one and no position, and return their rows."""
-        kind, scalars = polar.bearing_scalars(columns, sensor.settings, pose[:, :3], self._settings.dimensions)
-        kind, scalars = kind[placed.row], scalars[placed.row]
-        rows = (np.isnan(columns.position[placed.row, :2]).all(axis=1) & (kind < 0)).nonzero()[0]
-        out.kind[rows], out.scalars[rows] = kind[rows], scalars[rows]
-        angle_count = -kind[rows]
+        assert columns.bearing is not None
+        std = columns.bearing_std
+        if std is None:
+            std = np.full((len(columns), 2), polar.angle_stds(sensor.settings))
         # A bearing's clutter is spread over angles, and not over an area or a volume.
-        out.log_clutter[rows] += sensor.log_bearing_clutter[angle_count - 1] - sensor.log_clutter
-        return rows
+        log_ratio = sensor.log_bearing_clutter - sensor.log_clutter
+        return self._unchecked[write_bearings](columns.position, columns.bearing, std, placed.row, pose, log_ratio, out)
 
     def _note_faults(self, sensor: SensorModel, placed: Placed, usable: int) -> None:
         """Count what was dropped or replaced, given how many detections have a usable position or bearing."""
@@ -173,12 +160,13 @@ class ObservationBuilder:
     ) -> Floats | None:
         """Return what the scan occludes. None in a volume, in an image of unknown size, or with nothing of any size."""
         if self._model.image and sensor.fov[0, 1] < math.inf:
-            return occlusion.depth_buffer_in_image(sensor.fov, placed.position[: placed.located], placed.attributes)
+            located = placed.detections.position[: placed.located]
+            return self._unchecked[occlusion.depth_buffer_in_image](sensor.fov, located, placed.attributes)
         if self._settings.space != "plane":
             return None
         if scan.beams is not None:
-            return beam_depth_buffer(scan, pose)
+            return depth_buffer_of_beams(beams_of(scan), pose)
         if scan.size is None and columns.width is None:
             return None
         widths = _NO_WIDTHS if columns.width is None else columns.width
-        return occlusion.depth_buffer_of_boxes(raw, widths, placed, pose)
+        return self._unchecked[occlusion.depth_buffer_of_boxes](raw, widths, placed, pose)

@@ -107,7 +107,7 @@ class Variational:
     """Window and iteration limits of the variational trackers, vb and turner."""
 
     window: int = number(12, "scans", 2, 500, "Minimum length of the sliding window.")
-    open_scans: int = number(6, "scans", 1, 50, "vb: the newest scans, whose associations are searched at each step.")
+    open_scans: int = number(6, "scans", 1, 50, "vb: the newest scans, whose associations the search can revise.")
     branches: int = number(16, "", 1, 1000, "vb: most association hypotheses kept for a track over those scans.")
     sweeps: int = number(2, "", 0, 100, "Rounds of variational updates over the window after each scan. 0: none.")
 

@@ -243,11 +243,15 @@ class TrackerCore:
         k, wanted = self._scan_at(time)
         if k < 0:
             return no_tracks(wanted, self._preprocessor.labels)
-        return self._localisation.published(self.method.tracks(k))
+        return self._published(k, 0.0)
 
     def predicted(self, time: float) -> Tracks:
         """Return the tracks of the newest scan, predicted to a later time. There must be a scan."""
-        return self._localisation.published(self.method.tracks(*self._after_newest(time)))
+        return self._published(*self._after_newest(time))
+
+    def _published(self, k: int, ahead: float) -> Tracks:
+        """Return the tracks at `ahead` seconds after scan k, in the tracking frame as that was then."""
+        return self.method.tracks(k, ahead, self._localisation.motion_at(self.method.window.times[k] + ahead))
 
     def predictions(self, time: float | None, horizon: float, is_scan: bool = True) -> Predictions:
         """Return the paths over a horizon of the `tracks` at a time or, unless it `is_scan`, of those `predicted`."""

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from vbtrack_ros.data.scan import altered
 from vbtrack_ros.kernels.core.arrays import Detections, Floats, Model
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
-from vbtrack_ros.kernels.estimation.attributes import YAW
 from vbtrack_ros.kernels.extent import background, boxes, measuring, merging, returns, rolling
 from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.sensing.clutter_speeds import log_speed_density
@@ -29,7 +29,6 @@ MAX_CONTRADICTING = 0.2
 # In the last FREE_SCANS of every HEADING_CYCLE, new objects may move in any direction. So one is found even if its
 # heading is wrong.
 HEADING_CYCLE, FREE_SCANS = 8, 2
-SAME_HEADING = 1e-6  # rad
 
 
 class _Share:
@@ -119,7 +118,8 @@ class ExtendedObjects:
         )
         detections.log_clutter[:] -= out.log_ratio
         return indexed(
-            chosen._replace(
+            altered(
+                chosen,
                 located=len(chosen.row),
                 noise=float(out.covariance.max(initial=0.0)),
                 detections=detections,
@@ -138,9 +138,7 @@ class ExtendedObjects:
             bodies, new.detections, new.attributes, new.located, origin
         )
         detector = self._detectors.get(new.sensor.name) or self._detectors.setdefault(new.sensor.name, _Detector())
-        if not detector.has_headings:  # A detector that gives none sends the identity rotation.
-            turn = new.attributes[:, YAW] - np.arctan2(new.pose[1, 0], new.pose[0, 0])
-            detector.has_headings = bool((abs(np.sin(turn)) > SAME_HEADING).any())
+        detector.has_headings = detector.has_headings or self._unchecked[rolling.has_headings](new.attributes, new.pose)
         if uses_headings and detector.has_headings and new.log_speed is None:
             of_new_objects = detector.scans % HEADING_CYCLE < HEADING_CYCLE - FREE_SCANS
             is_trusted, detector.scans = detector.contradicting.value < MAX_CONTRADICTING, detector.scans + 1
@@ -148,7 +146,7 @@ class ExtendedObjects:
                 model.axes, bodies, body, new.detections, new.attributes, of_new_objects, is_trusted
             )
             detector.contradicting.add(*counts)
-            new = new._replace(log_speed=self._log_speed(model, new.detections))
+            new = altered(new, log_speed=self._log_speed(model, new.detections))
         return indexed(new, self._unchecked) if has_moved else new
 
     def _log_speed(self, model: Model, detections: Detections) -> Floats:

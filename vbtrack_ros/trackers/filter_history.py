@@ -17,6 +17,8 @@ from vbtrack_ros.settings.settings import Settings
 
 from .method import Method
 
+NO_COUNTERS = np.empty(0)
+
 
 class Snapshot(NamedTuple):
     """The state of all tracks after one scan."""
@@ -46,6 +48,14 @@ class Filter(Method):
         return self._unchecked[jipda.predict_priors](
             self.model, before.filtered, before.serial, table.records.serial, dt, k, table.priors
         )
+
+    def _filter(self, priors: Priors, k: int) -> None:
+        """Take a JIPDA step with belief propagation from the `priors` at scan k, and add its result to the history."""
+        window, table = self.window, self.table
+        filtered = self._unchecked[jipda.filter_scan](
+            self.model, window.scans, window.detections, window.all_free(), priors, k, table.associations
+        )
+        self._history.append(Snapshot(table.records.serial, filtered, NO_COUNTERS))
 
     def _counters(self, k: int, columns: int) -> Array:
         """Return a copy of the (N, `columns`) counters before scan k, with zeros for tracks that had not started."""

@@ -12,7 +12,7 @@ import numpy as np
 from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.kernels.association import marginals
-from vbtrack_ros.kernels.association.marginals import EXACT, PROPAGATED, RANKED, TOLERANCE, Solver
+from vbtrack_ros.kernels.association.marginals import EXACT, PROPAGATED, RANKED, Solver
 from vbtrack_ros.kernels.core.arrays import (
     ACTIVE,
     NONE,
@@ -25,23 +25,19 @@ from vbtrack_ros.kernels.core.arrays import (
 )
 from vbtrack_ros.kernels.hypotheses import branching, multiscan_assignment, multiscan_bp
 from vbtrack_ros.kernels.hypotheses.storage import make_hypotheses
-from vbtrack_ros.kernels.hypotheses.weights import MAX_GATED
 from vbtrack_ros.kernels.methods import jipda
-from vbtrack_ros.kernels.methods.jipda import Filtered
+from vbtrack_ros.kernels.methods.jipda import ONE_SCAN, Filtered
 from vbtrack_ros.kernels.posterior import mixture_moments
 from vbtrack_ros.settings.settings import Settings
 
 from . import counting
 from .counting import Counts
-from .filter_history import Filter, Snapshot
+from .filter_history import NO_COUNTERS, Filter, Snapshot
 
-# Hypotheses kept for each track: how many, and their least weight relative to its best one.
-ONE_SCAN = branching.Pruning(MAX_GATED + 1, 1e-9)  # In effect all: each gated detection, and the miss.
-MANY_SCANS = branching.Pruning(16, 1e-3)
+MANY_SCANS = branching.Pruning(16, 1e-3)  # Each track's hypotheses: how many, and their least weight against the best.
 UNLISTED = 0.01  # Weight for the joint choices beyond the m best. It is spread as belief propagation spreads it.
 MIN_SCANS = 6  # The least length of the window.
 MIN_FREE = 0.5  # With counting, a detection starts a track if it is more likely than this to be no other track's.
-_NO_COUNTERS = np.empty(0)
 
 
 class Recipe(NamedTuple):
@@ -91,7 +87,7 @@ class Jpda(Filter):
             del self._history[first:]
             priors = self._priors(first)
             if self._has_fast_path:
-                self._filter(priors, first)
+                self._filter(priors, first)  # It does what the other two do, in one kernel.
             else:
                 self._settle(priors, self._grow(priors, first, min(first + frames, scans)))
         self.summary = self._unchecked[jipda.summarise](self.model, self._history[-1].filtered)
@@ -100,14 +96,6 @@ class Jpda(Filter):
             # provisional may yet get a 1, so hold it at its deletion threshold until then.
             unsettled = (self.table.priors.start > last) * self.table.records.floor
             np.maximum(self.summary.existence, unsettled, out=self.summary.existence)
-
-    def _filter(self, priors: Priors, k: int) -> None:
-        """Filter scan k by single-scan belief propagation. It does `_grow` and `_settle` in two kernel calls."""
-        window, associations = self.window, self.table.associations
-        inputs = self.model, window.scans, window.detections, window.all_free()
-        hypotheses = self._unchecked[branching.grow](*inputs, priors, k + 1, ONE_SCAN, TOLERANCE, associations.p_detect)
-        filtered = self._unchecked[jipda.merge_scan](self.model, hypotheses, priors.start, k, associations)
-        self._history.append(Snapshot(self.table.records.serial, filtered, _NO_COUNTERS))
 
     def _grow(self, priors: Priors, first: int, end: int) -> list[Level]:
         """Grow each track's hypothesis tree through scans `first` to `end` - 1, and return its levels."""
@@ -176,7 +164,7 @@ class Jpda(Filter):
     def _count(self, level: Level, filtered: Filtered) -> Floats:
         """Apply the counting rule to a level, which overwrites `filtered.meta`, and return `Snapshot.counters`."""
         if not self._rule:
-            return _NO_COUNTERS
+            return NO_COUNTERS
         table, k = self.table, level.k
         born = (table.priors.start == k) & (table.priors.first_detection != NONE)
         born[born] = level.marginals.free[table.priors.first_detection[born]] > MIN_FREE

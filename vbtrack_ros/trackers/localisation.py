@@ -12,13 +12,12 @@ from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan, altered
-from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.extent.bodies import Bodies
+from vbtrack_ros.kernels.sensing.pose_fit import log_fit
 from vbtrack_ros.sensors.columns import checked, columns_of, pose_of
 from vbtrack_ros.sensors.laser.raw_scan import RawScan
 from vbtrack_ros.sensors.observation import Observation
@@ -30,8 +29,6 @@ MAX_SHIFT, MAX_TURN = (0.1, 4.0), (0.005, 1.0)  # m and m/s²; rad and rad/s².
 MAX_STEP = 2.0  # s. No jump is looked for across a longer gap.
 # The detections must favour a jump by this much, and by so much for each body.
 JUMP_LOG_ODDS, LOG_ODDS_PER_BODY = 3.0, 0.5
-FIT_VARIANCE = 0.1**2  # m², of a detection about its body, in addition to the track's own.
-UNSEEN = 0.02  # The likelihood of a body with no detection near it, relative to one with a detection on it.
 VELOCITY_SPAN = 0.15  # s. So long after a jump, a sensor's velocity may have been derived across it.
 _SAME = np.eye(4)
 
@@ -47,29 +44,40 @@ def _points(scan: Scan) -> Floats:
 
 
 def _log_fit(bodies: Bodies, points: Floats, pose: Floats) -> float:
-    """Return the log likelihood, up to a constant, that each body has a detection among points seen from this pose."""
-    distance = KDTree(points @ pose[:2, :3].T + pose[:2, 3]).query(bodies.mean[:, :2])[0]
-    variance = FIT_VARIANCE + (bodies.covariance[:, 0, 0] + bodies.covariance[:, 1, 1]) / 2
-    return float(bodies.existence @ np.log(UNSEEN + np.exp(-(distance**2) / variance / 2)))
+    """Return `log_fit` for (m, 3) points that were seen from this pose."""
+    return log_fit(bodies.existence, bodies.mean, bodies.covariance, points @ pose[:2, :3].T + pose[:2, 3])
 
 
 def _undone(motion: Floats, pose: Floats) -> Floats:
-    """Return a (3, 4) pose as it was before a (4, 4) motion."""
-    return np.asarray(np.linalg.solve(motion, np.vstack((pose, _SAME[3])))[:3], np.float64)
+    """Return a (3, 4) pose as it was before a (4, 4) rigid motion."""
+    shifted = pose.copy()
+    shifted[:, 3] -= motion[:3, 3]
+    return np.asarray(motion[:3, :3].T.dot(shifted))
 
 
-def moved(tracks: Tracks, motion: Floats) -> Tracks:
-    """Return tracks after a (4, 4) rigid motion."""
-    rotation = motion[:3, :3]
-    both = np.kron(np.eye(2), rotation)
-    covariance = both @ tracks.covariance @ both.T
-    return dataclasses.replace(
-        tracks,
-        position=tracks.position @ rotation.T + motion[:3, 3],
-        velocity=tracks.velocity @ rotation.T,
-        covariance=(covariance + covariance.transpose(0, 2, 1)) / 2,
-        heading=(tracks.heading + math.atan2(rotation[1, 0], rotation[0, 0]) + math.pi) % math.tau - math.pi,
-    )
+def _square(pose: Floats) -> Floats:
+    """Return a (3, 4) pose as (4, 4)."""
+    return np.concatenate((pose, _SAME[3:]))
+
+
+def _possible_jump(path: SensorPath, time: float, place: complex, ahead: complex) -> Floats | None:
+    """Return the motion from a sensor's predicted pose to this one, if it is more than a robot could have made."""
+    dt = time - path.time
+    if not (path.has_velocity and 0.0 < dt <= MAX_STEP):
+        return None
+    expected, expected_ahead = path.predicted(time)
+    shift, turn = place - expected, cmath.phase(ahead / expected_ahead)
+    if abs(shift) <= MAX_SHIFT[0] + MAX_SHIFT[1] * dt**2 and abs(turn) <= MAX_TURN[0] + MAX_TURN[1] * dt**2:
+        return None
+    return turn_and_shift(turn, expected, shift)
+
+
+def _fits_better(scan: Scan, pose: Floats, jump: Floats, bodies: Bodies) -> bool:
+    """Tell whether a scan's detections fit the bodies clearly better with a jump taken out of its pose."""
+    if not (len(bodies.id) and len(points := _points(scan))):
+        return False
+    log_odds = _log_fit(bodies, points, _undone(jump, pose)) - _log_fit(bodies, points, pose)
+    return bool(log_odds > max(JUMP_LOG_ODDS, LOG_ODDS_PER_BODY * bodies.existence.sum()))
 
 
 class _Steps:
@@ -121,39 +129,42 @@ class Localisation:
         if odometry is not None and self._is_enabled:
             self._note_odometry(time, odometry)
         pose = given if self._is_same() else _undone(self._at(time), given)
-        if self._is_enabled and (jump := self._jump(scan, pose, path, bodies)) is not None:
+        place, ahead = place_and_direction(pose)
+        jump = _possible_jump(path, time, place, ahead) if self._is_enabled else None
+        if jump is not None and _fits_better(scan, pose, jump, bodies(time)):
             self._note_jump(time, jump)
             pose = _undone(jump, pose)
-        path.add(time, *place_and_direction(pose))
+            place, ahead = place_and_direction(pose)
+        path.add(time, place, ahead)
         if pose is given:
             return scan
         velocity = None if scan.sensor_velocity is None else checked("sensor_velocity", scan.sensor_velocity, (3,))
         if velocity is not None and velocity.any():
             is_sound = abs(time - self._jumps.times[-1]) > VELOCITY_SPAN
             velocity = velocity @ self._at(time)[:3, :3] if is_sound else None
-        return altered(scan, sensor_pose=np.vstack((pose, _SAME[3])), sensor_velocity=velocity)
+        return altered(scan, sensor_pose=_square(pose), sensor_velocity=velocity)
 
-    def published(self, tracks: Tracks) -> Tracks:
-        """Return tracks of the smooth frame in the tracking frame, as that was at their time."""
-        return tracks if self._is_same() else moved(tracks, self._at(tracks.time))
+    def motion_at(self, time: float) -> Floats | None:
+        """Return the (4, 4) motion from the smooth frame to the tracking frame at a time, or None if they are one."""
+        return None if self._is_same() else self._at(time)
 
     def published_paths(self, paths: Predictions) -> Predictions:
-        """Return predictions of the smooth frame in the tracking frame, as `published` does their tracks."""
-        if self._is_same():
+        """Return predictions of the smooth frame in the tracking frame, as that was at their time."""
+        if (motion := self.motion_at(paths.time)) is None:
             return paths
-        rotation, shift = np.split(self._at(paths.time)[:3], [3], axis=1)
+        rotation, shift = np.split(motion[:3], [3], axis=1)
         position, covariance = paths.position @ rotation.T + shift.T, rotation @ paths.covariance @ rotation.T
         return dataclasses.replace(paths, position=position, covariance=covariance)
 
     def unsmoothed(self, seen: Observation) -> Observation:
         """Return a scan of the smooth frame with its pose, positions and directions in the tracking frame."""
-        if self._is_same():
+        if (motion := self.motion_at(seen.time)) is None:
             return seen
-        motion, d = self._at(seen.time), seen.detections.position.shape[1]
+        d = seen.detections.position.shape[1]
         position, scalars = seen.detections.position @ motion[:d, :d].T + motion[:d, 3], seen.detections.scalars.copy()
         scalars[:, :, :3] = scalars[:, :, :3] @ motion[:3, :3].T
         detections = seen.detections._replace(position=position, scalars=scalars)
-        return seen._replace(pose=motion[:3] @ np.vstack((seen.pose, _SAME[3])), detections=detections)
+        return altered(seen, pose=motion[:3] @ _square(seen.pose), detections=detections)
 
     def forget_before(self, time: float) -> None:
         """Drop what no scan or output from this time on can need."""
@@ -164,7 +175,7 @@ class Localisation:
         return self._corrections.values[-1] is _SAME and self._jumps.values[-1] is _SAME
 
     def _at(self, time: float) -> Floats:
-        return self._corrections.at(time) @ self._jumps.at(time)
+        return np.asarray(self._corrections.at(time).dot(self._jumps.at(time)))
 
     def _note_odometry(self, time: float, odometry: Floats) -> None:
         if self._first_odometry is None:
@@ -178,18 +189,3 @@ class Localisation:
             self._jumps.times[bisect_right(self._jumps.times, time)] = time
         else:
             self._jumps.set(time, self._jumps.at(time) @ jump)
-
-    def _jump(self, scan: Scan, pose: Floats, path: SensorPath, bodies: Callable[[float], Bodies]) -> Floats | None:
-        """Return the motion from a sensor's predicted pose to this one, if the detections fit the former better."""
-        dt = scan.time - path.time
-        if not (path.has_velocity and 0.0 < dt <= MAX_STEP):
-            return None
-        (place, ahead), (expected, expected_ahead) = place_and_direction(pose), path.predicted(scan.time)
-        shift, turn = place - expected, cmath.phase(ahead / expected_ahead)
-        if abs(shift) <= MAX_SHIFT[0] + MAX_SHIFT[1] * dt**2 and abs(turn) <= MAX_TURN[0] + MAX_TURN[1] * dt**2:
-            return None
-        jump, points, tracked = turn_and_shift(turn, expected, shift), _points(scan), bodies(scan.time)
-        if not (len(points) and len(tracked.id)):
-            return None
-        log_odds = _log_fit(tracked, points, _undone(jump, pose)) - _log_fit(tracked, points, pose)
-        return jump if log_odds > max(JUMP_LOG_ODDS, LOG_ODDS_PER_BODY * tracked.existence.sum()) else None

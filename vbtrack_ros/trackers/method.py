@@ -10,13 +10,14 @@ from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.tracks import Tracks, tracks_of
 from vbtrack_ros.kernels.association import feature_likelihood
-from vbtrack_ros.kernels.core.arrays import GATE_OVERFLOW, Associations, Floats, Ints, Model, Scans, Summary
+from vbtrack_ros.kernels.core.arrays import GATE_OVERFLOW, Floats, Ints, Summary
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
-from vbtrack_ros.kernels.estimation.attributes import AttributeModel
-from vbtrack_ros.kernels.extent.bodies import Bodies, predict_bodies
+from vbtrack_ros.kernels.extent import bodies
+from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.learning.settle import Tracked
 from vbtrack_ros.kernels.management import initiation_deletion, track_ids
-from vbtrack_ros.kernels.posterior import camera_motion, mixture_moments, report
+from vbtrack_ros.kernels.posterior import camera_motion, candidates, mixture_moments, report
+from vbtrack_ros.kernels.posterior.candidates import Candidates
 from vbtrack_ros.kernels.posterior.mixture_moments import Estimates
 from vbtrack_ros.kernels.posterior.prediction import predict_published
 from vbtrack_ros.models.output import report_policy
@@ -32,6 +33,7 @@ MAX_SCANS = 1000  # In the window, whatever lag and lateness ask for.
 MAX_TRACKS = 20_000  # Carried from one scan to the next, tentative ones included.
 CERTAIN = 0.99  # An existence that clutter hardly ever gives a track.
 MIN_CAMERA_STEP = 1e-4  # s. Camera motion is estimated only from scans that are later than the newest by more.
+_UNMOVED = np.empty((0, 4))
 
 
 class Method(ABC):
@@ -74,7 +76,9 @@ class Method(ABC):
         self._attribute_model = attribute_model(settings)
         self._policy = report_policy(settings, self._labels)
         self._unchecked = unchecked_calls(self.model, self._attribute_model, self._policy)
-        self._bodies: tuple[float, Bodies] | None = None  # The latest, with their time, until the next update.
+        # The latest results, with the times that they are for, until the next update.
+        self._gathered: tuple[tuple[int, float], Candidates] | None = None
+        self._bodies: tuple[float, Bodies] | None = None
 
     def limit_published_std(self, default: float) -> None:
         """Publish no track whose position is less certain than this, unless the settings have their own limit."""
@@ -95,12 +99,13 @@ class Method(ABC):
 
     def update(self, new: Observation) -> int:
         """Run one cycle for a new scan, whose time must have passed `accepts`. Return its index in the window."""
-        window, table, times, self._bodies = self.window, self.table, self.window.times, None
+        window, table, times = self.window, self.table, self.window.times
         if self._camera_motion is not None and times and (dt := new.time - times[-1]) > MIN_CAMERA_STEP:
-            before = self._estimate(self._with_id, len(times) - 1)
+            before = self._candidates(len(times) - 1).estimates
             self._unchecked[camera_motion.estimate_camera_motion](
                 self._camera_motion, dt, before, new.detections.position, new.detections.covariance
             )
+        self._gathered = self._bodies = None
         dropped = self._expired(new.time)
         keep = self._delete_and_advance(dropped)
         k = window.slide(self._unchecked, self.model, dropped, new, self._camera_motion)
@@ -109,7 +114,8 @@ class Method(ABC):
             self.reporter.add(k, new)
         self._associate(k)
         # In mere clutter only the wide gates of tentative tracks overflow, which costs no object anything.
-        if (left_out := window.scans.traits[k, GATE_OVERFLOW]) and self.summary.existence.max(initial=0.0) > CERTAIN:
+        left_out = int(window.scans.traits.item(k, GATE_OVERFLOW))
+        if left_out and self.summary.existence.max(initial=0.0) > CERTAIN:
             self.faults.note(new.sensor.name, Fault.FULL_GATE, left_out)
         least, records = min(initiation_deletion.MIN_ID_PROBABILITY, self.settings.output.min_existence), table.records
         self._with_id, self.next_id = self._unchecked[track_ids.assign_ids](
@@ -138,9 +144,12 @@ class Method(ABC):
         """Return each track's probability of being or having been an object, for the reporter."""
         return self.summary.real
 
-    def tracks(self, k: int, ahead: float = 0.0) -> Tracks:
-        """Return the tracks to publish for scan k, or for `ahead` seconds after it, given all scans so far."""
-        ids, labels, table, spread = self._report(k, ahead)[1]
+    def tracks(self, k: int, ahead: float = 0.0, motion: Floats | None = None) -> Tracks:
+        """Return the tracks to publish for scan k, or for `ahead` seconds after it, given all scans so far.
+
+        `motion` is a (4, 4) rigid motion to apply to them.
+        """
+        ids, labels, table, spread, _ = self._report(k, ahead, _UNMOVED if motion is None else motion)
         self.has_front = table[:, report.HAS_FRONT]
         return tracks_of(self.window.times[k] + ahead, self._labels, ids, labels, table, spread)
 
@@ -149,42 +158,55 @@ class Method(ABC):
 
         `growth` is that of `predict_published`.
         """
-        estimates, (ids, labels, table, spread) = self._report(k, ahead)
-        rows = table[:, report.ROW].astype(np.int64)
+        ids, labels, table, spread, states = self._report(k, ahead, _UNMOVED)
         paths = self._unchecked[predict_published](
-            self.model, estimates, rows, labels, table, spread, float(times[1]), len(times), growth
+            self.model, states, labels, table, spread, float(times[1]), len(times), growth
         )
         return Predictions(self.window.times[k] + ahead, ids, times, *paths)
 
-    def _report(self, k: int, ahead: float) -> tuple[Estimates, tuple[Ints, Ints, Floats, Floats]]:
-        """Return the estimates as `report` leaves them, and its result."""
-        rows = self._with_id
-        estimates = self._estimate(rows, k)
-        if ahead:
-            mixture_moments.extrapolate(self.model, ahead, self.table.priors.label[rows], estimates)
-        return estimates, self._unchecked[report.report](*self._report_arguments(), estimates, k, ahead)
+    def _report(self, k: int, ahead: float, motion: Floats) -> tuple[Ints, Ints, Floats, Floats, Estimates]:
+        found = self._candidates(k, ahead)
+        return self._unchecked[report.report](self.model, self._policy, self.window.scans, found, k, ahead, motion)
 
     def bodies(self, time: float) -> Bodies:
         """Return the probable objects with their attributes, predicted to the time of a scan that is about to come."""
-        if self._bodies and self._bodies[0] == time:
-            return self._bodies[1]
-        rows, newest = self._with_id, len(self.window) - 1
-        estimates = self._estimate(rows, newest) if len(rows) else mixture_moments.make_estimates(self.model, 0)
-        dt = time - self.window.times[newest] if len(rows) else 0.0
-        self._bodies = time, self._unchecked[predict_bodies](*self._report_arguments(), estimates, float(dt))
+        if not (self._bodies and self._bodies[0] == time):
+            times = self.window.times
+            found = self._candidates(len(times) - 1) if times else candidates.no_candidates(self.model)
+            newest = times[-1] if times else time
+            models = self.model, self._attribute_model, self._policy
+            self._bodies = time, self._unchecked[bodies.predict_bodies](*models, found, newest, float(time - newest))
         return self._bodies[1]
 
-    def _report_arguments(
-        self,
-    ) -> tuple[Model, AttributeModel, report.Policy, Scans, Floats, Ints, Associations, Floats, Ints, Ints]:
-        """Return the arguments with which `report` and `predict_bodies` both begin, for the tracks with an id."""
+    def _candidates(self, k: int, ahead: float = 0.0) -> Candidates:
+        """Return the probable objects at `ahead` seconds after scan k. The result must not be changed."""
+        if self._gathered and self._gathered[0] == (k, ahead):
+            return self._gathered[1]
         rows, window, table = self._with_id, self.window, self.table
-        recent = window.scans, window.attributes, window.detections.label, table.associations, table.records.attributes
-        return self.model, self._attribute_model, self._policy, *recent, rows, table.records.id[rows]
+        estimates = self._estimate(rows, k)
+        if ahead:
+            mixture_moments.extrapolate(self.model, ahead, table.priors.label[rows], estimates)
+        found = self._unchecked[candidates.gather](
+            self.model,
+            self._attribute_model,
+            window.scans,
+            window.attributes,
+            window.detections.label,
+            table.associations,
+            table.records.attributes,
+            table.records.id,
+            rows,
+            estimates,
+            k,
+            ahead,
+            min(self._policy.min_existence, bodies.MIN_EXISTENCE),
+        )
+        self._gathered = (k, ahead), found
+        return found
 
     def end(self, ids: Ints) -> None:
         """Have the next update delete the tracks with these ids, as if they had never been objects."""
-        ended = np.isin(self.table.records.id, ids)
+        ended = (self.table.records.id[:, None] == ids).any(axis=1)
         self.summary.real[ended] = self.summary.existence[ended] = 0.0
 
     def _expired(self, coming: float) -> int:

@@ -14,12 +14,12 @@ from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.learning import innovations, pairing, registration
 from vbtrack_ros.kernels.learning.pairing import AHEAD, DELAY, ERRORS, LEFT, YAW, Pairs, Viewpoint
-from vbtrack_ros.kernels.learning.registration import WEIGHT
 from vbtrack_ros.kernels.learning.statistics import ALONG, VELOCITY
 from vbtrack_ros.kernels.sensing import corrections
 from vbtrack_ros.learning.consistency import Consistency
 from vbtrack_ros.learning.learner import Learner
 from vbtrack_ros.learning.registration import PRIOR_VARIANCE, SensorRegistration
+from vbtrack_ros.sensors.by_track import ByTrack
 from vbtrack_ros.sensors.observation import Observation, indexed
 from vbtrack_ros.sensors.sensor_path import SensorPath, turn_and_shift
 from vbtrack_ros.settings.scope import NOTHING
@@ -30,22 +30,11 @@ from .method import Method
 HIDDEN_SHARE = 0.5
 MAX_SHARE = 1.0
 LEAST_FACTOR = 0.3  # On the filter's covariance. Objects that have been calm so far may yet manoeuvre.
-# A lone sensor's innovations are counted in its first scans, and then in BURST of every CYCLE, which saves time.
-FIRST_SCANS, BURST, CYCLE = 200, 8, 64
+# A lone sensor's innovations are counted in its first scans, or until there are enough. Then they are counted in BURST
+# of every CYCLE scans, which saves time.
+FIRST_SCANS, ENOUGH_INNOVATIONS, BURST, CYCLE = 200, 800, 8, 64
 RADAR_DEPTH = 0.4  # m. A radar that sees the parts of bodies may misjudge how far away even a small one is by this.
 _EXACT = np.zeros(ERRORS)
-
-
-class _ByTrack:
-    """A table with a row for each of the present tracks, in which a new track's row is NaN."""
-
-    def __init__(self, columns: int) -> None:
-        self._ids, self._rows = np.empty(0, np.int64), np.empty((0, columns))
-
-    def rows(self, bodies: Bodies) -> Floats:
-        """Return the rows of these bodies, to be changed in place, and drop all others."""
-        self._ids, self._rows = bodies.id, unchecked_calls()[pairing.rows_by_id](self._ids, self._rows, bodies.id)
-        return self._rows
 
 
 @dataclass
@@ -58,8 +47,8 @@ class _Sensor:
     rereadings: int = 0  # Its `SensorLearner`'s, as of its latest scan.
     has_positions: bool = False
     radar_depth: float = math.nan  # See `Viewpoint`.
-    innovations: _ByTrack = field(default_factory=lambda: _ByTrack(2))
-    kept: _ByTrack = field(default_factory=lambda: _ByTrack(2 * registration.AXIS_COLUMNS))
+    innovations: ByTrack = field(default_factory=lambda: ByTrack(2))
+    kept: ByTrack = field(default_factory=lambda: ByTrack(2 * registration.AXIS_COLUMNS))
 
 
 class SensorErrors:
@@ -69,7 +58,7 @@ class SensorErrors:
         self._learner, self._unchecked = learner, unchecked_calls(learner.model)
         self._sensors: dict[str, _Sensor] = {}
         self._reference: str | None = None
-        self._of_reference, self._reference_time = _ByTrack(registration.REFERENCE_COLUMNS), math.nan
+        self._of_reference, self._reference_time = ByTrack(registration.REFERENCE_COLUMNS), math.nan
 
     def retune(self) -> None:
         """Go on with the learner's new settings. The innovations under the old ones no longer count."""
@@ -92,7 +81,7 @@ class SensorErrors:
     def true_time(self, new: Observation) -> float:
         """Return the time at which a scan was really made."""
         sensor = self._sensors.get(new.sensor.name)
-        return new.time - float(sensor.registration.mean[DELAY]) if sensor else new.time
+        return new.time - sensor.registration.mean.item(DELAY) if sensor else new.time
 
     def correct(self, new: Observation, method: Method, path: SensorPath) -> Observation:
         """Compare a scan of bodies with the tracks. Return it with its persistent errors, and as at its stamp."""
@@ -109,13 +98,15 @@ class SensorErrors:
         found, detections = sensor.registration, new.detections
         sensor.radar_depth = RADAR_DEPTH * new.is_of_bodies if new.is_returns else math.nan
         reference = sensor if self._reference is None else self._sensors[self._reference]
-        depth = float(np.fmax(sensor.radar_depth, reference.radar_depth))
-        view = Viewpoint(new.pose[:, 3].copy(), path.ahead, path.velocity, path.turn_rate, depth)
         factor, share = self._variances(new, sensor)
         usual = float(new.sensor.settings.position_std**2) if self._learner.sensors[name].persistent_share else 0.0
         call[corrections.write_persistent_errors](detections, new.located, factor, share, usual, new.attributes)
-        if len(self._sensors) == 1 and sensor.scans > FIRST_SCANS and sensor.scans % CYCLE >= BURST:
+        is_known = sensor.scans > FIRST_SCANS or sensor.consistency.count > ENOUGH_INNOVATIONS
+        if len(self._sensors) == 1 and is_known and sensor.scans % CYCLE >= BURST:
             return new
+        depths = [each.radar_depth for each in (sensor, reference) if not math.isnan(each.radar_depth)]
+        depth = max(depths, default=math.nan)
+        view = Viewpoint(new.pose[:, 3].copy(), path.ahead, path.velocity, path.turn_rate, depth)
         bodies = method.bodies(self.true_time(new))
         pairs = self._pair(new, bodies, np.ones(len(bodies.id), bool), view, _EXACT)
         previous, sums = sensor.innovations.rows(bodies), sensor.consistency.sums
@@ -131,7 +122,7 @@ class SensorErrors:
             detections, new.located, view.origin, view.ahead, left, new.attributes
         )
         call[corrections.move_on](detections, pairs.body, bodies.mean, float(errors[DELAY]))
-        return indexed(new._replace(noise=new.noise + added), call)
+        return indexed(altered(new, noise=new.noise + added), call)
 
     def _pair(self, new: Observation, bodies: Bodies, eligible: Flags, view: Viewpoint, slack: Floats) -> Pairs:
         return self._unchecked[pairing.pair](bodies, eligible, new.detections, new.located, new.noise, view, slack)
@@ -170,7 +161,7 @@ class SensorErrors:
         names = [name for name in names if settings.registration.reference in ("", name)]
         is_on = settings.registration.enabled and NOTHING not in settings.learn
         if (chosen := min(names, key=rank) if names and is_on else None) != self._reference:
-            self._reference, self._of_reference = chosen, _ByTrack(registration.REFERENCE_COLUMNS)
+            self._reference, self._of_reference = chosen, ByTrack(registration.REFERENCE_COLUMNS)
             for sensor in self._sensors.values():
                 sensor.registration, sensor.kept = SensorRegistration(), _Sensor().kept
 
@@ -184,9 +175,9 @@ class SensorErrors:
         if keys[ALONG] and not (known.estimates_noise or keys[VELOCITY] or new.is_returns):
             shown = sensor.consistency.shown_share()
         others = self._sensors.values() if new.sensor.name == self._reference else (sensor,)
-        compared = [o.registration for o in others if o.has_positions and o.registration.evidence.sums[WEIGHT]]
         assumed = max(known.persistent_share, HIDDEN_SHARE * (1.0 - shown))
-        share = max((found.revised_share(assumed) for found in compared), default=assumed)
+        compared = [other.registration for other in others if other.has_positions and other.registration.has_residuals]
+        share = max([found.revised_share(assumed) for found in compared], default=assumed)
         return max(shown, LEAST_FACTOR), min(share, MAX_SHARE)
 
     def registration_of(self, name: str) -> SensorRegistration:

@@ -1,21 +1,25 @@
 """The public tracker: `TrackerCore` behind a lock and a check of what the caller passes."""
 
 import copy
+import logging
 import math
 import threading
 from collections.abc import Callable, Hashable, Sized
 from typing import Any, TypeVar
 
 from vbtrack_ros.data.predictions import Predictions
-from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.data.scan import Scan, SensorKinds
 from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.settings.schema import validated
 from vbtrack_ros.settings.settings import Settings
 
 from .core import TrackerCore
+from .warm_up import warm_up
 
 Result = TypeVar("Result")
+
+_log = logging.getLogger("vbtrack_ros")
 
 
 def _check_scalars(scan: Scan) -> None:
@@ -37,6 +41,9 @@ class Tracker:
     Threads may share a tracker: its methods run one at a time. It keeps a checked copy of its settings, so later
     changes to their dictionaries do not reach it.
 
+    Making one loads the kernels that every sensor needs. If they must be compiled, the logger `vbtrack_ros` tells the
+    progress. Those of radars and of registration are loaded when a scan first needs them.
+
     Raises:
         InputError: A setting has the wrong type, or is out of range.
     """
@@ -44,7 +51,9 @@ class Tracker:
     def __init__(self, settings: Settings | None = None) -> None:
         if not isinstance(settings, Settings | None):
             raise TypeError(f"Tracker takes the result of load_settings, not a {type(settings).__name__}")
-        self.__setstate__(TrackerCore(validated(settings or Settings())))
+        settings = validated(settings or Settings())
+        warm_up(settings, _log.warning, SensorKinds())
+        self.__setstate__(TrackerCore(settings))
 
     def __getstate__(self) -> TrackerCore:
         """Return what a copy needs. A lock cannot be copied, so the copy gets its own, and shares no state."""

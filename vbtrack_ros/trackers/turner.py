@@ -4,19 +4,14 @@ The paper does not say how a new scan is first associated or how tracks start. H
 does both: its marginals initialise q(A) of the new scan, and it filters the tentative tracks.
 """
 
-import numpy as np
-
 from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.data.faults import Faults
-from vbtrack_ros.kernels.association.marginals import TOLERANCE
 from vbtrack_ros.kernels.core.arrays import Ints, Priors
-from vbtrack_ros.kernels.hypotheses import branching
 from vbtrack_ros.kernels.methods import jipda, vb_online, vb_updates
 from vbtrack_ros.kernels.posterior.mixture_moments import Estimates
 from vbtrack_ros.settings.settings import Settings
 
-from .filter_history import Filter, Snapshot
-from .jpda import ONE_SCAN
+from .filter_history import Filter
 from .variational import SWEEP_TOLERANCE, VariationalWindow
 
 # Sweeps leave q(A) of this many newest scans as initialised. With no later scan to narrow q(x) there,
@@ -43,17 +38,9 @@ class Turner(Filter, VariationalWindow):
         confirmed[table.priors.start > k] = False  # A late scan may hold an earlier detection of the same object.
         del self._history[k:]
         for scan in range(k, len(self.window)):
-            self._initialise(scan)
+            self._filter(self._priors(scan), scan)
         self.summary = self._unchecked[jipda.summarise](self.model, self._history[-1].filtered)
         self.sweep(self._unchecked[vb_online.confirm_tracks](table.priors, confirmed, self.summary.real))
-
-    def _initialise(self, k: int) -> None:
-        """Associate scan k by the predictive likelihood, and store each track's moment-matched update."""
-        window, associations, priors = self.window, self.table.associations, self._priors(k)
-        scene = self.model, window.scans, window.detections, window.all_free()
-        updates = self._unchecked[branching.grow](*scene, priors, k + 1, ONE_SCAN, TOLERANCE, associations.p_detect)
-        filtered = self._unchecked[jipda.merge_scan](self.model, updates, priors.start, k, associations)
-        self._history.append(Snapshot(self.table.records.serial, filtered, np.empty(0)))
 
     def sweep(self, confirmed_tracks: Ints) -> None:
         """Run `vb.sweeps` rounds of the paper's updates."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.data.faults import Faults
-from vbtrack_ros.kernels.core.arrays import Associations, Detections, Ints, Model, Priors, Scans
+from vbtrack_ros.kernels.core.arrays import OPENING_SCANS, Associations, Detections, Ints, Model, Priors, Scans
 from vbtrack_ros.kernels.hypotheses import branching
 from vbtrack_ros.kernels.hypotheses.storage import make_hypotheses
 from vbtrack_ros.kernels.methods import vb_search, vb_smoothing, vb_updates
@@ -21,6 +21,9 @@ from .method import Method
 PRUNING_THRESHOLD = 2e-3
 # Convergence thresholds of belief propagation. The search's is loose, as its multi-scan step revises the result.
 SEARCH_TOLERANCE, SWEEP_TOLERANCE = 2e-2, 1e-4
+# The hypotheses are grown anew from the frontier after so many scans. In between they only grow by each new scan.
+# `advance_past` needs their meta-state after each scan that leaves the window meanwhile.
+REGROWTH_INTERVAL = OPENING_SCANS
 AMBIGUITY = 0.02  # An association probability within this of 0 or 1 is treated as decided, which saves work.
 
 
@@ -46,18 +49,29 @@ class Variational(VariationalWindow):
         self._limits = vb_search.SearchLimits(
             branching.Pruning(settings.vb.branches, PRUNING_THRESHOLD), SEARCH_TOLERANCE, AMBIGUITY
         )
-        self._hypotheses = make_hypotheses(self.model, 0, 0, 0)
-        self._opened = np.empty(0, np.int64)  # (N,) The scan at which each track's hypotheses start.
+        none = np.empty(0, np.int64)
+        empty = make_hypotheses(self.model, 0, 0, 0)
+        self._search = vb_search.Search(none, none, empty, empty.null, empty.meta)
+        self._dropped = 0  # Scans that have left the window since the last search.
+        self._age = REGROWTH_INTERVAL  # Scans by which the window has moved on since the hypotheses were grown anew.
 
     @property
     def _frontier(self) -> int:
-        """The oldest scan that the search associates. It is negative while the window is shorter than the search."""
+        """The scan from which hypotheses are grown anew. It is negative while the window is shorter than the search."""
         return len(self.window) - self.settings.vb.open_scans
 
     def _associate(self, k: int) -> None:
         """Search the open scans, then sweep the clusters that have ambiguous associations."""
-        self._opened, self._hypotheses, self.summary, to_sweep = self._unchecked[vb_search.search_open_scans](
-            *self.problem, self.table.records.confirmed, k, self._frontier, self._limits
+        records, age = self.table.records, self._age + max(self._dropped, 1)
+        is_late = k < len(self.window) - 1
+        resumes = age < REGROWTH_INTERVAL and not is_late
+        self._age = age if resumes else 0
+        # Sweeps revise the states that hypotheses grow from, so they come just before that, or with it if it is sudden.
+        sweeps = self._age == REGROWTH_INTERVAL - 1 or is_late or age > REGROWTH_INTERVAL
+        step = vb_search.Step(k, self._frontier, self._dropped, resumes, sweeps)
+        self._dropped = 0
+        self._search, self.summary, to_sweep = self._unchecked[vb_search.search_open_scans](
+            *self.problem, records.confirmed, records.serial, self._search, step, self._limits
         )
         if len(to_sweep):
             self.sweep(to_sweep)
@@ -68,15 +82,16 @@ class Variational(VariationalWindow):
             self._unchecked[vb_updates.sweep](*self.problem, confirmed_tracks, SWEEP_TOLERANCE, 0)
 
     def _forget(self, dropped: int, tracks: Ints) -> None:
+        self._dropped = dropped
         self._unchecked[vb_search.advance_past](
-            *self.problem, self._hypotheses, self.table.records.confirmed, tracks, dropped
+            *self.problem, self._search.hypotheses, self.table.records.confirmed, tracks, dropped
         )
 
     def _estimate(self, tracks: Ints, k: int) -> Estimates:
-        hypotheses = self._hypotheses
+        hypotheses = self._search.hypotheses
         if k < len(self.window) - 1:
             hypotheses = self._unchecked[vb_smoothing.smooth_hypotheses](
-                *self.problem, self._opened, hypotheses, tracks, k, AMBIGUITY
+                *self.problem, self._search.start, hypotheses, tracks, k, AMBIGUITY
             )
             tracks = np.arange(len(tracks))
         return self._unchecked[mixture_moments.filtered_estimates](self.model, hypotheses, tracks)

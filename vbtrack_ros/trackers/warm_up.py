@@ -1,14 +1,19 @@
 """Compiles the kernels, or loads them from the cache, before real scans come."""
 
 import dataclasses
-import threading
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from vbtrack_ros.data.scan import Scan, altered
+from vbtrack_ros.data.scan import Scan, SensorKinds, altered
+from vbtrack_ros.kernels.core.parallel import Progress, Rehearsal, prepare_kernels
+from vbtrack_ros.kernels.learning.paths import find_paths
+from vbtrack_ros.kernels.sensing.pose_fit import log_fit
+from vbtrack_ros.learning.scores import rehearse_fit
 from vbtrack_ros.sensors.camera.appearance import AppearanceExtractor
+from vbtrack_ros.sensors.camera.calibration import Calibration, undistort
+from vbtrack_ros.sensors.clustering import FEW_RETURNS
 from vbtrack_ros.sensors.laser.raw_scan import RawScan
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Birth, Counting, Motion, Settings
@@ -16,55 +21,91 @@ from vbtrack_ros.settings.settings import Birth, Counting, Motion, Settings
 from .core import TrackerCore
 from .variational import Variational
 
-SLOW = 4.0  # s. A warm-up that takes longer is compiling, since loading from the cache is quicker.
+ANY_SENSORS = SensorKinds(radar=True, laser=True, several=True)
 
 
-def _rehearse_registration(settings: Settings) -> None:
-    """Track two objects with two sensors that disagree, until the second is corrected."""
+@dataclass(frozen=True)
+class _Scene:
+    """A few scans that call every kernel that some settings and sensors need."""
+
+    method: str
+    space: str
+    counting: Counting
+    sensors: SensorKinds
+    has_images: bool
+    has_lag: bool
+    has_rate: bool
+    predicts: bool
+
+    def __call__(self) -> None:
+        settings = Settings(tracker=self.method, space=self.space, counting=self.counting, motion=Motion(sway=True))
+        sensors = {"camera": Sensor(range_from="ground"), "grouped": Sensor(group_distance=1.0)}
+        tracker = TrackerCore(dataclasses.replace(settings, sensors=sensors))
+        scan = self._start_in_image(tracker) if self.space == "image" else self._start_in_space(tracker)
+        for time in range(settings.vb.window + 2):
+            tracker.update(altered(scan, time=time))
+        rehearse_fit(tracker.learner.model)
+        find_paths([0.0, 1.0], 2 * [np.zeros((1, 2))], 1.0)
+        tracker.tracks()
+        if self.has_lag:
+            tracker.tracks(settings.vb.window)
+        if self.has_rate:
+            tracker.predicted(1000.0)
+        if self.space != "image" and self.predicts:
+            tracker.predictions(None, 1.0)
+        if self.space != "image" and self.sensors.several:
+            _register_sensors(settings)
+        if isinstance(tracker.method, Variational):  # One lone object has no ambiguous association to cause a sweep.
+            tracker.method.sweep(np.empty(0, np.int64))
+        if self.has_images:
+            appearances = AppearanceExtractor(settings, "")
+            for time in range(2):
+                appearances.describe(Scan(0.0, box=[[0, 0, 4, 4]]), time / 10, np.zeros((8, 8, 3), np.uint8))
+
+    def _start_in_image(self, tracker: TrackerCore) -> Scan:
+        """Preprocess a scan with a velocity, and return one of a still box."""
+        scan = Scan(0.0, box=[[10, 10, 20, 40]], image_size=(64, 64), sensor_pose=np.eye(4), appearance=[[1.0]])
+        tracker.prepare(altered(scan, velocity=[[0.0, 0.0]]))
+        return scan
+
+    def _start_in_space(self, tracker: TrackerCore) -> Scan:
+        """Pass in a scan of each other kind, and return one of a still box."""
+        tracker.prepare(Scan(0.0, (), "camera", box=[[0, 0, 1, 1]], projection=np.eye(3), sensor_pose=np.eye(4)))
+        undistort(Calibration(None, np.eye(3), None, np.zeros(8), False), np.zeros((1, 2)))
+        log_fit(np.ones(1), np.ones((1, 2)), np.ones((1, 2, 2)), np.ones((1, 2)))
+        moving, many = np.ones((1, 2)), np.ones((FEW_RETURNS + 1, 2))
+        tracker.prepare(Scan(0.0, moving, "grouped", velocity=moving, doppler=[0.0]))
+        tracker.prepare(Scan(0.0, many, "grouped"))
+        if self.sensors.radar:
+            tracker.update(Scan(0.0, [[9.0, 0.0]], "radar", doppler=[0.0]))
+        if self.sensors.laser:
+            tracker.update(RawScan(0.0, sensor="laser", ranges=np.ones(8)))
+        return Scan(0.0, [[5.0, 0.0]], heading=[1.0], size=np.ones((1, 3)), appearance=[[1.0]])
+
+
+def _register_sensors(settings: Settings) -> None:
+    """Track two objects with two sensors, and correct the second's last scan."""
     noises = {name: Sensor(position_std=0.01) for name in ("first", "second")}
     tracker = TrackerCore(dataclasses.replace(settings, sensors=noises, birth=Birth(initial=2.0)))
-    for step in range(16):
-        tracker.update(Scan(step / 20, [[5.0, 0.1 * (step % 2)], [-5.0, 0.1 * (step % 2)]], list(noises)[step % 2]))
+    for step in range(6):
+        tracker.sensor_errors.registration_of("second").is_off = step == 5
+        tracker.update(Scan(step / 20, [[5.0, 0.0], [-5.0, 0.0]], list(noises)[step % 2]))
 
 
-@cache
-def _rehearse(method: str, space: str, counting: Counting, images: bool, rate: bool, lag: bool) -> None:
-    """Track one still object, and call the kernels that images, a fixed output rate and a lag need, if asked."""
-    settings = Settings(tracker=method, space=space, counting=counting, motion=Motion(sway=True))
-    tracker, here = TrackerCore(settings), np.eye(4)
-    if space == "image":
-        scan = Scan(0.0, box=[[10, 10, 20, 40]], image_size=(64, 64), sensor_pose=here, appearance=[[1.0]])
-        tracker.prepare(altered(scan, velocity=[[0.0, 0.0]]))
-    else:
-        scan = Scan(0.0, [[5.0, 0.0]], heading=[1.0], size=np.ones((1, 3)), appearance=[[1.0]])
-        tracker.prepare(Scan(0.0, box=[[0, 0, 1, 1]], projection=np.eye(3), sensor_pose=here))
-        tracker.update(Scan(0.0, [[9.0, 0.0]], "radar", doppler=[0.0]))
-        tracker.update(RawScan(0.0, sensor="laser", ranges=np.ones(8)))
-    for time in range(settings.vb.window + 2):
-        tracker.update(altered(scan, time=time))
-        tracker.tracks()
-    if space != "image":
-        tracker.predictions(None, 1.0)
-        _rehearse_registration(settings)
-    if isinstance(tracker.method, Variational):  # One lone object has no ambiguous association to cause a sweep.
-        tracker.method.sweep(np.empty(0, np.int64))
-    if images:
-        appearances = AppearanceExtractor(settings, "")
-        for time in range(2):
-            appearances.describe(Scan(0.0, box=[[0, 0, 4, 4]]), time / 10, np.zeros((8, 8, 3), np.uint8))
-    if rate:
-        tracker.predicted(1000.0)
-    if lag:
-        tracker.tracks(settings.vb.window)
+def warm_up(
+    settings: Settings,
+    report: Callable[[Progress], None],
+    sensors: SensorKinds = ANY_SENSORS,
+    more: Sequence[Rehearsal] = (),
+    predicts: bool = True,
+) -> None:
+    """Load the kernels that these settings and sensors need, and those that `more` call. Compiling is reported.
 
-
-def warm_up(settings: Settings, say: Callable[[str], None]) -> None:
-    """Run a small scene through every kernel that these settings need, once in a process. `say` tells of a wait."""
-    notice = threading.Timer(SLOW, say, ["compiling kernels; this takes a minute or two, the first time only"])
-    notice.daemon = True
-    notice.start()
-    try:
-        images, output = any(sensor.image_topic for sensor in settings.sensors.values()), settings.output
-        _rehearse(settings.tracker, settings.space, settings.counting, images, bool(output.rate), bool(output.lag))
-    finally:
-        notice.cancel()
+    `predicts`: predicted paths may be asked for.
+    """
+    has_images = any(sensor.image_topic for sensor in settings.sensors.values())
+    has_lag, has_rate = bool(settings.output.lag), bool(settings.output.rate)
+    scene = _Scene(
+        settings.tracker, settings.space, settings.counting, sensors, has_images, has_lag, has_rate, predicts
+    )
+    prepare_kernels([scene, *more], report)

@@ -4,20 +4,12 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import (
-    CLASS_MASK,
     DEPTH_CELLS,
-    GHOST_DETECTION,
-    LOCATED,
-    NONE,
-    OCCLUSION,
     SCALARS_SHAPE,
-    SENSOR_NUMBER,
-    STARTS_TRACKS,
     TRAITS,
     Array,
     Detections,
@@ -27,7 +19,8 @@ from vbtrack_ros.kernels.core.arrays import (
 )
 from vbtrack_ros.kernels.core.dispatch import UncheckedCalls
 from vbtrack_ros.kernels.estimation.attributes import MEASURED
-from vbtrack_ros.kernels.management.poisson_birth import InitialObjects, write_birth_odds
+from vbtrack_ros.kernels.management.poisson_birth import InitialObjects
+from vbtrack_ros.kernels.management.window_rows import ScanRow, write_scan
 from vbtrack_ros.kernels.posterior import camera_motion
 from vbtrack_ros.sensors.observation import Observation
 
@@ -37,7 +30,7 @@ SPARE_ROOM = 3  # A full buffer is replaced by one that is this many times as lo
 _SCAN_COLUMNS = tuple(name for name in Scans._fields if name != "offset")
 _DETECTION_COLUMNS = (*Detections._fields, "attributes", "owner")
 _OFFSET = Scans._fields.index("offset")
-_in_scan_order = itemgetter(*_SCAN_COLUMNS)
+_EMPTY, _NO_CAMERA = np.empty(0), np.empty((0, 2))
 
 
 def _empty_columns(d: int) -> dict[str, Array]:
@@ -66,28 +59,25 @@ def _empty_columns(d: int) -> dict[str, Array]:
     }
 
 
-def _scan_row(new: Observation) -> tuple[Any, ...]:
-    """Return a scan's values for `_SCAN_COLUMNS`. A 0 stands for a row of zeros."""
+def _scan_row(new: Observation, initial_intensity: float) -> ScanRow:
     sensor, given = new.sensor, new.sensor.settings
-    traits = [0.0] * TRAITS
-    traits[SENSOR_NUMBER] = sensor.number
-    traits[LOCATED] = new.located
-    traits[STARTS_TRACKS] = given.starts_tracks and not new.pointing
-    traits[CLASS_MASK] = sensor.class_mask
-    traits[OCCLUSION] = 0.0 if new.depth_buffer is None else given.occlusion
-    traits[GHOST_DETECTION] = given.ghost_detection
-    row = {
-        "time": new.time,
-        "detection_probability": sensor.detection_probability,
-        "clutter_rate": sensor.clutter_rate,
-        "pose": new.pose,
-        "fov": sensor.fov,
-        "noise": new.noise,
-        "traits": traits,
-        "depth_buffer": 0.0 if new.depth_buffer is None else new.depth_buffer,
-        "camera_motion": 0.0,
-    }
-    return _in_scan_order(row)
+    return ScanRow(
+        new.time,
+        float(sensor.detection_probability),
+        float(sensor.clutter_rate),
+        new.pose,
+        sensor.fov,
+        float(new.noise),
+        _EMPTY if new.depth_buffer is None else new.depth_buffer,
+        sensor.number,
+        new.located,
+        bool(given.starts_tracks and not new.pointing),
+        sensor.class_mask,
+        float(given.occlusion),
+        float(given.ghost_detection),
+        sensor.birth_intensity,
+        initial_intensity,
+    )
 
 
 class _Queue:
@@ -106,10 +96,10 @@ class _Queue:
         if not self._buffers[column].shape[1]:
             self._buffers[column] = np.zeros((len(self._buffers[column]), width))
 
-    def splice(self, dropped: int, at: int, count: int, new: Sequence[Any]) -> list[Array]:
-        """Insert `count` rows before row `at`, remove the first `dropped`, and return the columns.
+    def splice(self, dropped: int, at: int, count: int) -> list[Array]:
+        """Insert `count` unwritten rows before row `at`, remove the first `dropped`, and return the columns.
 
-        `new` and the result are in the order of the queue's names. Earlier results are no longer valid.
+        They are in the order of the queue's names. Earlier results are no longer valid.
         """
         begin, at, end = self._begin + dropped, self._begin + at, self._end
         if end + count > len(self._buffers[0]):
@@ -122,10 +112,7 @@ class _Queue:
             for buffer in self._buffers:
                 buffer[at + count : end + count] = buffer[at:end]
         self._begin, self._end = begin, end + count
-        added, kept = slice(at, at + count), slice(begin, end + count)
-        for buffer, values in zip(self._buffers, new, strict=True):
-            buffer[added] = values
-        return list(map(itemgetter(kept), self._buffers))
+        return list(map(itemgetter(slice(begin, end + count)), self._buffers))
 
 
 class Window:
@@ -168,31 +155,33 @@ class Window:
 
         `camera` is the state of the camera motion compensation, if that is used.
         """
-        k = self._insert(dropped, new)
-        scans, detections, sensor = self.scans, self.detections, new.sensor
-        if camera is not None:
-            rows = self.rows(k)
-            moved = detections.position[rows], detections.strip_top[rows], detections.scalars[rows]
-            unchecked[camera_motion.stabilise](camera, scans.camera_motion[k], scans.fov[k], *moved)
+        k, sensor = self._make_room(dropped, new), new.sensor
         initial = self._initial_objects.detect(sensor.number, sensor.initial_intensity, sensor.detection_probability)
-        unchecked[write_birth_odds](model, scans, detections, k, sensor.birth_intensity, initial)
-        # New objects and clutter have the same density of speeds. It cancels in the birth odds, so it comes after.
-        if new.log_speed is not None:
-            detections.log_clutter[self.rows(k)] += new.log_speed
+        unchecked[write_scan](
+            model,
+            self.scans,
+            self.detections,
+            self.attributes,
+            self.owner,
+            k,
+            _scan_row(new, initial),
+            new.detections,
+            new.attributes,
+            _EMPTY if new.log_speed is None else new.log_speed,
+            _NO_CAMERA if camera is None else camera,
+        )
         return k
 
-    def _insert(self, dropped: int, new: Observation) -> int:
-        """Copy a scan into the buffers, remove the oldest `dropped`, and return the new scan's index."""
+    def _make_room(self, dropped: int, new: Observation) -> int:
+        """Insert unwritten rows for a scan, remove the oldest `dropped` scans, and return the new one's index."""
         k, count, added = bisect_right(self.times, new.time), len(new.row), new.detections
         if new.depth_buffer is not None:
             self._scans.widen("depth_buffer", DEPTH_CELLS)
         if bins := added.appearance.shape[1]:
             self._detections.widen("appearance", bins)
-        elif bins := self.detections.appearance.shape[1]:
-            added = added._replace(appearance=np.zeros((count, bins)))
-        scans = self._scans.splice(dropped, k, 1, _scan_row(new))
+        scans = self._scans.splice(dropped, k, 1)
         offset = self._offset
-        detections = self._detections.splice(offset[dropped], offset[k], count, (*added, new.attributes, NONE))
+        detections = self._detections.splice(offset[dropped], offset[k], count)
         self.times.insert(k, new.time)
         self._counts.insert(k, count)
         del self.times[:dropped], self._counts[:dropped]

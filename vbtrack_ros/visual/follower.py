@@ -6,7 +6,6 @@ running mean while the target is found, and a "level" is a match divided by that
 """
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
@@ -15,6 +14,7 @@ from scipy.special import expit
 
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import Array, Floats
+from vbtrack_ros.kernels.core.parallel import Progress, prepare_kernels
 from vbtrack_ros.kernels.sensing.boxes import sound_boxes
 
 from .appearance import Appearance, ColourGrid, View, grown
@@ -47,7 +47,6 @@ FAR_SAMPLES = 400  # Random places that the wide search compares by colour alone
 FAR_CELLS, FAR_GRID = 12, 200  # Its colour samples along a side of the box, and at most along a side of its area.
 FAR_REACH = 2.5  # Sizes. Its reach at first, which grows by half of this with each missed image.
 FAR_SCALE, MAX_FAR_SCALE = 0.015, 0.3  # Standard deviation of a lost target's log size: per missed image, and at most.
-NOTICE_DELAY = 3.0  # s after which the user is told of compiling. Loading the kernels from their cache takes less.
 
 
 class Sighting(NamedTuple):
@@ -254,13 +253,11 @@ class Follower:
         return states[self._appearance.colour_match(ColourGrid(image, area, across, down), _boxes(states))[1].argmax()]
 
 
-def warm_up(say: Callable[[str], None]) -> None:
-    """Compile or load the kernels, saying so if that takes long."""
-    notice = threading.Timer(NOTICE_DELAY, say, ["compiling kernels; this takes some seconds, the first time only"])
-    notice.daemon = True
-    notice.start()
-    try:
-        image = np.zeros((16, 16, 3), np.uint8)
-        Follower(image, (4, 4, 8, 8), FollowSettings()).update(image)
-    finally:
-        notice.cancel()
+def _follow_in_black() -> None:
+    image = np.zeros((16, 16, 3), np.uint8)
+    Follower(image, (4, 4, 8, 8), FollowSettings()).update(image)
+
+
+def warm_up(report: Callable[[Progress], None]) -> None:
+    """Load the kernels. Compiling is reported."""
+    prepare_kernels([_follow_in_black], report)

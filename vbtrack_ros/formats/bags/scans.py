@@ -19,17 +19,26 @@ from vbtrack_ros.formats.messages.decode import (
     MAP_TYPE,
     TRANSFORM_TYPES,
     Deserialise,
-    deliver,
+    decode,
 )
 from vbtrack_ros.formats.messages.inputs.ranging import is_raw
-from vbtrack_ros.formats.messages.inputs.vision import BOX_NUMBERS
 from vbtrack_ros.formats.messages.layouts import typestore
-from vbtrack_ros.formats.messages.topics import calibration_topic, detection_topics, full_type, name_after, topic_of
+from vbtrack_ros.formats.messages.topics import (
+    calibration_topic,
+    detection_topics,
+    full_type,
+    kinds_of,
+    name_after,
+    topic_of,
+)
 from vbtrack_ros.pipeline.pipeline import Pipeline
 from vbtrack_ros.settings.settings import Settings
 
 from .reader import Bag, absolute
 from .recovery import Channel
+
+# So many messages, or bytes of them, are decoded together before any is tracked, which suits the processor's caches.
+BATCH, BATCH_BYTES = 128, 500_000
 
 
 def find_topic(wanted: str, topics: dict[str, str]) -> str | None:
@@ -42,11 +51,15 @@ def find_topic(wanted: str, topics: dict[str, str]) -> str | None:
 
 def _raw_clouds(bag: Bag) -> Iterator[str]:
     """Yield the topics whose first cloud is too large to hold detections."""
-    for topic in [topic for topic, kind in bag.types.items() if kind == CLOUD_TYPE and bag.counts[topic]]:
-        with closing(bag.messages([topic])) as messages, suppress(Exception):  # Playing it will count any fault.
-            channel, _, data = next(messages)
-            if is_raw(deserialiser(channel)(data, CLOUD_TYPE)):
-                yield topic
+    unseen = {topic for topic, kind in bag.types.items() if kind == CLOUD_TYPE and bag.counts[topic]}
+    with closing(bag.messages(tuple(unseen))) as messages:
+        while unseen and (message := next(messages, None)):
+            channel, _, data = message
+            if channel.topic in unseen:
+                unseen.remove(channel.topic)
+                with suppress(Exception):  # Playing it will count any fault.
+                    if is_raw(deserialiser(channel)(data, CLOUD_TYPE)):
+                        yield channel.topic
 
 
 def _transform_topic(name: str, sensor_topic: str, topics: dict[str, str]) -> str | None:
@@ -117,7 +130,7 @@ def deserialiser(channel: Channel, direct: bool = True) -> Deserialise:
     """Return the function that deserialises a channel's messages.
 
     It uses the bag's own message definition if there is one, since layouts differ between ROS versions. With `direct`,
-    messages of boxes are read straight into arrays, which hold only what tracking needs.
+    boxes and transforms are read by `cdr`, which keeps only what tracking needs.
     """
     known = cdr.deserialise if direct else typestore().deserialize_cdr
     if not channel.definition.strip():
@@ -130,7 +143,7 @@ def deserialiser(channel: Channel, direct: bool = True) -> Deserialise:
         raise InputError(f"the bag's definition of {channel.type} cannot be read") from None
     if channel.ros1:
         return store.deserialize_ros1
-    usual = channel.type in BOX_NUMBERS and all(typestore().fielddefs.get(name) == types[name] for name in types)
+    usual = channel.type in cdr.READERS and all(typestore().fielddefs.get(name) == types[name] for name in types)
     return known if usual else store.deserialize_cdr
 
 
@@ -144,6 +157,7 @@ class BagScans:
         topics = self._bag.types
         self._sources: dict[str, list[str]] = {}
         self.topics = choose_topics(settings, topics, say, () if settings.sensor_names else [*_raw_clouds(self._bag)])
+        self.kinds = kinds_of([topics[topic] for topic in self.topics.values()])
         for name, topic in self.topics.items():
             self._sources.setdefault(topic, []).append(name)
             if topics[topic] in (CAMERA_TYPE, LASER_TYPE):
@@ -159,7 +173,20 @@ class BagScans:
 
     def play(self, pipeline: Pipeline) -> Iterator[None]:
         """Feed the pipeline, yielding after each message."""
+        for batch in self._decoded(pipeline):
+            for calls in batch:
+                for hand_over in calls:
+                    hand_over()
+                yield
+
+    def _decoded(self, pipeline: Pipeline) -> Iterator[list[list[Callable[[], None]]]]:
+        """Yield batches of messages, each message as the calls that pass it to the pipeline."""
+        batch, size = [], 0
         for channel, received, data in self._bag.messages(self._sources):
-            for source in self._sources[channel.topic]:
-                deliver(pipeline, source, channel.type, deserialiser(channel), data, received)
-            yield
+            read, sources = deserialiser(channel), self._sources[channel.topic]
+            batch.append([decode(pipeline, source, channel.type, read, data, received) for source in sources])
+            size += len(data)
+            if len(batch) == BATCH or size > BATCH_BYTES:
+                yield batch
+                batch, size = [], 0
+        yield batch

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from transforms3d.euler import euler2mat
 
-from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.data.scan import Scan, SensorKinds
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
@@ -56,6 +56,7 @@ class CsvScans:
             {sensors[row] for row in np.flatnonzero(~np.isnan(column)).tolist()}
             for column in (self._doppler, self._bearing[:, 0])
         )
+        self.kinds = SensorKinds(radar=bool(self._radars), several="sensor" in table and len(set(sensors)) > 1)
         changes = np.diff(stamps) != 0
         if "sensor" in table:
             changes |= np.fromiter(map(operator.ne, sensors, sensors[1:]), bool)

@@ -82,15 +82,18 @@ class Table:
 
         This takes a fifth of the time of `_parse`.
         """
-        lines, mark = body.removesuffix("\n").split("\n"), self._delimiter
-        header = list(names) or lines.pop(0).split(mark)
-        width, starts = len(header), "".join([line[:1] or " " for line in lines])
-        if not body.isascii() or any(odd in body for odd in '" \t\r\v\f\0') or not starts.isdigit():
+        mark, first, rows = self._delimiter, skipped + 1 + (not names), body.removesuffix("\n")
+        top, _, below = rows.partition("\n")
+        header, rows = (list(names), rows) if names else (top.split(mark), below)
+        is_plain = body.isascii() and not any(odd in body for odd in '" \t\r\v\f\0')
+        if not (is_plain and rows[:1].isdigit()) or re.search(r"\n(?!\d)", rows):
             return None
-        if set(map(str.count, lines, itertools.repeat(mark))) != {width - 1}:
+        width, count, octets = len(header), rows.count("\n") + 1, np.frombuffer(rows.encode(), np.uint8)
+        separators = octets[(octets == ord(mark)) | (octets == ord("\n"))].tobytes().decode()
+        if separators != "\n".join(count * [(width - 1) * mark]):
             return None
-        cells, first = mark.join(lines).split(mark), skipped + 1 + (not names)
-        return header, [cells[column::width] for column in range(width)], range(first, first + len(lines))
+        cells = rows.replace("\n", mark).split(mark)
+        return header, [cells[column::width] for column in range(width)], range(first, first + count)
 
     def _parse(self, body: str, skipped: int, names: Sequence[str], needed: int) -> _Content:
         """Parse any file with the csv module, skipping blank rows, comments and repeated headers."""

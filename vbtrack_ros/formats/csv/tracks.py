@@ -16,7 +16,7 @@ COLUMNS = (
     "time,id,existence,x,y,z,vx,vy,vz,var_x,cov_xy,var_y,yaw,length,width,height,class,"
     "class_probability,var_z,var_vx,cov_vxvy,var_vy,var_yaw,turn_rate,first_seen,last_seen"
 )
-BATCH = 128  # Outputs that are formatted in one call of the kernel, which spreads the cost of the call.
+BATCH = 32  # Outputs that are formatted together. That spreads the cost of a call, but more would not fit the cache.
 _CLASS = COLUMNS.split(",").index("class")
 _STYLE_OF = {  # Each column's format and digits.
     **dict.fromkeys(("time", "class"), (TEXT, 0)),
@@ -77,6 +77,11 @@ def _lines(outputs: Sequence[Output]) -> bytes:
     cells = [cell.encode() for cell in (*(seconds(output.stamp) for output in outputs), *map(text_cell, numbers))]
     texts, offset = np.frombuffer(b"".join(cells), np.uint8), np.cumsum([0, *map(len, cells)])
     return write_rows(table, _STYLES, outputs[0].origin, texts, offset).tobytes()
+
+
+def warm_up_writing() -> None:
+    """Call the kernel that formats the rows."""
+    write_rows(np.empty((0, len(_STYLES))), _STYLES, 0, np.frombuffer(b"0", np.uint8), np.zeros(1, np.int64))
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Decodes serialised messages and passes them to the pipeline."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from vbtrack_ros.data.faults import Fault, FaultError
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.pipeline.items import Arrival
 from vbtrack_ros.pipeline.pipeline import Pipeline
+from vbtrack_ros.sensors.camera.calibration import Calibration
 from vbtrack_ros.settings.sensor import Sensor
 
 from .inputs import autoware, images, maps, poses, radar, ranging, vision
@@ -33,34 +34,56 @@ DECODERS: dict[str, Callable[[Any, str, Sensor], Scan]] = {
     LASER_TYPE: ranging.laser_scan,
     "autoware_perception_msgs/msg/DetectedObjects": autoware.detected_objects,
 }
+RETURN_TYPES = ("radar_msgs/msg/RadarScan", CLOUD_TYPE)  # Those that may hold a radar's returns.
+
+_STAMP = slice(4, 12)  # The bytes of the stamp in a message that begins with a header, in ROS 1 as in ROS 2.
 
 Deserialise = Callable[[bytes, str], Any]
 
 
-def _read(pipeline: Pipeline, source: str, message_type: str, message: Any, now: int) -> Callable[[], None]:
+@lru_cache(maxsize=64)
+def _calibration(deserialise: Deserialise, unstamped: bytes) -> Calibration:
+    """Read a CameraInfo whose stamp has been set to zero. A camera sends the same with every image."""
+    with np.errstate(all="ignore"):
+        return images.calibration_of(deserialise(unstamped, CALIBRATION_TYPE))
+
+
+def _read(
+    pipeline: Pipeline, source: str, message_type: str, deserialise: Deserialise, data: bytes, now: int
+) -> Callable[[], None]:
     """Return the call that hands a message's content to the pipeline."""
+    if message_type == CALIBRATION_TYPE:
+        unstamped = b"".join((data[: _STAMP.start], bytes(_STAMP.stop - _STAMP.start), data[_STAMP.stop :]))
+        return partial(pipeline.add_calibration, source, _calibration(deserialise, unstamped), now)
+    message = deserialise(data, message_type)
     if message_type in TRANSFORM_TYPES:
         return partial(pipeline.add_transforms, poses.transforms(message), source == "/tf_static", now)
-    if message_type == CALIBRATION_TYPE:
-        return partial(pipeline.add_calibration, source, images.calibration_of(message), now)
-    if message_type == MAP_TYPE:
-        return partial(pipeline.pose_lookup.add_map, source, message.header.frame_id, maps.grid_of(message))
-    stamp = poses.stamp_of(message.header.stamp)
-    if message_type in IMAGE_TYPES:
-        return partial(pipeline.add_image, source, stamp, partial(images.pixels_of, message), now)
-    scan = DECODERS[message_type](message, source, pipeline.settings.sensor(source))
+    with np.errstate(all="ignore"):
+        if message_type == MAP_TYPE:
+            return partial(pipeline.pose_lookup.add_map, source, message.header.frame_id, maps.grid_of(message))
+        stamp = poses.stamp_of(message.header.stamp)
+        if message_type in IMAGE_TYPES:
+            return partial(pipeline.add_image, source, stamp, partial(images.pixels_of, message), now)
+        scan = DECODERS[message_type](message, source, pipeline.settings.sensor(source))
     return partial(pipeline.add_scan, Arrival(scan, stamp, now, message.header.frame_id))
+
+
+def decode(
+    pipeline: Pipeline, source: str, message_type: str, deserialise: Deserialise, data: bytes, now: int
+) -> Callable[[], None]:
+    """Return the call that passes a serialised message to the pipeline, or that counts its fault.
+
+    `source` is a sensor's name, or /tf or /tf_static.
+    """
+    try:
+        return _read(pipeline, source, message_type, deserialise, data, now)
+    except Exception as error:  # Damaged bytes fail in the deserialiser in any number of ways.
+        fault = error.fault if isinstance(error, FaultError) else Fault.UNREADABLE
+        return partial(pipeline.faults.note, source, fault, detail=str(error))
 
 
 def deliver(
     pipeline: Pipeline, source: str, message_type: str, deserialise: Deserialise, data: bytes, now: int
 ) -> None:
-    """Pass a serialised message to the pipeline. `source` is a sensor's name, or /tf or /tf_static."""
-    try:
-        with np.errstate(all="ignore"):
-            hand_over = _read(pipeline, source, message_type, deserialise(data, message_type), now)
-    except Exception as error:  # Damaged bytes fail in the deserialiser in any number of ways.
-        fault = error.fault if isinstance(error, FaultError) else Fault.UNREADABLE
-        pipeline.faults.note(source, fault, detail=str(error))
-        return
-    hand_over()
+    """Decode a message and pass it to the pipeline at once."""
+    decode(pipeline, source, message_type, deserialise, data, now)()

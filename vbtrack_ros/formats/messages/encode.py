@@ -3,10 +3,12 @@
 import math
 import struct
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from vbtrack_ros.kernels.core.arrays import Flags, Ints
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.transforms import SECOND
 
@@ -49,27 +51,35 @@ def _string(text: str, after: int, alignment: int) -> bytes:
     return struct.pack("<I", len(data) + 1) + data + bytes(1 + -(after + len(data) + 5) % alignment)
 
 
+@lru_cache(maxsize=256)
+def _class_words(names: tuple[str, ...]) -> tuple[Ints, Flags]:
+    """Return a row of eight-byte words for each class name, padded to one length, and which words are not padding."""
+    strings = [_string(name, 0, 8) for name in names]
+    longest = max(map(len, strings))
+    words = np.frombuffer(b"".join(string.ljust(longest, b"\0") for string in strings), "<i8").reshape(len(names), -1)
+    return words, np.arange(0, longest, 8) < np.array([len(string) for string in strings])[:, None]
+
+
 def encode_tracks(output: Output) -> bytes:
     """Return a serialised TrackArray. Each track is a row of eight-byte words, so numpy writes all at once."""
     tracks, count = output.tracks, len(output.tracks)
     head = struct.pack("<iI", *divmod(output.stamp, SECOND)) + _string(output.frame, 8, 4) + struct.pack("<I", count)
     if not count:
         return LITTLE_ENDIAN + head
-    numbers = {name: number for number, name in enumerate(set(tracks.class_name))}
-    names = [_string(name, 0, 8) for name in numbers]
-    longest, which = max(map(len, names)), [numbers[name] for name in tracks.class_name]
-    words = np.empty((count, _NAME_WORD + longest // 8 + 3), "<i8")
-    doubles = words.view("<f8")
+    numbers = {name: number for number, name in enumerate(sorted(set(tracks.class_name)))}
+    class_words, is_used = _class_words(tuple(numbers))
+    which = np.array([numbers[name] for name in tracks.class_name])
+    words = np.empty((count, _NAME_WORD + class_words.shape[1] + 3), "<i8")
+    doubles, stamps = words.view("<f8"), words.view("<i4")[:, -4:]
     words[:, 0], doubles[:, 1] = tracks.id, tracks.existence
     doubles[:, 2:5], doubles[:, 5:8] = tracks.position, tracks.velocity
     doubles[:, 8:44], doubles[:, 47:_NAME_WORD] = tracks.covariance.reshape(count, 36), tracks.size
     doubles[:, 44], doubles[:, 45], doubles[:, 46] = tracks.heading, tracks.heading_variance, tracks.turn_rate
-    padded = np.frombuffer(b"".join(name.ljust(longest, b"\0") for name in names), "<i8").reshape(len(names), -1)
-    words[:, _NAME_WORD:-3], doubles[:, -3] = padded[which], tracks.class_probability
-    stamps = output.origin + np.rint(np.array((tracks.first_seen, tracks.last_seen)).T * SECOND).astype(np.int64)
-    words[:, -2:] = ((stamps // SECOND) & 0xFFFFFFFF) | ((stamps % SECOND) << 32)  # A Time is sec, then nanosec.
-    if any(len(name) < longest for name in names):  # Remove the words that pad the shorter names.
-        used = np.ones(words.shape, bool)
-        used[:, _NAME_WORD:-3] = np.arange(0, longest, 8) < np.array([len(name) for name in names])[which, None]
-        words = words[used]
-    return LITTLE_ENDIAN + head + bytes(-len(head) % 8) + words.tobytes()
+    words[:, _NAME_WORD:-3], doubles[:, -3] = class_words[which], tracks.class_probability
+    seen = output.origin + np.rint(np.array((tracks.first_seen, tracks.last_seen)) * SECOND).astype(np.int64)
+    stamps[:, ::2], stamps[:, 1::2] = np.divmod(seen.T, SECOND)  # A Time is sec, then nanosec.
+    if not is_used.all():  # Remove the words that pad the shorter names.
+        kept = np.ones(words.shape, bool)
+        kept[:, _NAME_WORD:-3] = is_used[which]
+        words = words[kept]
+    return b"".join((LITTLE_ENDIAN, head, bytes(-len(head) % 8), words.data))

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Collection, Mapping
 
+from vbtrack_ros.data.scan import SensorKinds
 from vbtrack_ros.settings.settings import Settings
 
-from .decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, LASER_TYPE
+from .decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, LASER_TYPE, RETURN_TYPES
 from .outputs import BOXES_TOPIC, FOOTPRINTS_TOPIC
 
 _OWN = "/" + BOXES_TOPIC, "/" + FOOTPRINTS_TOPIC
@@ -19,6 +20,21 @@ def topic_of(settings: Settings, sensor: str) -> str:
 def full_type(name: str) -> str:
     """Spell a message type the ROS 2 way: vision_msgs/Detection3DArray gains its /msg/."""
     return name.replace("/", "/msg/") if name.count("/") == 1 else name
+
+
+def kinds_of(types: Collection[str]) -> SensorKinds:
+    """Return the kinds of sensors with these message types, one for each. An empty type may turn out to be any."""
+    return SensorKinds(
+        radar=any(kind in ("", *RETURN_TYPES) for kind in types),
+        laser=any(kind in ("", LASER_TYPE) for kind in types),
+        several=len(types) > 1,
+    )
+
+
+def configured_kinds(settings: Settings) -> SensorKinds:
+    """Return the kinds of sensors that a node with these settings can meet."""
+    types = [full_type(sensor.type) for sensor in settings.sensors.values()]
+    return kinds_of(types if settings.sensor_names else ["", ""])
 
 
 def name_after(topic: str, taken: Collection[str]) -> str:

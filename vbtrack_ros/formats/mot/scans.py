@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from vbtrack_ros.data.faults import Fault
-from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.data.scan import Scan, SensorKinds
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.common.text import read_text
 from vbtrack_ros.formats.csv.table import Table
@@ -74,6 +74,7 @@ class MotScans:
     """A sequence's frames in order, empty ones included. Frame f has the time f / `rate`."""
 
     unit = "frames"
+    kinds = SensorKinds()
 
     def __init__(self, path: Path, settings: Settings, say: Callable[[str], None]) -> None:
         if settings.space != "image":

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Floats, Ints
-from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, reshaped, runtime_int
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, reshaped, unsigned
 
 MIN_STRIP_LENGTH = 16  # A scan with no more detections than this is a single strip.
 
@@ -46,15 +46,20 @@ def arrange(position: Floats) -> tuple[Ints, Floats]:
 
 
 @inlined
-def _first_at_least(values: Floats, stride: int, low: int, high: int, bound: float) -> int:
-    """Return the first index in [low, high) with values[stride * index] >= bound, or `high`, by binary search."""
-    while low < high:
-        middle = (low + high) // 2
-        if values[stride * middle] < bound:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+def _count_below(values: Floats, stride: int, count: int, bound: float) -> int:
+    """Return how many of `count` > 0 rising values, each `stride` after the last, are below a bound.
+
+    A binary search narrows them to a few. Those are counted with no branch, since the processor could not predict one.
+    """
+    low = 0
+    while count > MIN_STRIP_LENGTH:
+        half = count >> 1
+        low += half * (values[unsigned(stride * (low + half - 1))] < bound)
+        count -= half
+    below = low
+    for at in range(low, low + count):
+        below += values[unsigned(stride * at)] < bound
+    return below
 
 
 @no_alloc
@@ -63,12 +68,14 @@ def search(position: Floats, strip_top: Floats, x: float, y: float, dx: float, d
 
     `position` must be in the order that `arrange` gave. The search stops when `found` is full.
     """
-    count = len(position)
-    length = _strip_length(count)
-    hits, flat = 0, reshaped(position, (position.size,))
-    for begin in range(_first_at_least(strip_top, runtime_int(1), runtime_int(0), count, y - dy), count, length):
+    count, d = position.shape
+    if not count:
+        return 0
+    hits, length, flat = 0, _strip_length(count), reshaped(position, (position.size,))
+    begin = length * _count_below(strip_top, length, math.ceil(count / length), y - dy)
+    while begin < count:
         end = min(begin + length, count)
-        for j in range(_first_at_least(flat, position.shape[1], begin, end, x - dx), end):
+        for j in range(begin + _count_below(flat[d * begin :], d, end - begin, x - dx), end):
             if position[j, 0] > x + dx:
                 break
             if abs(position[j, 1] - y) <= dy:
@@ -78,4 +85,5 @@ def search(position: Floats, strip_top: Floats, x: float, y: float, dx: float, d
                     return hits
         if strip_top[begin] > y + dy:
             break
+        begin = end
     return hits

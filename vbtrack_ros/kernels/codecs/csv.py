@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Array, Floats, Ints
-from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, unsigned
 
 # A column's style. FIXED and GENERAL are printf's %f and %g. A STAMP is a time in seconds after an origin, and
 # is written as their sum, exact to the nanosecond. A TEXT is an index into a list of strings.
@@ -22,22 +22,25 @@ _ZERO, _POINT, _MINUS, _PLUS, _E, _COMMA, _NEWLINE = b"0.-+e,\n"
 @no_alloc
 def _decimal(out: Array, at: int, digits: int, places: int) -> int:
     """Write digits / 10^places at offset `at`, with `places` decimals and no sign. Return the offset after it."""
-    length, rest = 1, np.uint64(digits)
+    length, rest = places + 1, np.uint64(digits)
     while length < MAX_DIGITS and _POWERS[length] <= digits:
         length += 1
-    end = at + max(length, places + 1) + (1 if places > 0 else 0)
-    for to in range(end - 1, at - 1, -1):
-        if places and to == end - 1 - places:
-            out[to] = _POINT
-        else:
-            out[to] = _ZERO + int(rest % np.uint64(10))
-            rest //= np.uint64(10)
+    end = to = at + length + (1 if places > 0 else 0)
+    for written in range(length):
+        if places and written == places:
+            to -= 1
+            out[unsigned(to)] = _POINT
+        to -= 1
+        out[unsigned(to)] = _ZERO + int(rest % np.uint64(10))
+        rest //= np.uint64(10)
     return end
 
 
 @inlined
 def _trimmed(digits: int, places: int, least: int) -> tuple[int, int]:
     """Return (digits, places) for the same number without trailing zeros, keeping at least `least` decimals."""
+    if not digits:
+        return 0, min(places, least)
     while places > least and digits % 10 == 0:
         digits, places = digits // 10, places - 1
     return digits, places

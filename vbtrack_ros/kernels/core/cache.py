@@ -9,6 +9,7 @@ import ast
 import hashlib
 import os
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Callable
@@ -27,6 +28,7 @@ from vbtrack_ros.folders import writable_folder
 PACKAGE = "vbtrack_ros.kernels"
 _ROOT = Path(__file__).parents[3]  # The folder that holds the package.
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_DEFINITION = re.compile(rb"\n\n\n(?:@|def |class )")  # Parsing the sources beyond it would slow every start.
 
 
 def _path(module: str) -> Path:
@@ -35,9 +37,9 @@ def _path(module: str) -> Path:
 
 @cache
 def _imports(module: str) -> frozenset[str]:
-    """Return the modules under `kernels` that a module imports directly."""
+    """Return the modules under `kernels` that a module imports directly, which it does before its first definition."""
     names = []
-    for node in ast.parse(_path(module).read_bytes()).body:
+    for node in ast.parse(_DEFINITION.split(_path(module).read_bytes(), maxsplit=1)[0]).body:
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -60,12 +62,17 @@ def source_digest(module: str) -> str:
     return digest.hexdigest()[:16]
 
 
+def cache_root() -> Path:
+    """Return the folder that the user's environment chooses for all compiled kernels."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - Path raises with no home.
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "vbtrack_ros")
+
+
 @cache
 def _folder(module: str) -> Path:
-    """Return the folder for a module's compiled kernels."""
+    """Return the folder that a module's compiled kernels are written to."""
     digest = source_digest(module)
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - Path raises with no home.
-    return writable_folder(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "vbtrack_ros", digest), digest)
+    return writable_folder(cache_root() / digest, digest)
 
 
 class _Locator(caching._CacheLocator):
@@ -102,8 +109,9 @@ class _VerifiedFiles:
     to damage, and processes that compile at the same time need no lock. The checksum detects damage, not forgery.
     """
 
-    def __init__(self, folder: Path, kernel_name: str, source_stamp: object) -> None:
-        self._folder, self._kernel_name, self._source_stamp = folder, kernel_name, source_stamp
+    def __init__(self, folder: Path, read_only: Path, kernel_name: str, source_stamp: object) -> None:
+        self._folder, self._read_only = folder, read_only
+        self._kernel_name, self._source_stamp = kernel_name, source_stamp
 
     def _file(self, key: Any) -> Path:
         return self._folder / f"{self._kernel_name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
@@ -112,15 +120,19 @@ class _VerifiedFiles:
         """Hash the payload with its place, so that a sound file under another kernel's name is refused too."""
         return hashlib.sha256(f"{self._source_stamp} {file.name} ".encode() + payload).digest()
 
+    def payload(self, key: Any) -> bytes | None:
+        """Return the bytes that were saved under a key, or None if they are missing or damaged."""
+        name = self._file(key).name
+        for file in self._folder / name, self._read_only / name:
+            with suppress(OSError):
+                content = file.read_bytes()
+                if content[:_CHECKSUM_BYTES] == self._checksum(file, content[_CHECKSUM_BYTES:]):
+                    return content[_CHECKSUM_BYTES:]
+        return None
+
     def load(self, key: Any) -> Any:
-        """Return what was saved under a key. If it is missing or damaged return None, and numba compiles again."""
-        file = self._file(key)
-        try:
-            content = file.read_bytes()
-        except OSError:
-            return None
-        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if checksum != self._checksum(file, payload):
+        """Return what was saved under a key, or None, which makes numba compile again."""
+        if (payload := self.payload(key)) is None:
             return None
         saved_key, data = pickle.loads(payload)
         return data if saved_key == key else None  # Two named tuples of one name give keys that print alike.
@@ -142,14 +154,19 @@ class _VerifiedFiles:
 
 
 class Cache(caching.FunctionCache):
-    """The compiled signatures of one kernel on disk."""
+    """The compiled signatures of one kernel on disk, in its `role` as an entry point or as a callee."""
 
     _impl_class = _Serialiser
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], role: str) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _VerifiedFiles(Path(self.cache_path), self._impl.filename_base, stamp)
+        name, stamp = f"{self._impl.filename_base}.{role}", self._impl.locator.get_source_stamp()
+        # The user's own folder is read even if it cannot be written, as in a robot's image.
+        self._cache_file = _VerifiedFiles(Path(self.cache_path), cache_root() / stamp, name, stamp)
+
+    def holds(self, signature: Any, codegen: Any) -> bool:
+        """Tell whether there is sound code for a signature and this processor."""
+        return self._cache_file.payload(self._index_key(signature, codegen)) is not None
 
     def save_overload(self, signature: Any, data: Any) -> None:
         """Save one compiled signature, if the disk allows. Otherwise the next start compiles it again."""

@@ -1,8 +1,8 @@
 """Calls kernels without numba's check of the arguments' types, which takes longer than most kernels run.
 
 The first call of a kernel fixes its signature. Every later call must pass exactly those types, down to each array's
-dtype and memory layout, or the kernel misreads memory. So pass only what the package itself has made or converted,
-never a user's value as it came.
+memory layout. A wrong dtype or rank raises, but with a wrong layout the kernel misreads memory. So pass only what the
+package itself has made or converted, never a user's value as it came.
 """
 
 from collections.abc import Callable

@@ -40,6 +40,7 @@ class _ThreadState(threading.local):
 
 
 _thread = _ThreadState()
+listeners: list[Callable[[Any, tuple[Any, ...]], object]] = []  # Get each kernel that Python calls, and its arguments.
 
 
 def _map_scalars(convert: Callable[[Any], Any], value: Any) -> Any:
@@ -66,6 +67,8 @@ def interpret(function: Callable[..., Any]) -> Callable[..., Any]:
     def run(*arguments: Any, **keywords: Any) -> Any:
         if _thread.in_kernel:
             return function(*arguments, **keywords)
+        for listener in listeners:
+            listener(function, arguments)
         try:
             _thread.in_kernel = True
             with np.errstate(all="ignore"):
@@ -73,4 +76,5 @@ def interpret(function: Callable[..., Any]) -> Callable[..., Any]:
         finally:
             _thread.in_kernel = False
 
+    vars(run)["kernel_source"] = function
     return run

@@ -1,25 +1,32 @@
-"""The decorators that compile kernels with numba, and small arrays on the stack.
+"""The decorators that compile kernels with numba, small arrays on the stack, and a hint to the processor's cache.
 
 Kernels follow IEEE arithmetic: a division by zero or the logarithm of zero gives an infinity or NaN, and raises
 nothing. Array indices are not checked. A kernel that is `inlined`, or whose name starts with an underscore, can be
-called from other kernels only.
+called from other kernels only. One that Python can call is compiled twice: see `linking`.
 
 With NUMBA_DISABLE_JIT=1 all kernels run as plain Python, which checks every index and suits a debugger.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
+from .boxing import install_converters
 from .cache import Cache
-from .interrupts import install_boxers, off_main_thread
+from .interrupts import off_main_thread
+from .linking import CalleePipeline, EntryPipeline
 
-install_boxers()
+install_converters()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,6 +38,64 @@ _TOO_LARGE = f"a scratch array holds from 0 to {SCRATCH_SIZE} entries; raise SCR
 
 # runtime_int(0) passes a constant as an ordinary integer. Given a literal, numba compiles the callee again for it.
 runtime_int = cast(Callable[[int], int], np.int64)
+# An unsigned index needs no test for counting from the end, so its loop can vectorise. In plain Python, numpy 1 would
+# make a float of its sum with an int.
+unsigned = cast(Callable[[float], int], np.uint64 if COMPILED else int)
+
+
+class NotCachedError(Exception):
+    """A kernel was called within `only_cached` that would have to be compiled."""
+
+
+_only_cached = ContextVar("only_cached", default=False)
+
+
+@contextmanager
+def only_cached() -> Iterator[None]:
+    """Make the kernels that this thread calls within the block raise `NotCachedError` rather than be compiled."""
+    token = _only_cached.set(True)
+    try:
+        yield
+    finally:
+        _only_cached.reset(token)
+
+
+class _Callee(CPUDispatcher):
+    """A kernel as other kernels call it."""
+
+    _cache: Any
+
+    def compile(self, sig: Any) -> Any:
+        if not isinstance(self._cache, Cache):
+            self._cache = Cache(self.py_func, "callee")
+        return super().compile(sig)
+
+
+class _EntryPoint(CPUDispatcher):
+    """A kernel as Python calls it. Where another kernel names it, numba takes its `callee`."""
+
+    callee: _Callee
+    _cache: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.callee)
+
+    def _open_cache(self) -> Cache:
+        """Return the cache. Finding its folder takes a hash of the sources, which most kernels never need."""
+        if not isinstance(self._cache, Cache):
+            self._cache = Cache(self.py_func, "entry")
+        return self._cache
+
+    def is_cached(self, signature: Any) -> bool:
+        """Tell whether it need not be compiled for these argument types."""
+        with global_compiler_lock:
+            return self._open_cache().holds(signature, self.targetctx.codegen()) or signature in self.overloads
+
+    def compile(self, sig: Any) -> Any:
+        if not self.is_cached(sig) and _only_cached.get():
+            raise NotCachedError
+        return off_main_thread(super().compile, sig)
 
 
 def _compile(function: Function, **options: bool) -> Function:
@@ -38,16 +103,18 @@ def _compile(function: Function, **options: bool) -> Function:
         from .interpreted import interpret
 
         return cast(Function, interpret(function))
-    # The wrapper that lets Python call a kernel often takes longer to compile than the kernel itself.
-    options["no_cpython_wrapper"] = function.__name__.startswith("_") or "forceinline" in options
-    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    compiled._cache = Cache(function)
-    compiled.compile = off_main_thread(compiled.compile)
-    return cast(Function, compiled)
+    # Left unset, forceinline would be inherited from whichever caller happens to be compiled first.
+    common = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False, **options}
+    callee = _Callee(function, targetoptions=common | {"no_cpython_wrapper": True}, pipeline_class=CalleePipeline)
+    if function.__name__.startswith("_") or common["forceinline"]:
+        return cast(Function, callee)
+    entry = _EntryPoint(function, targetoptions=common, pipeline_class=EntryPipeline)
+    entry.callee = callee
+    return cast(Function, entry)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that may allocate arrays."""
+    """Compile a function that may allocate arrays. If it returns a part of an argument, Python gets a copy."""
     return _compile(function, _nrt=True)
 
 
@@ -104,6 +171,18 @@ def _compiled_reshaped(typing_context: Any, array: Any, shape: Any) -> Any:
     return (array_type(array, types.containers.UniTuple(types.intp, len(shape))), generate) if fits else None
 
 
+def _compiled_prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address, word = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, word(0), word(3), word(1)])  # To be read, from the nearest cache, as data.
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
+
+
 def _python_scratch(shape: tuple[int, ...]) -> Any:
     if min(shape) < 0 or max(*shape, math.prod(shape)) > SCRATCH_SIZE:
         raise IndexError(_TOO_LARGE)
@@ -122,3 +201,5 @@ scratch: Callable[[tuple[int, ...]], Any] = intrinsic(_compiled_scratch) if COMP
 # reshaped(array, shape) views the leading entries of a C-contiguous float array as a vector or matrix. Loops over
 # the view unroll if its shape is a constant. As with an index, only plain Python checks that the shape fits.
 reshaped: Callable[[Any, tuple[int, ...]], Any] = intrinsic(_compiled_reshaped) if COMPILED else _python_reshaped
+# prefetch(vector, index) asks the processor to load that entry of a contiguous vector into its cache, and never fails.
+prefetch: Callable[[Any, int], None] = intrinsic(_compiled_prefetch) if COMPILED else lambda vector, index: None

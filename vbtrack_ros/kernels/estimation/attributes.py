@@ -6,9 +6,10 @@ by its association probability. This module runs the separate filters, and is th
 """
 
 import math
+from typing import NamedTuple
 
 from vbtrack_ros.kernels.core.arrays import GHOST_DETECTION, NONE, SLOTS, Associations, Floats, Ints, Scans
-from vbtrack_ros.kernels.core.jit import inlined, no_alloc, scratch
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, prefetch, runtime_int
 
 from . import class_votes, ghost_evidence, heading, height_size, persistent_error
 from .attribute_row import (
@@ -42,6 +43,7 @@ from .attribute_row import (
 )
 from .class_votes import PRIOR_VOTES
 from .heading import UNKNOWN_ANGLE
+from .motion import turn_rate_transition
 
 __all__ = [
     "ALL_VOTES",
@@ -74,8 +76,10 @@ __all__ = [
     "at_scan",
     "filter_through",
     "initialise",
+    "predict",
 ]
 
+CACHE_LINE = 8  # Floats.
 MIN_ASSOCIATION = 0.01  # A detection with no more than this association probability leaves the attributes alone.
 
 
@@ -92,21 +96,39 @@ def initialise(time: float, row: Floats) -> None:
     row[TIME] = row[FIRST_SEEN] = row[LAST_SEEN] = time
 
 
+class _Transition(NamedTuple):
+    """The coefficients that predict a row by dt. All tracks share them."""
+
+    dt: float
+    keep: float  # The part of its votes and of its size's weight that a box keeps.
+    turn: tuple[float, float, float]  # Those of `motion.turn_rate_transition`.
+
+
 @inlined
-def _predict(model: AttributeModel, time: float, row: Floats) -> None:
-    """Predict a track's row to `time`, in place, unless it already holds at that time or later."""
-    dt = time - row[TIME]
-    if dt <= 0.0:
-        return
-    row[TIME] = time
-    row[Z_VARIANCE] += model.height_density * dt
-    if math.isnan(row[YAW]) and math.isnan(row[SIZE]):
-        return
-    keep = math.exp(-dt / model.memory)
-    row[FORWARD] *= keep
-    row[SIZE_WEIGHT] *= keep
-    if not math.isnan(row[YAW]):
-        heading.predict(model, dt, row)
+def _transition(model: AttributeModel, dt: float) -> _Transition:
+    turn = turn_rate_transition(model.turn_density, model.turn_variance, dt)
+    return _Transition(dt, math.exp(-dt / model.memory), turn)
+
+
+@no_alloc
+def predict(model: AttributeModel, time: float, tracks: Ints, rows: Floats) -> None:
+    """Predict the (N, COLUMNS) rows of some tracks to `time`, in place, unless they hold at that time or later."""
+    step = _Transition(0.0, 1.0, (1.0, 0.0, 0.0))
+    for i in tracks:
+        row = rows[i]
+        dt = time - row[TIME]
+        if dt <= 0.0:
+            continue
+        row[TIME] = time
+        row[Z_VARIANCE] += model.height_density * dt
+        if math.isnan(row[YAW]) and math.isnan(row[SIZE]):
+            continue
+        if dt != step.dt:
+            step = _transition(model, dt)
+        row[FORWARD] *= step.keep
+        row[SIZE_WEIGHT] *= step.keep
+        if not math.isnan(row[YAW]):
+            heading.predict(dt, *step.turn, row)
 
 
 @inlined
@@ -135,68 +157,77 @@ def _update(model: AttributeModel, weight: float, measured: Floats, label: int, 
         class_votes.update(weight, label, row)
 
 
-@inlined
+@no_alloc
 def filter_through(
     model: AttributeModel,
     scans: Scans,
     measured: Floats,
     label: Ints,
     associations: Associations,
-    i: int,
-    until: int,
-    row: Floats,
+    tracks: Ints,
+    begin: int,
+    end: int,
+    rows: Floats,
 ) -> None:
-    """Filter track i's attributes through the scans before `until`, in place.
+    """Filter the (N, COLUMNS) rows of some tracks through the scans from `begin` up to `end`, in place.
 
-    `measured` (M, MEASURED) and `label` (M,) describe the window's detections. `row` is (COLUMNS,).
+    `measured` (M, MEASURED) and `label` (M,) describe the window's detections.
     """
-    for k in range(until):
-        detected = 0.0
-        for c in range(SLOTS):
-            weight = associations.weight[i, k, c]
-            if associations.detection[i, k, c] != NONE and weight > MIN_ASSOCIATION:
-                j = scans.offset[k] + associations.detection[i, k, c]
-                _predict(model, scans.time[k], row)
-                _update(model, weight, measured[j], label[j], row)
-                detected += weight
+    for k in range(begin, end):
+        predict(model, scans.time[k], tracks, rows)
         ghost = scans.traits[k, GHOST_DETECTION]
-        if ghost < 1.0:
-            ghost_evidence.update_from_sensor(model, ghost, associations.p_detect[i, k], min(detected, 1.0), row)
-        if detected >= 0.5:
-            row[LAST_SEEN] = scans.time[k]
-    _predict(model, scans.time[until - 1], row)
+        log_ghost = math.log(ghost)
+        for i in tracks:
+            row, detected = rows[i], 0.0
+            if k + 1 < end and associations.detection[i, k + 1, 0] != NONE:  # In a crowd, memory is the bottleneck.
+                for a in range(0, MEASURED, CACHE_LINE):
+                    prefetch(measured[scans.offset[k + 1] + associations.detection[i, k + 1, 0]], a)
+            for c in range(SLOTS):
+                if associations.detection[i, k, c] == NONE:
+                    break
+                weight, j = associations.weight[i, k, c], scans.offset[k] + associations.detection[i, k, c]
+                if weight > MIN_ASSOCIATION:
+                    _update(model, weight, measured[j], label[j], row)
+                    detected += weight
+            if ghost < 1.0:
+                p_detect = associations.p_detect[i, k]
+                ghost_evidence.update_from_sensor(model, ghost, log_ghost, p_detect, min(detected, 1.0), row)
+            if detected >= 0.5:
+                row[LAST_SEEN] = scans.time[k]
 
 
 @inlined
+def _adopt_constant_attributes(later: Floats, row: Floats) -> None:
+    """Copy a track's ghost evidence, size and class from its row at a later time."""
+    was_wide = row[SIZE] < row[SIZE + 1]
+    for a in range(COLUMNS):
+        if a == EVIDENCE or SIZE <= a < SIZE + 3 or OFFSET <= a < EXTENT_YAW or a >= ALL_VOTES:
+            row[a] = later[a]
+    if was_wide and later[SIZE] > later[SIZE + 1] and math.sin(later[YAW] - row[YAW]) ** 2 > 0.5:
+        row[YAW] += math.pi / 2  # Its sides have been swapped since.
+
+
+@kernel
 def at_scan(
     model: AttributeModel,
     scans: Scans,
     measured: Floats,
     label: Ints,
     associations: Associations,
-    i: int,
+    tracks: Ints,
     k: int,
-    ahead: float,
     stored: Floats,
-    row: Floats,
-) -> None:
-    """Write into `row` track i's attributes at `ahead` seconds after scan k.
+) -> Floats:
+    """Return a copy of the (N, COLUMNS) rows `stored` at the window's start, with those of some tracks at scan k.
 
-    `stored` is the track's row at the start of the window. Height and heading are filtered up to scan k. Ghost
-    evidence, size and class describe properties that do not change, so they use the later scans too.
+    Height and heading are filtered up to scan k. Ghost evidence, size and class describe properties that do not change,
+    so they use the later scans too.
     """
-    newest = scratch((COLUMNS,))
-    for a in range(COLUMNS):
-        row[a] = newest[a] = stored[a]
-    has_later_scans = k + 1 < len(scans.time)
-    for run in range(2 if has_later_scans else 1):  # A loop, so that `filter_through` is inlined only once.
-        until = k + 1 if run == 0 else len(scans.time)
-        filter_through(model, scans, measured, label, associations, i, until, row if run == 0 else newest)
-    if has_later_scans:
-        was_wide = row[SIZE] < row[SIZE + 1]
-        for a in range(COLUMNS):
-            if a == EVIDENCE or SIZE <= a < SIZE + 3 or OFFSET <= a < EXTENT_YAW or a >= ALL_VOTES:
-                row[a] = newest[a]
-        if math.sin(newest[YAW] - row[YAW]) ** 2 > 0.5 and was_wide and newest[SIZE] > newest[SIZE + 1]:
-            row[YAW] += math.pi / 2  # Its sides have been swapped since.
-    _predict(model, row[TIME] + ahead, row)
+    rows, count = stored.copy(), len(scans.time)
+    filter_through(model, scans, measured, label, associations, tracks, runtime_int(0), k + 1, rows)
+    if k + 1 < count:
+        newest = rows.copy()
+        filter_through(model, scans, measured, label, associations, tracks, k + 1, count, newest)
+        for i in tracks:
+            _adopt_constant_attributes(newest[i], rows[i])
+    return rows

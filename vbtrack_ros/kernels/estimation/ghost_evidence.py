@@ -39,12 +39,14 @@ def update_from_score(model: AttributeModel, weight: float, evidence: float, row
 
 
 @no_alloc
-def update_from_sensor(model: AttributeModel, ghost: float, p_detect: float, detected: float, row: Floats) -> None:
+def update_from_sensor(
+    model: AttributeModel, ghost: float, log_ghost: float, p_detect: float, detected: float, row: Floats
+) -> None:
     """Add the log likelihood ratio of one scan from a sensor that detects a ghost with probability g P_D.
 
     With g = `ghost`, and d = `detected` the probability that the track has a detection in the scan:
 
         L <- L + (1 - d) log((1 - P_D) / (1 - g P_D)) - d log g - P_D L / score_memory
     """
-    missed = (1.0 - detected) * (math.log1p(-p_detect) - math.log1p(-ghost * p_detect))
-    row[EVIDENCE] += missed - detected * math.log(ghost) - p_detect * row[EVIDENCE] / model.score_memory
+    missed = (1.0 - detected) * math.log((1.0 - p_detect) / (1.0 - ghost * p_detect))
+    row[EVIDENCE] += missed - detected * log_ghost - p_detect * row[EVIDENCE] / model.score_memory

@@ -7,10 +7,10 @@ separate vote decides which end is the front. Some also give the same box turned
 import math
 
 from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.core.geometry import within_turn
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc
 
 from .attribute_row import FORWARD, SIZE, TURN_RATE, TURN_VARIANCE, YAW, YAW_CROSS, YAW_VARIANCE, AttributeModel
-from .motion import turn_rate_transition
 
 UNKNOWN_ANGLE = math.pi**2 / 3  # Variance of an angle that is uniform on the circle.
 # Detectors now and then turn a box sideways. The innovation variance is raised as far as is needed to keep
@@ -19,9 +19,8 @@ MAX_NORMALISED_INNOVATION = 9.0
 
 
 @inlined
-def predict(model: AttributeModel, dt: float, row: Floats) -> None:
-    """Predict the heading, the turn rate and their covariance by dt, in place."""
-    decay, span, noise = turn_rate_transition(model.turn_density, model.turn_variance, dt)
+def predict(dt: float, decay: float, span: float, noise: float, row: Floats) -> None:
+    """Predict the heading, the turn rate and their covariance by dt, in place. See `motion.turn_rate_transition`."""
     row[YAW] += span * row[TURN_RATE]
     row[TURN_RATE] *= decay
     row[YAW_VARIANCE] += span * (2 * row[YAW_CROSS] + span * row[TURN_VARIANCE]) + noise * dt * dt / 3
@@ -56,9 +55,10 @@ def update(model: AttributeModel, weight: float, yaw: float, votes: bool, row: F
         row[TURN_RATE], row[YAW_CROSS], row[TURN_VARIANCE] = 0.0, 0.0, model.turn_variance
         row[FORWARD] = weight * votes
         return
+    turn = within_turn(yaw - row[YAW] + math.pi / 2)  # Below pi, both point to the same end of the box.
     if votes:
-        row[FORWARD] += weight if math.cos(yaw - row[YAW]) >= 0.0 else -weight
-    error = (yaw - row[YAW] + math.pi / 2) % math.pi - math.pi / 2
+        row[FORWARD] += weight if turn < math.pi else -weight
+    error = turn - (math.pi / 2 if turn < math.pi else 3 * math.pi / 2)
     variance = max(row[YAW_VARIANCE] + model.heading_variance / weight, error * error / MAX_NORMALISED_INNOVATION)
     gain, turn_gain = row[YAW_VARIANCE] / variance, row[YAW_CROSS] / variance
     row[YAW] += gain * error

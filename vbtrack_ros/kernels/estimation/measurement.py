@@ -111,6 +111,21 @@ def _log_predictive_by_update(model: Model, detections: Detections, j: int, mean
 
 
 @inlined
+def _is_far_off_bearing(model: Model, origin: Floats, scalars: Floats, mean: Floats, covariance: Floats) -> bool:
+    """Tell cheaply whether a bearing's first angle alone is outside the gate. An angle is no less than its sine."""
+    d, along, across, variance = len(model.axes), 0.0, 0.0, 0.0
+    for a in range(d):
+        along += scalars[RAY, a] * (mean[a] - origin[a])
+        across += scalars[0, a] * (mean[a] - origin[a])
+    for a in range(d):
+        gradient = along * scalars[0, a] - across * scalars[RAY, a]  # Of the angle, times the squared range.
+        for b in range(d):
+            variance += gradient * covariance[a, b] * (along * scalars[0, b] - across * scalars[RAY, b])
+    square = max(along * along + across * across, MIN_RANGE**2)
+    return across * across * square > model.gate * (variance + scalars[0, VARIANCE] * square * square)
+
+
+@inlined
 def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
     """Return the log predictive likelihood of detection j, or minus infinity outside the gate.
 
@@ -126,6 +141,8 @@ def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, c
             return -math.inf
         if kind == 0 and distance <= model.outlier_dof:  # Then λ = 1, since E[s] <= distance + d.
             return -(distance + len(model.axes) * kalman.LOG_2PI + math.log(determinant)) / 2
+    elif _is_far_off_bearing(model, z, detections.scalars[j], mean, covariance):
+        return -math.inf
     return _log_predictive_by_update(model, detections, j, mean, covariance)
 
 

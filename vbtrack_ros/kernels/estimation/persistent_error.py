@@ -21,8 +21,9 @@ def update(weight: float, measured: Floats, row: Floats) -> None:
     """Add a detection to a track's means. `weight` is its association probability."""
     added = weight * measured[PRECISION]
     row[PRECISION] += added - weight * row[PRECISION] / MEMORY
+    gain = added / row[PRECISION]
     for a in range(VARIANCE_FACTOR, PERSISTENT + 3):
-        row[a] += added / row[PRECISION] * (measured[a] - row[a])
+        row[a] += gain * (measured[a] - row[a])
 
 
 @no_alloc

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import Associations, Floats, Ints, Model, Scans
-from vbtrack_ros.kernels.core.jit import inlined, kernel
+from vbtrack_ros.kernels.core.arrays import Floats, Ints, Model
+from vbtrack_ros.kernels.core.jit import inlined, kernel, runtime_int
 from vbtrack_ros.kernels.estimation import attributes, state
 from vbtrack_ros.kernels.estimation.attributes import EXTENT_SIZE, EXTENT_YAW, OFFSET, SIZE, YAW, AttributeModel
-from vbtrack_ros.kernels.posterior.mixture_moments import Estimates, merge_same_id
+from vbtrack_ros.kernels.posterior.candidates import Candidates
+from vbtrack_ros.kernels.posterior.mixture_moments import make_estimates, write_estimate
 from vbtrack_ros.kernels.posterior.report import Policy, not_a_ghost
 
 MIN_EXISTENCE = 0.1  # A less likely track has no body. It still competes for detections as a point.
@@ -27,53 +28,35 @@ class Bodies(NamedTuple):
 
 @kernel
 def predict_bodies(
-    model: Model,
-    attribute_model: AttributeModel,
-    policy: Policy,
-    scans: Scans,
-    measured: Floats,
-    label: Ints,
-    associations: Associations,
-    stored: Floats,
-    tracks: Ints,
-    ids: Ints,
-    estimates: Estimates,
-    dt: float,
+    model: Model, attribute_model: AttributeModel, policy: Policy, candidates: Candidates, newest: float, dt: float
 ) -> Bodies:
-    """Return the bodies at dt after the newest scan, given the tracks' `estimates` at that scan.
+    """Return the bodies at dt after the time of the `newest` scan, given the candidates at that scan.
 
-    The other arguments are those of `report.report`. For a late scan dt is negative, and only positions are moved back.
+    For a late scan dt is negative, and only positions are moved back.
     """
-    d, rows, count = len(model.axes), len(ids), 0
-    out_ids, existence, filtered = np.empty_like(ids), np.empty(rows), np.empty((rows, attributes.COLUMNS))
+    d, rows, count = len(model.axes), len(candidates.id), 0
+    ids, existence, filtered = np.empty_like(candidates.id), np.empty(rows), np.empty((rows, attributes.COLUMNS))
     means, covariances = np.empty((rows, 2 * d)), np.empty((rows, 2 * d, 2 * d))
-    for row in merge_same_id(model, ids, estimates):
-        if estimates.existence[row] < MIN_EXISTENCE:
+    work = make_estimates(model, runtime_int(1))
+    mean, covariance = work.mean[0], work.covariance[0]
+    for c in range(rows):
+        row = candidates.attributes[c]
+        ids[count], existence[count] = candidates.id[c], min(candidates.estimates.existence[c], 1.0)
+        if is_boxed(row):  # A radar's own ghost has its returns as a real body does.
+            existence[count] *= not_a_ghost(policy, row[attributes.EVIDENCE])
+        if not existence[count] >= MIN_EXISTENCE:
             continue
-        i, mean, covariance = tracks[row], estimates.mean[row], estimates.covariance[row]
-        attributes.at_scan(
-            attribute_model,
-            scans,
-            measured,
-            label,
-            associations,
-            i,
-            len(scans.time) - 1,
-            dt,
-            stored[i],
-            filtered[count],
-        )
-        out_ids[count] = ids[row]
-        existence[count] = min(estimates.existence[row], 1.0)
-        if is_boxed(filtered[count]):  # A radar's own ghost has its returns as a real body does.
-            existence[count] *= not_a_ghost(policy, filtered[count, attributes.EVIDENCE])
-        state.predict(model, int(filtered[count, attributes.LABELS]), max(dt, 0.0), mean, covariance)
+        write_estimate(candidates.estimates, c, work, runtime_int(0))
+        state.predict(model, int(row[attributes.LABELS]), max(dt, 0.0), mean, covariance)
         for a in range(2 * d):
             means[count, a] = mean[a] + (min(dt, 0.0) * mean[d + a] if a < d else 0.0)
             for b in range(2 * d):
                 covariances[count, a, b] = covariance[a, b]
-        count += existence[count] >= MIN_EXISTENCE
-    return Bodies(out_ids[:count], existence[:count], means[:count], covariances[:count], filtered[:count])
+        for a in range(attributes.COLUMNS):
+            filtered[count, a] = row[a]
+        count += 1
+    attributes.predict(attribute_model, newest + dt, np.arange(count), filtered)
+    return Bodies(ids[:count], existence[:count], means[:count], covariances[:count], filtered[:count])
 
 
 @inlined

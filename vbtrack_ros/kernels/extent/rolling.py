@@ -3,7 +3,7 @@
 import math
 
 from vbtrack_ros.kernels.core.arrays import NONE, VALUE, VARIANCE, Axes, Detections, Floats, Ints
-from vbtrack_ros.kernels.core.jit import inlined, kernel
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
 from vbtrack_ros.kernels.estimation.attributes import SIZE, YAW
 
 from .bodies import Bodies, variance_along
@@ -14,6 +14,16 @@ MIN_LENGTH, MIN_ELONGATION = 1.5, 1.5  # m, and length over width. A bicycle has
 SLIP, SLIP_ANGLE, UNKNOWN_SLIP = 0.3, 0.07, 0.5
 CONTRADICTION = 2.5  # A track that is so many sigmas off to the side, in position or velocity, does move sideways.
 MAX_TURN = 0.5  # The sine of the angle by which a box's heading may differ from its track's, and still be believed.
+SAME_HEADING = 1e-6  # rad
+
+
+@no_alloc
+def has_headings(measured: Floats, pose: Floats) -> bool:
+    """Tell whether any box is not parallel to its sensor's x axis. A detector of no headings sends the identity."""
+    ahead, is_turned = math.atan2(pose[1, 0], pose[0, 0]), False
+    for j in range(len(measured)):
+        is_turned = is_turned or abs(math.sin(measured[j, YAW] - ahead)) > SAME_HEADING
+    return is_turned
 
 
 @inlined

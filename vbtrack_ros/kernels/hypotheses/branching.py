@@ -14,6 +14,7 @@ from vbtrack_ros.kernels.core.arrays import (
     GONE,
     META_STATES,
     NONE,
+    OPENING_SCANS,
     Detections,
     Floats,
     Hypotheses,
@@ -146,10 +147,10 @@ def branch(
         elif priors.start[i] == k:
             j, count = scans.offset[k] + priors.first_detection[i], 1
             _start_track(model, detections, priors, i, j, free[j] * marginals.free[priors.first_detection[i]], out, to)
-        if priors.start[i] == k:
+        if 0 <= k - priors.start[i] < OPENING_SCANS:
             for b in range(to, to + count):
                 for s in range(META_STATES):
-                    out.opening[b, s] = out.meta[b, s]
+                    out.opening[b, k - priors.start[i], s] = out.meta[b, s]
         out.offset[i + 1] = to + count
     return out
 
@@ -202,20 +203,20 @@ def grow(
     detections: Detections,
     free: Floats,
     priors: Priors,
+    hypotheses: Hypotheses,
+    begin: int,
     end: int,
     pruning: Pruning,
     tolerance: float,
     p_detect: Floats,
 ) -> Hypotheses:
-    """Return every track's hypotheses, grown from its prior through the scans before `end`.
+    """Return the hypotheses after the scans from `begin` up to `end`. Those given are overwritten.
 
-    Each scan's marginals come from loopy belief propagation. `free` (M,) is described in `association_weights`, and
-    `p_detect` (N, K) receives the detection probabilities.
+    A track that has none yet gets its first at the scan of its prior. Each scan's marginals come from loopy belief
+    propagation. `free` (M,) is described in `association_weights`, and `p_detect` (N, K) receives the detection
+    probabilities.
     """
-    hypotheses, first = make_hypotheses(model, len(priors.start), runtime_int(0), len(scans.time)), end
-    for start in priors.start:
-        first = min(first, start)
-    for k in range(first, end):
+    for k in range(begin, end):
         hypotheses, gated = predict_and_gate(model, scans, detections, free, k, priors, hypotheses, p_detect)
         marginals = loopy_marginals(gated.pairs, tolerance, iteration_limit(tolerance))
         hypotheses = branch(model, scans, detections, free, k, priors, hypotheses, gated, marginals, pruning)

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import META_STATES, NONE, Detections, Floats, Hypotheses, Ints, Priors, Scans
-from vbtrack_ros.kernels.core.jit import inlined, kernel
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
 from vbtrack_ros.kernels.estimation.meta_state import TINY, mass
 
 ROUNDS = 4  # Passes over all tracks. There is no test of convergence.
@@ -122,16 +122,17 @@ def _set_probabilities(hypotheses: Hypotheses, i: int, belief: Floats, null: flo
             hypotheses.meta[b, s] = hypotheses.meta[b, s] / before * (belief[b] / total)
 
 
-@kernel
-def reweight_across_scans(scans: Scans, detections: Detections, priors: Priors, hypotheses: Hypotheses) -> None:
-    """Replace the probabilities of all hypotheses, in place, by the result of multi-scan belief propagation.
-
-    The first messages come from the present probabilities. Tracks are then updated one after another, ROUNDS times.
-    """
-    problem = multiscan_problem(scans, detections, priors, hypotheses)
-    count = len(problem.detection)
-    to_detection, to_track, pair_belief = np.zeros(count), np.ones(count), np.empty(count)
-    message_sum, belief = np.zeros(scans.offset[-1]), np.empty(hypotheses.offset[-1])
+@no_alloc
+def _pass_messages(
+    problem: MultiscanProblem,
+    hypotheses: Hypotheses,
+    belief: Floats,
+    to_track: Floats,
+    pair_belief: Floats,
+    to_detection: Floats,
+    message_sum: Floats,
+) -> None:
+    """Do the work of `reweight_across_scans`, in the arrays that `_send_to_detections` describes."""
     for b in range(len(belief)):
         belief[b] = mass(hypotheses.meta[b])
     for i in range(len(hypotheses.null)):
@@ -151,3 +152,16 @@ def reweight_across_scans(scans: Scans, detections: Detections, priors: Priors, 
             )
             if iteration == ROUNDS - 1:
                 _set_probabilities(hypotheses, i, belief, hypotheses.null[i], total)
+
+
+@kernel
+def reweight_across_scans(scans: Scans, detections: Detections, priors: Priors, hypotheses: Hypotheses) -> None:
+    """Replace the probabilities of all hypotheses, in place, by the result of multi-scan belief propagation.
+
+    The first messages come from the present probabilities. Tracks are then updated one after another, ROUNDS times.
+    """
+    problem = multiscan_problem(scans, detections, priors, hypotheses)
+    count = len(problem.detection)
+    to_detection, to_track, pair_belief = np.zeros(count), np.ones(count), np.empty(count)
+    message_sum, belief = np.zeros(scans.offset[-1]), np.empty(hypotheses.offset[-1])
+    _pass_messages(problem, hypotheses, belief, to_track, pair_belief, to_detection, message_sum)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import META_STATES, NONE, Hypotheses, Ints, Model, Priors
+from vbtrack_ros.kernels.core.arrays import META_STATES, NONE, OPENING_SCANS, Hypotheses, Ints, Model, Priors
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
 from vbtrack_ros.kernels.estimation import kalman, meta_state, state
 from vbtrack_ros.kernels.sensing.detection_probability import delete_if_lost
@@ -19,7 +19,7 @@ def make_hypotheses(model: Model, tracks: int, room: int, scans: int) -> Hypothe
         np.empty((room, rows, model.order)),
         np.empty((room, META_STATES)),
         np.empty((room, scans), np.int64),
-        np.empty((room, META_STATES)),
+        np.empty((room, OPENING_SCANS, META_STATES)),
         np.empty(room),
     )
 
@@ -30,7 +30,9 @@ def start_from_prior(priors: Priors, i: int, out: Hypotheses, to: int) -> None:
     kalman.copy(priors.mean[i], priors.covariance[i], out.mean[to], out.covariance[to])
     out.null[i], out.share[to] = 1.0, 1.0
     for s in range(META_STATES):
-        out.meta[to, s] = out.opening[to, s] = priors.meta[i, s]
+        out.meta[to, s] = priors.meta[i, s]
+        for age in range(OPENING_SCANS):
+            out.opening[to, age, s] = priors.meta[i, s]
         out.null[i] = max(out.null[i] - priors.meta[i, s], 0.0)
     for k in range(out.path.shape[1]):
         out.path[to, k] = NONE
@@ -42,9 +44,28 @@ def copy_hypothesis(hypotheses: Hypotheses, b: int, out: Hypotheses, to: int) ->
     kalman.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
     out.share[to] = hypotheses.share[b]
     for s in range(META_STATES):
-        out.meta[to, s], out.opening[to, s] = hypotheses.meta[b, s], hypotheses.opening[b, s]
+        out.meta[to, s] = hypotheses.meta[b, s]
+        for age in range(OPENING_SCANS):
+            out.opening[to, age, s] = hypotheses.opening[b, age, s]
     for k in range(out.path.shape[1]):
         out.path[to, k] = hypotheses.path[b, k]
+
+
+@inlined
+def slide_hypothesis(hypotheses: Hypotheses, b: int, dropped: int, lost: int, out: Hypotheses, to: int) -> None:
+    """Copy hypothesis b into row `to` of `out`, for a window that has lost `dropped` scans and gained a newest one.
+
+    The first `lost` scans of the hypothesis itself were among those dropped.
+    """
+    kalman.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
+    out.share[to], newest = hypotheses.share[b], out.path.shape[1] - 1
+    for s in range(META_STATES):
+        out.meta[to, s] = hypotheses.meta[b, s]
+        for age in range(OPENING_SCANS):
+            out.opening[to, age, s] = hypotheses.opening[b, min(age + lost, OPENING_SCANS - 1), s]
+    for k in range(newest):
+        out.path[to, k] = hypotheses.path[b, k + dropped]
+    out.path[to, newest] = NONE
 
 
 @no_alloc
@@ -61,6 +82,21 @@ def predict_hypotheses(model: Model, dt: float, label: Ints, hypotheses: Hypothe
             delete_if_lost(model, mean, covariance, meta)
 
 
+@no_alloc
+def _copy_and_add(k: int, priors: Priors, hypotheses: Hypotheses, out: Hypotheses) -> None:
+    """Fill `out` as `add_existing_tracks` describes."""
+    to = 0
+    for i in range(len(hypotheses.null)):
+        out.null[i] = hypotheses.null[i]
+        for b in range(hypotheses.offset[i], hypotheses.offset[i + 1]):
+            copy_hypothesis(hypotheses, b, out, to)
+            to += 1
+        if priors.start[i] == k and priors.first_detection[i] == NONE:
+            start_from_prior(priors, i, out, to)
+            to += 1
+        out.offset[i + 1] = to
+
+
 @kernel
 def add_existing_tracks(model: Model, k: int, priors: Priors, hypotheses: Hypotheses) -> Hypotheses:
     """Return the hypotheses, with one added for each existing track whose prior holds at scan k.
@@ -75,14 +111,5 @@ def add_existing_tracks(model: Model, k: int, priors: Priors, hypotheses: Hypoth
     if not entering:
         return hypotheses
     out = make_hypotheses(model, tracks, hypotheses.offset[-1] + entering, hypotheses.path.shape[1])
-    to = 0
-    for i in range(tracks):
-        out.null[i] = hypotheses.null[i]
-        for b in range(hypotheses.offset[i], hypotheses.offset[i + 1]):
-            copy_hypothesis(hypotheses, b, out, to)
-            to += 1
-        if priors.start[i] == k and priors.first_detection[i] == NONE:
-            start_from_prior(priors, i, out, to)
-            to += 1
-        out.offset[i + 1] = to
+    _copy_and_add(k, priors, hypotheses, out)
     return out

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Array, Floats
-from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, unsigned
 
 DIRECTIONS = 8  # Bins of gradient direction, around the whole circle.
 CHANNELS = DIRECTIONS + DIRECTIONS // 2  # A node has those bins, and then their sums over opposite directions.
@@ -21,17 +21,15 @@ NOISE_FLOOR = 4.0
 HISTOGRAM_BLUR, MAGNITUDE_BLUR = 2, 4  # Radii, in nodes, over which histograms and that magnitude are averaged.
 PIXELS_PER_TAP, MAX_TAPS = 2.5, 3  # `resample` averages one sample for each 2.5 times that it shrinks, up to 3.
 
-index = np.uint64
-
 
 @inlined
-def _neighbours(position: float, size: int) -> tuple[np.uint64, np.uint64, float]:
+def _neighbours(position: float, size: int) -> tuple[int, int, float]:
     """Return the two pixels on one axis between which to interpolate a position, and the weight of the second.
 
     A position outside the image gets the border pixel.
     """
     at = min(max(position - 0.5, 0.0), size - 1.0)
-    return index(at), index(min(int(at) + 1, size - 1)), at - int(at)
+    return unsigned(at), unsigned(min(int(at) + 1, size - 1)), at - int(at)
 
 
 @no_alloc
@@ -43,11 +41,11 @@ def _read_row(
     The flattened rows `upper` and `lower` are first blended into `blended`, with the weight `share` on the lower.
     Each output column then blends the two pixels at the offsets `starts` (count, 2), with `shares` on the second.
     """
-    v, channels = np.float32(share), index(out.shape[1])
-    for i in range(starts[0, 0], starts[-1, 1] + channels):
+    v, channels = np.float32(share), unsigned(out.shape[1])
+    for i in range(starts[0, 0], unsigned(starts[-1, 1]) + channels):
         blended[i] = (np.float32(1) - v) * upper[i] + v * lower[i]
-    for column in range(index(len(out))):
-        left, right, u = starts[column, 0], starts[column, 1], shares[column]
+    for column in range(unsigned(len(out))):
+        left, right, u = unsigned(starts[column, 0]), unsigned(starts[column, 1]), shares[column]
         for c in range(channels):
             out[column, c] = blended[left + c] + u * (blended[right + c] - blended[left + c])
 
@@ -58,13 +56,13 @@ def sample(values: Array, box: Floats, count: int) -> Array:
     height, width, channels = values.shape
     rows, out = values.reshape(height, -1), np.empty((count, count, channels), np.float32)
     starts, shares, blended = (
-        np.empty((count, 2), index),
+        np.empty((count, 2), np.uint64),
         np.empty(count, np.float32),
         np.empty(rows.shape[1], np.float32),
     )
     for column in range(count):
         left, right, shares[column] = _neighbours(box[0] + (column + 0.5) * box[2] / count, width)
-        starts[column, 0], starts[column, 1] = left * index(channels), right * index(channels)
+        starts[column, 0], starts[column, 1] = left * unsigned(channels), right * unsigned(channels)
     for row in range(count):
         top, bottom, share = _neighbours(box[1] + (row + 0.5) * box[3] / count, height)
         _read_row(rows[top], rows[bottom], share, starts, shares, blended, out[row])
@@ -97,17 +95,20 @@ def _bin_gradients(patch: Array, votes: Array, magnitude: Array) -> None:
     """
     for row in range(1, patch.shape[0] - 1):
         above, middle, below = patch[row - 1], patch[row], patch[row + 1]
-        for column in range(index(1), index(patch.shape[1] - 1)):
+        for column in range(unsigned(1), unsigned(patch.shape[1] - 1)):
             dx, dy, square = 0.0, 0.0, 0.0
             for c in range(3):
-                x, y = middle[column + index(1), c] - middle[column - index(1), c], below[column, c] - above[column, c]
+                x, y = (
+                    middle[column + unsigned(1), c] - middle[column - unsigned(1), c],
+                    below[column, c] - above[column, c],
+                )
                 if x * x + y * y > square:
                     dx, dy, square = x, y, x * x + y * y
             slope = dy / (abs(dx) + abs(dy) + 1e-9)  # Approximates the angle, in quarter turns, without atan2.
             direction = (4 + slope if dx >= 0 else 2 - slope) * (DIRECTIONS / 4)
-            first, size, node = int(direction), math.sqrt(square) / POOL**2, column // index(POOL)
-            votes[row // POOL, node, index(first % DIRECTIONS)] += size * (1 - (direction - first))
-            votes[row // POOL, node, index((first + 1) % DIRECTIONS)] += size * (direction - first)
+            first, size, node = int(direction), math.sqrt(square) / POOL**2, column // unsigned(POOL)
+            votes[row // POOL, node, unsigned(first % DIRECTIONS)] += size * (1 - (direction - first))
+            votes[row // POOL, node, unsigned((first + 1) % DIRECTIONS)] += size * (direction - first)
             magnitude[row // POOL, node, 0] += size
 
 

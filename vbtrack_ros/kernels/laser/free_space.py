@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import Flags, Floats
+from vbtrack_ros.kernels.core.arrays import Flags, Floats, Ints
+from vbtrack_ros.kernels.core.geometry import length
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
 
 from .scan_matching import match
@@ -21,9 +22,11 @@ from .sweeps import (
     STRUCTURE,
     WALKER,
     Sweeps,
+    aim,
     copy_slot,
     has_return,
     look,
+    look_along,
     moved,
     relative_pose,
 )
@@ -117,6 +120,19 @@ def _places_left(sweeps: Sweeps, usable: Flags) -> Floats:
     return np.empty((0, 2))
 
 
+@no_alloc
+def _aim_all(sweeps: Sweeps, slot: int, beams: Ints, x: Floats, y: Floats, aimed: Floats) -> None:
+    """Write where some returns of the NEW scan are in an earlier one's frame, and into (3, n) `aimed` their `aim`.
+
+    In a loop of its own, the processor can aim at several at once.
+    """
+    motion, first, step = relative_pose(sweeps, NEW, slot), sweeps.first[slot], sweeps.step[slot]
+    for at, j in enumerate(beams):
+        x[at], y[at] = moved(motion, sweeps.point[NEW, j, 0], sweeps.point[NEW, j, 1])
+    for at in range(len(beams)):
+        aimed[0, at], aimed[1, at], aimed[2, at] = aim(first, step, x[at], y[at], 0.0)
+
+
 @kernel
 def compare(sweeps: Sweeps) -> Changes:
     """Compare the NEW scan, whose long segments are labelled as structure, with the earlier ones.
@@ -128,21 +144,24 @@ def compare(sweeps: Sweeps) -> Changes:
     entered, lasted = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
     lead, as_structure, as_walker = np.zeros(count), np.zeros(count), np.zeros(count, np.bool_)
     silence, entered_silence, is_wall = np.zeros(count), np.zeros(count, np.bool_), np.zeros(count, np.bool_)
+    beams, xs, ys, aimed = np.empty(count, np.int64), np.empty(count), np.empty(count), np.empty((3, count))
     for slot in range(SLOTS - 1, NEW, -1):
         is_repeated = slot == PREVIOUS and sweeps.time[PREVIOUS] == sweeps.time[FIRST_KEY]
         usable[slot] = _is_recent(sweeps, slot) and not is_repeated and _fits(sweeps, slot)
         if not usable[slot]:
             continue
-        motion, is_old = relative_pose(sweeps, NEW, slot), sweeps.time[NEW] - sweeps.time[slot] > LASTING
+        wanted, is_old = 0, sweeps.time[NEW] - sweeps.time[slot] > LASTING
         for j in range(count):
             is_settled = lead[j] <= -ENTERED and slot > FIRST_KEY  # Most returns are, which saves most of the work.
-            if is_settled or not has_return(sweeps, NEW, j):
-                continue
-            x, y = moved(motion, sweeps.point[NEW, j, 0], sweeps.point[NEW, j, 1])
-            state, other = look(sweeps, slot, x, y, 0.0)
+            beams[wanted] = j
+            wanted += not is_settled and has_return(sweeps, NEW, j)
+        _aim_all(sweeps, slot, beams[:wanted], xs, ys, aimed)
+        for at in range(wanted):
+            j, x, y = beams[at], xs[at], ys[at]
+            state, other = look_along(sweeps, slot, x, y, 0.0, (aimed[0, at], aimed[1, at], aimed[2, at]))
             if state == OCCUPIED:
                 label = sweeps.label[slot, other]
-                apart = math.hypot(sweeps.point[slot, other, 0] - x, sweeps.point[slot, other, 1] - y)
+                apart = length(sweeps.point[slot, other, 0] - x, sweeps.point[slot, other, 1] - y)
                 as_walker[j] = label == WALKER and (apart < SAME_PLACE or sweeps.label[NEW, j] != STRUCTURE)
                 as_structure[j] += 1.0 if label == STRUCTURE else -1.0
                 lead[j] -= label != WALKER

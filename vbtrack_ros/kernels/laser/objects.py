@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import NONE, Flags, Floats, Ints
+from vbtrack_ros.kernels.core.geometry import length
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
 
 from .segments import HAS_MOVED, IS_FOREGROUND, LEG_WIDTH, MAY_HAVE_MOVED, PART_COLUMNS, RETURNS, WEIGHT, WIDTH, X, Y
@@ -66,7 +67,7 @@ def _can_walk(part: Floats) -> bool:
 
 @inlined
 def _apart(a: Floats, b: Floats) -> float:
-    return math.hypot(a[X] - b[X], a[Y] - b[Y])
+    return length(a[X] - b[X], a[Y] - b[Y])
 
 
 @inlined

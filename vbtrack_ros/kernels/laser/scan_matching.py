@@ -3,6 +3,7 @@
 import math
 
 from vbtrack_ros.kernels.core.arrays import NONE, Floats
+from vbtrack_ros.kernels.core.geometry import length
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc, scratch
 from vbtrack_ros.kernels.estimation.kalman import clear
 
@@ -27,8 +28,8 @@ def _wall_normal(sweeps: Sweeps, slot: int, j: int) -> tuple[float, float]:
     if not (has_return(sweeps, slot, j - side) and has_return(sweeps, slot, j + side)):
         return 0.0, 0.0
     start, point, end = sweeps.point[slot, j - side], sweeps.point[slot, j], sweeps.point[slot, j + side]
-    length = max(math.hypot(end[0] - start[0], end[1] - start[1]), 1e-9)
-    x, y = (start[1] - end[1]) / length, (end[0] - start[0]) / length
+    span = max(length(end[0] - start[0], end[1] - start[1]), 1e-9)
+    x, y = (start[1] - end[1]) / span, (end[0] - start[0]) / span
     return (x, y) if abs(x * (point[0] - start[0]) + y * (point[1] - start[1])) < MAX_BEND else (0.0, 0.0)
 
 

@@ -1,11 +1,11 @@
 """Cuts the new scan into segments, and finds the *parts*: those that are an object, or a leg of one."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import NONE, Flags, Floats, Ints
+from vbtrack_ros.kernels.core.geometry import length
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
 
 from .free_space import Changes
@@ -36,14 +36,14 @@ class Segments(NamedTuple):
 
 @inlined
 def _distance(points: Floats, a: int, b: int) -> float:
-    return math.hypot(points[a, 0] - points[b, 0], points[a, 1] - points[b, 1])
+    return length(points[a, 0] - points[b, 0], points[a, 1] - points[b, 1])
 
 
 @inlined
 def _goes_on(points: Floats, a: int, b: int, c: int) -> bool:
     """Tell whether return c continues the straight line from a to b, at a like spacing."""
     x, y = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
-    dx, dy, spacing = points[c, 0] - points[b, 0], points[c, 1] - points[b, 1], math.hypot(x, y)
+    dx, dy, spacing = points[c, 0] - points[b, 0], points[c, 1] - points[b, 1], length(x, y)
     return abs(x * dy - y * dx) < OFF_LINE * spacing and 0.0 < x * dx + y * dy < MAX_STRETCH * spacing**2
 
 
@@ -55,9 +55,9 @@ def _measure(sweeps: Sweeps, beams: Ints, part: Floats) -> None:
     """
     points = sweeps.point[NEW]
     x, y = (points[beams[0], 0] + points[beams[-1], 0]) / 2, (points[beams[0], 1] + points[beams[-1], 1]) / 2
-    distance, width, bulge = max(math.hypot(x, y), 1e-9), _distance(points, beams[0], beams[-1]), 0.0
+    distance, width, bulge = max(length(x, y), 1e-9), _distance(points, beams[0], beams[-1]), 0.0
     for j in beams:
-        width = max(width, math.hypot(points[j, 0] - x, points[j, 1] - y))
+        width = max(width, length(points[j, 0] - x, points[j, 1] - y))
         bulge = max(bulge, ((x - points[j, 0]) * x + (y - points[j, 1]) * y) / distance)
     part[WIDTH], part[RETURNS] = width + abs(sweeps.step[NEW]) * distance, len(beams)
     part[WEIGHT] = min(len(beams) * abs(sweeps.step[NEW]) * distance / FULL_WIDTH, 1.0) ** 2 + 1e-9

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import NONE, Floats, Ints
+from vbtrack_ros.kernels.core.geometry import angle_of, length, within_turn
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc
 
 NEW, PREVIOUS, FIRST_KEY, SLOTS = 0, 1, 2, 14  # The slots from FIRST_KEY on hold earlier scans, the newest first.
@@ -87,11 +88,24 @@ def has_return(sweeps: Sweeps, slot: int, j: int) -> bool:
 
 
 @inlined
+def _steps_towards(first: float, step: float, x: float, y: float) -> float:
+    """Return a place's azimuth in steps from the first beam, plus a half, so that its whole part is the beam."""
+    return within_turn(math.copysign(1.0, step) * (angle_of(x, y) - first) + abs(step) / 2) / abs(step)
+
+
+@inlined
 def beam_towards(sweeps: Sweeps, slot: int, x: float, y: float) -> int:
     """Return the beam that points to a place in its scan's frame, or NONE."""
-    step = sweeps.step[slot]
-    turn = (math.copysign(1.0, step) * (math.atan2(y, x) - sweeps.first[slot]) + abs(step) / 2) % (2 * math.pi)
-    return int(turn / abs(step)) if turn < abs(step) * sweeps.beams[slot] else NONE
+    steps = _steps_towards(sweeps.first[slot], sweeps.step[slot], x, y)
+    return int(steps) if steps < sweeps.beams[slot] else NONE
+
+
+@inlined
+def aim(first: float, step: float, x: float, y: float, radius: float) -> tuple[float, float, float]:
+    """Return a place's `_steps_towards`, its distance, and how many beams to each side pass within `radius` of it."""
+    distance = length(x, y)
+    half = ((radius + SIDE_MARGIN) / distance + ANGLE_MARGIN) / abs(step) + 1.0
+    return _steps_towards(first, step, x, y), distance, half
 
 
 @inlined
@@ -100,25 +114,34 @@ def look(sweeps: Sweeps, slot: int, x: float, y: float, radius: float) -> tuple[
 
     It is free only if every beam went through it. Invalid beams are passed over, unless they are the majority.
     """
-    centre, count, distance = beam_towards(sweeps, slot, x, y), sweeps.beams[slot], math.hypot(x, y)
-    if centre == NONE or not distance > radius:
+    return look_along(sweeps, slot, x, y, radius, aim(sweeps.first[slot], sweeps.step[slot], x, y, radius))
+
+
+@inlined
+def look_along(
+    sweeps: Sweeps, slot: int, x: float, y: float, radius: float, aimed: tuple[float, float, float]
+) -> tuple[int, int]:
+    """Do the rest of `look`, given the result of `aim`."""
+    count, distance = sweeps.beams[slot], aimed[1]
+    if not (aimed[0] < count and distance > radius):
         return HIDDEN, NONE
+    centre, half = int(aimed[0]), int(min(aimed[2], count / 2))
     step, margin = abs(sweeps.step[slot]), radius + RANGE_MARGIN + RANGE_ERROR * distance
-    half = int(min(((radius + SIDE_MARGIN) / distance + ANGLE_MARGIN) / step + 1.0, count / 2))
     is_round = step * (count + 1.5) > 2 * math.pi
     nearest, least, blocked, beyond, silent = NONE, margin**2, False, 0, 0
-    for at in range(centre - half, centre + half + 1):
-        j = at % count if is_round else at
-        if not 0 <= j < count:
-            blocked = True
-        elif sweeps.range[slot, j] == math.inf:
-            silent += 1
-        elif sweeps.range[slot, j] > distance + margin:
-            beyond += 1
-        elif not math.isnan(sweeps.range[slot, j]):
-            blocked, square = True, (sweeps.point[slot, j, 0] - x) ** 2 + (sweeps.point[slot, j, 1] - y) ** 2
-            if square < least:
-                nearest, least = j, square
+    low, high = centre - half, centre + half + 1
+    if not is_round:
+        blocked, low, high = low < 0 or high > count, max(low, 0), min(high, count)
+    ranges, points = sweeps.range[slot], sweeps.point[slot]
+    for at in range(low, high):  # Without branches, since which way they go cannot be foreseen.
+        j = max(at + count * (at < 0) - count * (at >= count), 0)  # The max saves numba's test for a negative index.
+        silent += ranges[j] == math.inf
+        beyond += (distance + margin < ranges[j]) & (ranges[j] < math.inf)
+        is_short, square = ranges[j] <= distance + margin, (points[j, 0] - x) ** 2 + (points[j, 1] - y) ** 2
+        blocked |= is_short
+        square = square if is_short else math.inf
+        nearest += (j - nearest) * (square < least)
+        least = min(least, square)
     if nearest != NONE:
         return OCCUPIED, nearest
     if blocked or beyond + silent <= half:

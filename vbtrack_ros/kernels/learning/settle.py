@@ -63,7 +63,7 @@ class Settling(NamedTuple):
     dt: float  # s since the one before.
     detection_probability: float  # The sensor's, before its factors and any doubt that it works.
     evidence: Floats  # (located,) Each position's learnt score evidence. NaN, or no entries, if it has none.
-    noise: Floats  # (NOISES,) The squares of the noise settings that its covariances were made with. 0: its own.
+    noise: tuple[float, ...]  # The squares of the NOISES settings that its covariances were made with. 0: its own.
     polar: bool  # Its noise is in range and angle.
     standing: bool  # Tracks are to be told whether they stand.
 
@@ -105,7 +105,8 @@ def _drawn_detection(scans: Scans, associations: Associations, i: int, scan: Set
 
     Weighting the residuals instead would mix those of several detections into a spread that no noise has.
     """
-    uniform = (GOLDEN * (scan.serial + i * i)) % 1.0
+    multiple = GOLDEN * (scan.serial + i * i)
+    uniform = multiple - np.floor(multiple)
     for c in range(SLOTS):
         uniform -= associations.weight[i, scan.k, c]
         if uniform < 0.0 and associations.detection[i, scan.k, c] != NONE:

@@ -16,7 +16,6 @@ from vbtrack_ros.kernels.estimation.motion import box_height
 
 SIDE = 3  # Scans on each side of the one that is judged.
 RECENT = 2 * SIDE + 1
-MAX_JUDGED = 96  # Detections of one scan. Of more, an evenly spaced sample is judged.
 MAX_NEIGHBOURS = 24  # Detections that one search returns, which bounds the work in a dense cloud.
 GATE = 11.0  # On the squared Mahalanobis distance from the path. It holds 99.6 % of a Gaussian in the plane.
 # Columns of `RecentScans.notes`, which are also those of a sample. A sample has its steadiness in place of ELIGIBLE.
@@ -129,7 +128,8 @@ def _steadiness(
 def judge_middle_scan(image: bool, recent: RecentScans, limits: Limits, samples: Floats) -> int:
     """Write a row of `samples` for each scored detection of the ring's middle scan, and return how many.
 
-    `samples` is (MAX_JUDGED, NOTES). So that learning starts early, the first scans are judged by one on each side.
+    Of more detections than `samples` (s, NOTES) has rows, an evenly spaced sample is judged. So that learning starts
+    early, the first scans are judged by one on each side.
     """
     stored = recent.stored[0]
     if stored < 3:
@@ -137,10 +137,10 @@ def judge_middle_scan(image: bool, recent: RecentScans, limits: Limits, samples:
     side = SIDE if stored >= RECENT else 1
     middle, written = (stored - 1 - side) % RECENT, 0
     partners, found = np.empty(MAX_NEIGHBOURS, np.int64), np.empty(MAX_NEIGHBOURS, np.int64)
-    stride = 1 + recent.length[middle] // (MAX_JUDGED + 1)
+    stride = 1 + recent.length[middle] // (len(samples) + 1)
     for j in range(stored % stride, recent.length[middle], stride):
         notes = recent.notes[middle, j]
-        if math.isnan(notes[SCORE]) or written == MAX_JUDGED:
+        if math.isnan(notes[SCORE]) or written == len(samples):
             continue
         for column in range(NOTES):
             samples[written, column] = notes[column]

@@ -20,7 +20,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Scans,
     Summary,
 )
-from vbtrack_ros.kernels.core.jit import inlined, kernel
+from vbtrack_ros.kernels.core.jit import kernel, no_alloc, runtime_int, unsigned
 from vbtrack_ros.kernels.estimation import attributes
 from vbtrack_ros.kernels.estimation.attributes import AttributeModel
 
@@ -82,44 +82,75 @@ def surviving_tracks(
         if priors.start[i] < dropped:
             to_advance[advancing] = i
             advancing += 1
-            attributes.filter_through(
-                attribute_model, scans, measured, label, associations, i, dropped, records.attributes[i]
-            )
-            priors.label[i] = int(records.attributes[i, attributes.LABELS])
-    return keep[:kept], to_advance[:advancing]
+    tracks, rows = to_advance[:advancing], records.attributes
+    attributes.filter_through(
+        attribute_model, scans, measured, label, associations, tracks, runtime_int(0), dropped, rows
+    )
+    for i in tracks:
+        priors.label[i] = int(rows[i, attributes.LABELS])
+    return keep[:kept], tracks
 
 
 @kernel
 def _select_rows(column: Array, keep: Ints, count: int) -> Array:
     """Return column[keep], followed by uninitialised rows up to a length of `count`."""
     out = np.empty((count,) + column.shape[1:], column.dtype)  # noqa: RUF005 - numba has no * in tuples.
-    source, target, width = column.ravel(), out.ravel(), np.uint64(column.size // max(len(column), 1))
+    source, target, width = column.ravel(), out.ravel(), unsigned(column.size // max(len(column), 1))
     for row in range(len(keep)):
-        to, start = np.uint64(row) * width, np.uint64(keep[row]) * width  # Unsigned indices let the loop vectorise.
+        to, start = unsigned(row) * width, unsigned(keep[row]) * width
         for a in range(width):
             target[to + a] = source[start + a]
     return out
 
 
-@inlined
-def _slide_associations(associations: Associations, keep: Ints, dropped: int, k: int, out: Associations) -> None:
-    """Copy the kept tracks' association probabilities into `out`, with scans renumbered for the new window.
+@no_alloc
+def _slide_associations(old: Associations, keep: Ints, dropped: int, k: int, out: Associations) -> None:
+    """Write the kept tracks' association probabilities into `out`, with scans renumbered for the new window.
 
-    The first `dropped` scans are left out. The new scan k, and the rows of new tracks, are left empty.
+    The first `dropped` scans are left out. The new scan k, and the rows of new tracks, have no detections.
     """
-    for i in range(len(out.weight)):
-        for scan in range(out.weight.shape[1]):
+    tracks, scans = out.p_detect.shape
+    for i in range(tracks):
+        for scan in range(scans):
             if i < len(keep) and scan != k:
-                row = keep[i]
-                old = scan + dropped if scan < k else scan + dropped - 1
-                out.p_detect[i, scan] = associations.p_detect[row, old]
+                row, before = unsigned(keep[i]), unsigned(scan + dropped - (scan > k))
+                out.p_detect[i, scan] = old.p_detect[row, before]
                 for c in range(SLOTS):
-                    out.detection[i, scan, c] = associations.detection[row, old, c]
-                    out.weight[i, scan, c] = associations.weight[row, old, c]
+                    out.detection[i, scan, c] = old.detection[row, before, c]
+                    out.weight[i, scan, c] = old.weight[row, before, c]
             else:
                 out.p_detect[i, scan] = 0.0
                 for c in range(SLOTS):
                     out.detection[i, scan, c], out.weight[i, scan, c] = NONE, 0.0
+
+
+@no_alloc
+def _start_tracks(
+    model: Model,
+    time: Floats,
+    offset: Ints,
+    detections: Detections,
+    k: int,
+    serial: int,
+    i: int,
+    priors: Priors,
+    records: Records,
+) -> None:
+    """Write a tentative track for each detection of scan k with positive birth odds, from row i and `serial` on."""
+    for j in range(offset[k], offset[k + 1]):
+        if detections.birth_odds[j] > 0.0:
+            priors.start[i], priors.first_detection[i], priors.label[i] = k, j - offset[k], detections.label[j]
+            z, noise = detections.position[j], detections.covariance[j]
+            birth_prior(model, priors.label[i], z, noise, priors.mean[i], priors.covariance[i])
+            for s in range(META_STATES):
+                priors.meta[i, s] = 1.0 if s == ACTIVE else 0.0
+            for b in range(priors.appearance.shape[1]):
+                priors.appearance[i, b] = detections.appearance[j, b]
+            records.serial[i], records.id[i] = serial, NONE
+            records.established[i] = records.confirmed[i] = False
+            records.floor[i] = min(DELETION_THRESHOLD, BIRTH_ODDS_FRACTION * detections.birth_odds[j])
+            attributes.initialise(time[k], records.attributes[i])
+            i, serial = i + 1, serial + 1
 
 
 @kernel
@@ -168,19 +199,5 @@ def slide_tracks(
     for i in range(len(keep)):
         start = priors.start[i] - dropped
         priors.start[i] = start if start < k else start + 1
-    i = len(keep)
-    for j in range(offset[k], offset[k + 1]):
-        if detections.birth_odds[j] > 0.0:
-            priors.start[i], priors.first_detection[i], priors.label[i] = k, j - offset[k], detections.label[j]
-            z, noise = detections.position[j], detections.covariance[j]
-            birth_prior(model, priors.label[i], z, noise, priors.mean[i], priors.covariance[i])
-            for s in range(META_STATES):
-                priors.meta[i, s] = 1.0 if s == ACTIVE else 0.0
-            for b in range(priors.appearance.shape[1]):
-                priors.appearance[i, b] = detections.appearance[j, b]
-            records.serial[i], records.id[i] = begun + i - len(keep), NONE
-            records.established[i] = records.confirmed[i] = False
-            records.floor[i] = min(DELETION_THRESHOLD, BIRTH_ODDS_FRACTION * detections.birth_odds[j])
-            attributes.initialise(time[k], records.attributes[i])
-            i += 1
+    _start_tracks(model, time, offset, detections, k, begun, len(keep), priors, records)
     return priors, slid, records

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vbtrack_ros.kernels.association.marginals import TOLERANCE
 from vbtrack_ros.kernels.core.arrays import (
     ACTIVE,
     DORMANT,
@@ -15,16 +16,21 @@ from vbtrack_ros.kernels.core.arrays import (
     NONE,
     Associations,
     AssociationWeights,
+    Detections,
     Floats,
     Hypotheses,
     Ints,
     Marginals,
     Model,
     Priors,
+    Scans,
     Summary,
 )
 from vbtrack_ros.kernels.core.jit import kernel, no_alloc, runtime_int, scratch
 from vbtrack_ros.kernels.estimation import kalman, meta_state, state
+from vbtrack_ros.kernels.hypotheses.branching import Pruning, grow
+from vbtrack_ros.kernels.hypotheses.storage import make_hypotheses
+from vbtrack_ros.kernels.hypotheses.weights import MAX_GATED
 from vbtrack_ros.kernels.posterior.mixture_moments import (
     Estimates,
     add_component,
@@ -36,6 +42,7 @@ from vbtrack_ros.kernels.posterior.mixture_moments import (
 )
 from vbtrack_ros.kernels.sensing.detection_probability import delete_if_lost
 
+ONE_SCAN = Pruning(MAX_GATED + 1, 1e-9)  # In effect it keeps all hypotheses: each gated detection, and the miss.
 MIN_ALIVE = 1e-100  # Added to a hypothesis's probability of being alive, so that a track that is gone has a state.
 
 
@@ -66,22 +73,12 @@ def select_tracks(filtered: Filtered, known: Ints, serial: Ints) -> Filtered:
     return out
 
 
-@kernel
-def predict_priors(
-    model: Model, filtered: Filtered, known: Ints, serial: Ints, dt: float, k: int, priors: Priors
-) -> Priors:
-    """Return each track's prior at scan k.
-
-    A track that began earlier is predicted by dt from `filtered`, the states after scan k - 1. Any other keeps its
-    prior from `priors`. `known` and `serial` are as in `select_tracks`.
-    """
-    matrix = scratch((META_STATES, META_STATES))
-    mean, covariance, meta = select_tracks(filtered, known, serial)
-    out = Priors(
-        priors.start.copy(), priors.first_detection.copy(), mean, covariance, meta, priors.label, priors.appearance
-    )
-    filled = runtime_int(NONE)
-    for i in range(len(serial)):
+@no_alloc
+def _predict(model: Model, dt: float, k: int, priors: Priors, out: Priors) -> None:
+    """Do the work of `predict_priors` in `out`, which begins with the filtered states."""
+    mean, covariance, meta = out.mean, out.covariance, out.meta
+    matrix, filled = scratch((META_STATES, META_STATES)), runtime_int(NONE)
+    for i in range(len(meta)):
         if priors.start[i] < k:
             out.start[i], out.first_detection[i] = k, NONE
             state.predict(model, priors.label[i], dt, mean[i], covariance[i])
@@ -94,6 +91,22 @@ def predict_priors(
             kalman.copy(priors.mean[i], priors.covariance[i], mean[i], covariance[i])
             for s in range(META_STATES):
                 meta[i, s] = priors.meta[i, s]
+
+
+@kernel
+def predict_priors(
+    model: Model, filtered: Filtered, known: Ints, serial: Ints, dt: float, k: int, priors: Priors
+) -> Priors:
+    """Return each track's prior at scan k.
+
+    A track that began earlier is predicted by dt from `filtered`, the states after scan k - 1. Any other keeps its
+    prior from `priors`. `known` and `serial` are as in `select_tracks`.
+    """
+    mean, covariance, meta = select_tracks(filtered, known, serial)
+    out = Priors(
+        priors.start.copy(), priors.first_detection.copy(), mean, covariance, meta, priors.label, priors.appearance
+    )
+    _predict(model, dt, k, priors, out)
     return out
 
 
@@ -238,8 +251,21 @@ def estimate(model: Model, filtered: Filtered, tracks: Ints) -> Estimates:
 
 
 @kernel
-def merge_scan(model: Model, hypotheses: Hypotheses, start: Ints, k: int, associations: Associations) -> Filtered:
-    """Finish a JIPDA update: write scan k's association probabilities, and return each track's merged hypotheses."""
-    weights = hypothesis_masses(hypotheses)
-    write_associations(hypotheses, weights, start, k + 1, associations)
-    return merge(model, hypotheses, weights)
+def filter_scan(
+    model: Model,
+    scans: Scans,
+    detections: Detections,
+    free: Floats,
+    priors: Priors,
+    k: int,
+    associations: Associations,
+) -> Filtered:
+    """Return the states after scan k, given those predicted to it, and write its association probabilities.
+
+    They come from single-scan belief propagation. `free` (M,) is described in `association_weights`.
+    """
+    none, p_detect = make_hypotheses(model, len(priors.start), runtime_int(0), len(scans.time)), associations.p_detect
+    hypotheses = grow(model, scans, detections, free, priors, none, k, k + 1, ONE_SCAN, TOLERANCE, p_detect)
+    masses = hypothesis_masses(hypotheses)
+    write_associations(hypotheses, masses, priors.start, k + 1, associations)
+    return merge(model, hypotheses, masses)

@@ -1,7 +1,8 @@
 """The multi-scan hypothesis search of the tracker `vb`, and the choice of tracks for its sweeps.
 
-The newest scans of the window are open: their associations are searched again at every step. The
-older ones are closed, and only sweeps revise them. The first open scan is the frontier.
+The newest scans of the window are open: the search revises their associations at every step. The older ones are
+closed, and only sweeps revise them. The first open scan is the frontier. A step either grows the hypotheses anew from
+the frontier, or takes over those of the step before and grows them by the new scan.
 """
 
 from typing import NamedTuple
@@ -25,10 +26,11 @@ from vbtrack_ros.kernels.core.arrays import (
     Scans,
     Summary,
 )
-from vbtrack_ros.kernels.core.jit import inlined, kernel, scratch
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
 from vbtrack_ros.kernels.estimation import meta_state, state
 from vbtrack_ros.kernels.hypotheses.branching import Pruning, grow
 from vbtrack_ros.kernels.hypotheses.multiscan_bp import reweight_across_scans
+from vbtrack_ros.kernels.hypotheses.storage import make_hypotheses, slide_hypothesis
 from vbtrack_ros.kernels.posterior import mixture_moments
 from vbtrack_ros.kernels.posterior.smoother import advance_priors
 
@@ -46,6 +48,28 @@ class SearchLimits(NamedTuple):
     pruning: Pruning
     tolerance: float  # Convergence threshold of belief propagation.
     ambiguity: float  # An association probability further than this from both 0 and 1 is ambiguous.
+
+
+class Search(NamedTuple):
+    """The hypotheses of the N tracks that there were at one step."""
+
+    serial: Ints  # (N,) Those tracks' serial numbers, in rising order.
+    start: Ints  # (N,) The scan at which each one's hypotheses start.
+    hypotheses: Hypotheses
+    # Their `null` and `meta` before multi-scan belief propagation. The next step goes on from these, so that its result
+    # is as if all scans had been grown in one go.
+    grown_null: Floats
+    grown_meta: Floats
+
+
+class Step(NamedTuple):
+    """Where the search begins at one step."""
+
+    k: int  # The new scan. If it is late and lies before the frontier, the search begins there.
+    frontier: int  # The hypotheses cover at least the scans from this one on.
+    dropped: int  # The number of scans that have left the window since the last step.
+    resumes: bool  # The last step's hypotheses are taken over, for which k must be the newest scan.
+    sweeps: bool  # A sweep follows, for which the tracks are to be chosen.
 
 
 @kernel
@@ -71,9 +95,8 @@ def advance_past(
         if not confirmed[i]:
             motion = model.motion[state.motion_row(model, priors.label[i])]
             meta_state.fill_transition(motion, scans.time[dropped] - scans.time[before[i]], matrix)
-            meta_state.predict(
-                matrix, hypotheses.opening[mixture_moments.best_hypothesis(hypotheses, i)], priors.meta[i]
-            )
+            best = mixture_moments.best_hypothesis(hypotheses, i)
+            meta_state.predict(matrix, hypotheses.opening[best, 0], priors.meta[i])
 
 
 @kernel
@@ -105,6 +128,29 @@ def _open_scans(
     )
     advance_priors(model, scans, detections, associations, opened, until)
     return opened, free
+
+
+@no_alloc
+def _take_over(last: Search, dropped: int, serial: Ints, priors: Priors, out: Hypotheses) -> None:
+    """Write the last step's hypotheses into `out`, for the present tracks and window.
+
+    Each track's start in `priors` is moved on to that of its hypotheses, but its state there is not.
+    """
+    offset, _, mean, covariance, _, path, opening, share = last.hypotheses
+    old = Hypotheses(offset, last.grown_null, mean, covariance, last.grown_meta, path, opening, share)
+    start, first_detection, row, to = priors.start, priors.first_detection, 0, 0
+    for i in range(len(serial)):
+        while row < len(last.serial) and last.serial[row] < serial[i]:
+            row += 1
+        if row < len(last.serial):  # Else the track is new.
+            began = last.start[row] - dropped
+            if began > start[i]:
+                start[i], first_detection[i] = began, NONE
+            out.null[i] = old.null[row]
+            for b in range(old.offset[row], old.offset[row + 1]):
+                slide_hypothesis(old, b, dropped, start[i] - began, out, to)
+                to += 1
+        out.offset[i + 1] = to
 
 
 @inlined
@@ -155,29 +201,44 @@ def search_open_scans(
     priors: Priors,
     associations: Associations,
     confirmed: Flags,
-    k: int,
-    frontier: int,
+    serial: Ints,
+    last: Search,
+    step: Step,
     limits: SearchLimits,
-) -> tuple[Ints, Hypotheses, Summary, Ints]:
+) -> tuple[Search, Summary, Ints]:
     """Associate the open scans by a hypothesis search, write their E[A], and confirm tracks.
 
-    If the new scan k is late and lies before the frontier, the search starts there.
-
-    Returns:
-        The scan at which each track's hypotheses start, the hypotheses, each track's existence, and
-        the confirmed tracks that need a sweep.
+    Returns the hypotheses, each track's existence, and the confirmed tracks that need a sweep.
     """
-    opened, free = _open_scans(model, scans, detections, priors, associations, confirmed, min(k, frontier))
+    end, begin, frontier = len(scans.time), step.k, step.frontier
+    if step.resumes:
+        start, first_detection, mean, covariance, meta, label, appearance = priors
+        opened = Priors(start.copy(), first_detection.copy(), mean, covariance, meta, label, appearance)
+        hypotheses, free = (
+            make_hypotheses(model, len(serial), last.hypotheses.offset[-1], end),
+            np.ones(scans.offset[-1]),
+        )
+        _take_over(last, step.dropped, serial, opened, hypotheses)
+    else:
+        opened, free = _open_scans(model, scans, detections, priors, associations, confirmed, min(step.k, frontier))
+        hypotheses = make_hypotheses(model, len(serial), runtime_int(0), end)
+        for first in opened.start:
+            begin = min(begin, first)
+    p_detect, pruning = associations.p_detect, limits.pruning
     hypotheses = grow(
-        model, scans, detections, free, opened, len(scans.time), limits.pruning, limits.tolerance, associations.p_detect
+        model, scans, detections, free, opened, hypotheses, begin, end, pruning, limits.tolerance, p_detect
+    )
+    search = Search(
+        serial, opened.start, hypotheses, hypotheses.null.copy(), hypotheses.meta[: hypotheses.offset[-1]].copy()
     )
     reweight_across_scans(scans, detections, opened, hypotheses)
     summary = mixture_moments.summarise(model, hypotheses)
-    mixture_moments.write_associations(
-        hypotheses, mixture_moments.hypothesis_masses(hypotheses), opened.start, len(scans.time), associations
-    )
+    masses = mixture_moments.hypothesis_masses(hypotheses)
+    mixture_moments.write_associations(hypotheses, masses, opened.start, end, associations)
     for i in range(len(confirmed)):
         if summary.real[i] >= vb_updates.CONFIRMATION_PROBABILITY and opened.start[i] < frontier and not confirmed[i]:
             vb_updates.confirm(priors, confirmed, i)
-    to_sweep = _tracks_to_sweep(scans.offset, associations, confirmed, frontier, limits.ambiguity)
-    return opened.start, hypotheses, summary, to_sweep
+    to_sweep = np.empty(0, np.int64)
+    if step.sweeps:
+        to_sweep = _tracks_to_sweep(scans.offset, associations, confirmed, frontier, limits.ambiguity)
+    return search, summary, to_sweep

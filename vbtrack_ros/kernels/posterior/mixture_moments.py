@@ -121,6 +121,13 @@ def make_estimates(model: Model, count: int) -> Estimates:
 
 
 @inlined
+def write_estimate(estimates: Estimates, row: int, out: Estimates, to: int) -> None:
+    """Copy one row of `estimates` into the row `to` of `out`."""
+    out.existence[to] = estimates.existence[row]
+    kalman.copy(estimates.mean[row], estimates.covariance[row], out.mean[to], out.covariance[to])
+
+
+@inlined
 def add_component(model: Model, existence: float, mean: Floats, covariance: Floats, out: Estimates, row: int) -> None:
     """Merge a mixture component of weight `existence` into one row of `out`, by moment matching. The existences add."""
     if out.existence[row] == 0.0:

@@ -27,7 +27,6 @@ def _start_modes(model: Model, mean: Floats, covariance: Floats) -> None:
 def predict_published(
     model: Model,
     estimates: Estimates,
-    rows: Ints,
     labels: Ints,
     table: Floats,
     spread: Floats,
@@ -37,13 +36,13 @@ def predict_published(
 ) -> tuple[Floats, Floats]:
     """Return the (n, count, 3) positions and (n, count, 3, 3) covariances of n tracks after 0, 1, 2, ... steps.
 
-    `labels`, `table` and `spread` are what `report` returned. `rows` are those tracks' rows of the `estimates` that it
-    has overwritten, and these are overwritten again. The process noise counts as far as an object may move,
-    times 1 + `growth` dt at dt ahead. In the plane, the height and its variance stay as they are.
+    `estimates`, `labels`, `table` and `spread` are what `report` returned. The first is overwritten. The process noise
+    counts as far as an object may move, times 1 + `growth` dt at dt ahead. In the plane, the height and its variance
+    stay as they are.
     """
-    d, position, out = len(model.axes), np.empty((len(rows), count, 3)), np.empty((len(rows), count, 3, 3))
-    for i, row in enumerate(rows):
-        mean, covariance, start = estimates.mean[row], estimates.covariance[row], spread[i]
+    d, position, out = len(model.axes), np.empty((len(labels), count, 3)), np.empty((len(labels), count, 3, 3))
+    for i in range(len(labels)):
+        mean, covariance, start = estimates.mean[i], estimates.covariance[i], spread[i]
         if model.interacting:
             _start_modes(model, mean, covariance)
         for k in range(count):

@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import Associations, Floats, Ints, Model, Scans
+from vbtrack_ros.kernels.core.arrays import Floats, Ints, Model, Scans
+from vbtrack_ros.kernels.core.geometry import within_turn
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
 from vbtrack_ros.kernels.estimation import attributes, persistent_error
-from vbtrack_ros.kernels.estimation.attributes import AttributeModel
 from vbtrack_ros.kernels.estimation.motion import MAX_LOG_HEIGHT, box_height
 from vbtrack_ros.kernels.estimation.state import turn_rate
 
 from . import body
 from .camera_motion import to_image
-from .mixture_moments import Estimates, merge_same_id
+from .candidates import Candidates
+from .mixture_moments import Estimates, make_estimates, write_estimate
 from .standing import mix_with_standing
 
 CLIMB_VARIANCE = 1.0  # m^2/s^2. In the plane vz is not estimated; it is reported as 0 with this variance.
@@ -28,7 +29,7 @@ EXTENT_YAW_VARIANCE = 0.4**2  # rad², of the orientation of an extent that only
 # Columns of the table that `report` returns. POSITION, VELOCITY and SIZE each take three. `Tracks` has their meanings.
 EXISTENCE, POSITION, VELOCITY, HEADING, HEADING_VARIANCE, TURN_RATE, SIZE = 0, 1, 4, 7, 8, 9, 10
 CLASS_PROBABILITY, FIRST_SEEN, LAST_SEEN, HAS_FRONT = 13, 14, 15, 16
-STANDING, ROW, WIDTH = 17, 18, 19  # For predictions: the probability of standing, and the row of the estimates.
+STANDING, WIDTH = 17, 18  # The probability of standing is for predictions.
 
 
 class Policy(NamedTuple):
@@ -110,7 +111,7 @@ def _write_heading(filtered: Floats, path_turn_rate: float, out: Floats, covaria
         yaw, variance = math.atan2(vy, vx), (across + TINY_ACROSS) / ((vx * vx + vy * vy) ** 2 + TINY_SPEED)
         if variance > EXTENT_YAW_VARIANCE and filtered[attributes.EXTENT_SIZE] > 0.0:
             yaw, variance, out[HAS_FRONT] = filtered[attributes.EXTENT_YAW], EXTENT_YAW_VARIANCE, 0.0
-    out[HEADING] = (yaw + math.pi) % (2 * math.pi) - math.pi
+    out[HEADING] = within_turn(yaw + math.pi) - math.pi
     out[HEADING_VARIANCE] = min(variance, attributes.UNKNOWN_ANGLE)
 
 
@@ -127,66 +128,69 @@ def _write_attributes(filtered: Floats, class_sizes: Floats, out: Floats) -> Non
     out[FIRST_SEEN], out[LAST_SEEN] = filtered[attributes.FIRST_SEEN], filtered[attributes.LAST_SEEN]
 
 
+@no_alloc
+def _rotate(motion: Floats, vector: Floats) -> None:
+    """Apply the rotation of a (4, 4) rigid motion to a (3,) vector, in place."""
+    x, y, z = vector[0], vector[1], vector[2]
+    for a in range(3):
+        vector[a] = motion[a, 0] * x + motion[a, 1] * y + motion[a, 2] * z
+
+
+@inlined
+def _move(motion: Floats, out: Floats, covariance: Floats) -> None:
+    """Apply a (4, 4) rigid motion to a track's position, velocity and heading, and to their (6, 6) `covariance`."""
+    _rotate(motion, out[POSITION:])
+    _rotate(motion, out[VELOCITY:])
+    for a in range(3):
+        out[POSITION + a] += motion[a, 3]
+    out[HEADING] = within_turn(out[HEADING] + math.atan2(motion[1, 0], motion[0, 0]) + math.pi) - math.pi
+    for is_last in False, True:  # R C R' is C R', transposed, times R'. It is then made exactly symmetric.
+        for a in range(6):
+            _rotate(motion, covariance[a])
+            _rotate(motion, covariance[a, 3:])
+        for a in range(6):
+            for b in range(a):
+                lower, upper = covariance[a, b], covariance[b, a]
+                covariance[a, b], covariance[b, a] = upper, upper if is_last else lower
+
+
 @kernel
 def report(
-    model: Model,
-    attribute_model: AttributeModel,
-    policy: Policy,
-    scans: Scans,
-    measured: Floats,
-    label: Ints,
-    associations: Associations,
-    stored: Floats,
-    tracks: Ints,
-    ids: Ints,
-    estimates: Estimates,
-    k: int,
-    ahead: float,
-) -> tuple[Ints, Ints, Floats, Floats]:
-    """Return the tracks that `policy` publishes, at `ahead` seconds after scan k. Those that share an id are merged.
+    model: Model, policy: Policy, scans: Scans, candidates: Candidates, k: int, ahead: float, motion: Floats
+) -> tuple[Ints, Ints, Floats, Floats, Estimates]:
+    """Return the candidates that `policy` publishes. They are those at `ahead` seconds after scan k.
 
-    Args:
-        model: The target model.
-        attribute_model: How attributes are filtered.
-        policy: What is published.
-        scans: The window.
-        measured: (M, MEASURED) Each detection's attributes.
-        label: (M,) Each detection's class.
-        associations: Those of all N tracks.
-        stored: (N, COLUMNS) Each track's attributes at the window's start.
-        tracks: (t,) The tracks to consider.
-        ids: (t,) Their ids.
-        estimates: Their states at the wanted time. These are overwritten.
-        k: A scan of the window.
-        ahead: Seconds.
-
-    Returns:
-        For the r published tracks, in order of id: ids, class labels, an (r, WIDTH) table and (r, 6, 6) covariances.
+    For the r published tracks, the results are their ids, their class labels, an (r, WIDTH) table and (r, 6, 6)
+    covariances. The last result begins with their r states as published, in the filter's own layout. Unless
+    `motion` is empty, the table and the covariances are moved by that (4, 4) rigid motion.
     """
-    order, count, rows = merge_same_id(model, ids, estimates), 0, len(ids)
-    out_ids, labels = np.empty_like(ids), np.empty_like(ids)
+    given, count, rows = candidates.estimates, 0, len(candidates.id)
+    ids, labels, states = np.empty_like(candidates.id), np.empty_like(candidates.id), make_estimates(model, rows)
     out, spread = np.zeros((rows, WIDTH)), np.zeros((rows, 6, 6))
     filtered = scratch((attributes.COLUMNS,))
-    for row in order:
-        existence, mean, covariance = estimates.existence[row], estimates.mean[row], estimates.covariance[row]
-        if not (existence >= policy.min_existence and _is_localised(model, policy, scans.fov[k], mean, covariance)):
+    for c in range(rows):
+        existence = given.existence[c] * not_a_ghost(policy, _published_evidence(policy, candidates.attributes[c]))
+        is_localised = _is_localised(model, policy, scans.fov[k], given.mean[c], given.covariance[c])
+        if not (existence >= policy.min_existence and is_localised):
             continue
-        i = tracks[row]
-        attributes.at_scan(attribute_model, scans, measured, label, associations, i, k, ahead, stored[i], filtered)
-        existence *= not_a_ghost(policy, _published_evidence(policy, filtered))
-        if existence >= policy.min_existence:
-            if policy.stabilised:
-                to_image(scans.camera_motion[k], ahead, mean)
-            out_ids[count], labels[count] = ids[row], int(filtered[attributes.LABELS])
-            out[count, EXISTENCE], out[count, ROW] = min(existence, 1.0), row
-            if filtered[attributes.STANDING] > 0.0:
-                out[count, STANDING] = mix_with_standing(model, filtered[attributes.STANDING], mean, covariance)
-            if not model.image:
-                out[count, HAS_FRONT] = body.face_travel(len(model.axes), mean, covariance, filtered)
-                persistent_error.apply(len(model.axes), filtered, covariance)
-                body.move_to_centre(len(model.axes), filtered, mean, covariance)
-            _write_attributes(filtered, policy.class_sizes, out[count])
-            _write_state(model, mean, covariance, filtered, out[count], spread[count])
-            _write_heading(filtered, turn_rate(model, mean), out[count], spread[count])
-            count += 1
-    return out_ids[:count], labels[:count], out[:count], spread[:count]
+        write_estimate(given, c, states, count)
+        mean, covariance = states.mean[count], states.covariance[count]
+        for a in range(attributes.COLUMNS):
+            filtered[a] = candidates.attributes[c, a]
+        if policy.stabilised:
+            to_image(scans.camera_motion[k], ahead, mean)
+        ids[count], labels[count] = candidates.id[c], int(filtered[attributes.LABELS])
+        out[count, EXISTENCE] = min(existence, 1.0)
+        if filtered[attributes.STANDING] > 0.0:
+            out[count, STANDING] = mix_with_standing(model, filtered[attributes.STANDING], mean, covariance)
+        if not model.image:
+            out[count, HAS_FRONT] = body.face_travel(len(model.axes), mean, covariance, filtered)
+            persistent_error.apply(len(model.axes), filtered, covariance)
+            body.move_to_centre(len(model.axes), filtered, mean, covariance)
+        _write_attributes(filtered, policy.class_sizes, out[count])
+        _write_state(model, mean, covariance, filtered, out[count], spread[count])
+        _write_heading(filtered, turn_rate(model, mean), out[count], spread[count])
+        if len(motion):
+            _move(motion, out[count], spread[count])
+        count += 1
+    return ids[:count], labels[:count], out[:count], spread[:count], states

@@ -22,6 +22,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Model,
     Scans,
 )
+from vbtrack_ros.kernels.core.geometry import angle_of, within_turn
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
 from vbtrack_ros.kernels.estimation.meta_state import mass
 
@@ -95,7 +96,7 @@ def _in_sector(axes: Axes, pose: Floats, fov: Floats, mean: Floats, covariance: 
     if fov[0, 0] > 0.0:
         margin = min(margin, distance - fov[0, 0])
     if half_azimuth < math.pi:
-        off_axis = (math.atan2(y, x) - fov[1, 0] - half_azimuth + math.pi) % (2 * math.pi) - math.pi
+        off_axis = within_turn(angle_of(x, y) - fov[1, 0] - half_azimuth + math.pi) - math.pi
         margin = min(margin, ground_range * (half_azimuth - abs(off_axis)))
     if d == 3 and half_elevation < math.pi / 2:
         margin = min(
@@ -117,7 +118,7 @@ def bins_of(model: Model, pose: Floats, label: int, position: Floats) -> tuple[i
         x = y = 0.0
         for a in range(len(model.axes)):
             x, y = x + pose[a, 0] * (position[a] - pose[a, 3]), y + pose[a, 1] * (position[a] - pose[a, 3])
-        half_octaves, turns = np.log2(x * x + y * y + 1.0), math.atan2(y, x) / (2 * math.pi) + 0.5
+        half_octaves, turns = np.log2(x * x + y * y + 1.0), angle_of(x, y) / (2 * math.pi) + 0.5
     range_bin = int(min(half_octaves, RANGE_BINS - 1)) if half_octaves > 0.0 else 0  # NaN goes to bin 0.
     azimuth_bin = int(turns * AZIMUTH_BINS) % AZIMUTH_BINS if turns > 0.0 else 0
     return class_bin, FIRST_RANGE_BIN + range_bin, FIRST_AZIMUTH_BIN + azimuth_bin
@@ -147,7 +148,7 @@ def p_detect(model: Model, scans: Scans, k: int, label: int, mean: Floats, covar
     elif mask and (label >= MASK_BITS or not (mask >> label) & 1):
         visible = 0.0
     probability = scans.detection_probability[k]
-    if len(model.detection_factors):
+    if visible and len(model.detection_factors):
         factor = learnt_factor(model, int(scans.traits[k, SENSOR_NUMBER]), scans.pose[k], label, mean)
         probability = min(probability * factor, max(probability, MAX_LEARNT_PROBABILITY))
     return probability * visible * in_region(model, mean, covariance)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.association.gating import arrange
-from vbtrack_ros.kernels.core.arrays import Axes, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import SCALARS_SHAPE, Axes, Detections, Floats, Ints
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
 from vbtrack_ros.kernels.estimation import attributes
 
@@ -27,6 +27,7 @@ class Raw(NamedTuple):
     score: Floats  # (m,)
     heading: Floats  # (m,)
     size: Floats  # (m, 3)
+    label: Ints  # (m,)
 
 
 class ScoreModel(NamedTuple):
@@ -47,9 +48,7 @@ class Placed(NamedTuple):
     """
 
     row: Ints  # (m,) Each one's index in `Raw`.
-    position: Floats  # (m, d) The sensor's position for those that have none.
-    covariance: Floats  # (m, d, d)
-    strip_top: Floats  # (m,) As in `Detections`.
+    detections: Detections  # In uniform clutter, with no speeds, bearings or appearance.
     attributes: Floats  # (m, MEASURED) Score evidence, height, heading and size.
     located: int  # How many have a usable position.
     noise: float  # Their largest variance on any axis.
@@ -172,7 +171,9 @@ def _transform_and_sort(position: Floats, pose: Floats) -> tuple[Ints, Floats, F
 
 
 @kernel
-def transform_scan(axes: Axes, raw: Raw, pose: Floats, default_covariance: Floats, scores: ScoreModel) -> Placed:
+def transform_scan(
+    axes: Axes, raw: Raw, pose: Floats, default_covariance: Floats, scores: ScoreModel, log_clutter: float
+) -> Placed:
     """Transform a scan's detections into the tracking frame, and sort them for gating.
 
     With the (3, 4) `pose` [R | t], a position z becomes R z + t and a covariance C becomes R C R'.
@@ -183,11 +184,23 @@ def transform_scan(axes: Axes, raw: Raw, pose: Floats, default_covariance: Float
     row, moved, strip_top, located = _transform_and_sort(raw.position, pose)
     position, covariance = np.empty((count, d)), np.zeros((count, d, d))
     measured, noise = np.full((count, attributes.MEASURED), np.nan), scratch((3, 3))
+    out = Detections(
+        position=position,
+        covariance=covariance,
+        log_clutter=np.empty(count),
+        birth_odds=np.zeros(count),
+        label=np.empty(count, np.int64),
+        strip_top=strip_top,
+        kind=np.zeros(count, np.int64),
+        scalars=np.zeros((count, *SCALARS_SHAPE)),
+        appearance=np.empty((count, 0)),
+    )
     largest, replaced, bad_scores = 0.0, 0, 0
     for at, j in enumerate(row):
         if raw.score[j] < 0.0 or raw.score[j] > 1.0:
             bad_scores += 1
         measured[at, attributes.EVIDENCE] = _score_evidence(scores, raw.score[j], raw.position[j])
+        out.label[at], out.log_clutter[at] = raw.label[j], log_clutter - measured[at, attributes.EVIDENCE]
         if at >= located:  # It may be a bearing, whose line of sight starts at the sensor.
             for a in range(d):
                 position[at, a] = pose[a, 3]
@@ -204,4 +217,4 @@ def transform_scan(axes: Axes, raw: Raw, pose: Floats, default_covariance: Float
         if d == 2:
             measured[at, attributes.Z] = moved[at, 2]
             measured[at, attributes.Z_VARIANCE] = _rotated_entry(pose, noise, d, d)
-    return Placed(row, position, covariance, strip_top, measured, located, largest, replaced, bad_scores)
+    return Placed(row, out, measured, located, largest, replaced, bad_scores)

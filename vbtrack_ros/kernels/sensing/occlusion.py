@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import DEPTH_CELLS, Floats
+from vbtrack_ros.kernels.core.geometry import angle_of
 from vbtrack_ros.kernels.core.jit import kernel, no_alloc
 from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, SIZE
 from vbtrack_ros.kernels.estimation.motion import box_height
@@ -58,14 +59,15 @@ def depth_buffer_of_boxes(raw: Raw, seen_width: Floats, placed: Placed, pose: Fl
     that line and l |cos a| + w |sin a| along it. `seen_width` (m,), unless it is empty, replaces the first.
     """
     azimuth, half_angle, depth = np.zeros(placed.located), np.zeros(placed.located), np.zeros(placed.located)
+    position = placed.detections.position
     for at in range(placed.located):
         if placed.attributes[at, EVIDENCE] >= 0.0:
-            j, noise = placed.row[at], placed.covariance[at]
+            j, noise = placed.row[at], placed.detections.covariance[at]
             aspect = raw.heading[j] - math.atan2(raw.position[j, 1], raw.position[j, 0])
             sine, cosine = (abs(math.sin(aspect)), abs(math.cos(aspect))) if math.isfinite(aspect) else (0.0, 1.0)
             across = seen_width[j] if len(seen_width) else raw.size[j, 0] * sine + raw.size[j, 1] * cosine
             along = raw.size[j, 0] * cosine + raw.size[j, 1] * sine
-            x, y = placed.position[at, 0] - pose[0, 3], placed.position[at, 1] - pose[1, 3]
+            x, y = position[at, 0] - pose[0, 3], position[at, 1] - pose[1, 3]
             distance = math.hypot(x, y)
             range_std = math.sqrt(x * x * noise[0, 0] + 2 * x * y * noise[0, 1] + y * y * noise[1, 1]) / distance
             azimuth[at], half_angle[at] = math.atan2(y, x), math.atan2(across / 2, distance)
@@ -81,7 +83,7 @@ def hidden_in_plane(depth_buffer: Floats, pose: Floats, mean: Floats, covariance
     so its visible part would count against the track's existence again in every scan.
     """
     x, y = mean[0] - pose[0, 3], mean[1] - pose[1, 3]
-    squared_range, azimuth = x * x + y * y + MIN_SQUARED_RANGE, math.atan2(y, x)
+    squared_range, azimuth = x * x + y * y + MIN_SQUARED_RANGE, angle_of(x, y)
     # To first order this is the variance of the azimuth, times the fourth power of the range.
     across = y * y * covariance[0, 0] - 2 * x * y * covariance[0, 1] + x * x * covariance[1, 1]
     step = min(math.sqrt(max(across, 0.0)) / squared_range, MAX_AZIMUTH_STEP)

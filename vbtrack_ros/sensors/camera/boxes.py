@@ -7,12 +7,12 @@ from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import Floats
-from vbtrack_ros.kernels.sensing import boxes
+from vbtrack_ros.kernels.sensing import boxes, pinhole
 from vbtrack_ros.models.sensor import SensorModel
 from vbtrack_ros.sensors.columns import Columns
 from vbtrack_ros.settings.sensor import Sensor
 
-from .pinhole import View
+from .pinhole import fov_of, view_of
 
 
 def measure_in_image(columns: Columns, sensor: Sensor) -> None:
@@ -36,8 +36,18 @@ def measure_in_space(
     """
     if columns.box is None:
         columns.box = np.full((len(columns), 4), np.nan)
-    valid = boxes.sound_boxes(columns.box)
-    faults.note(sensor.name, Fault.BAD_DETECTION, int(np.count_nonzero(~valid)))
-    columns, view = columns.take(valid), View(scan, optical_pose, sensor.settings)
-    view.measure(columns, labels.sizes(columns.label))
-    return columns, view.pose, view.fov()
+    given, valid = sensor.settings, boxes.sound_boxes(columns.box)
+    box, view = columns.box[valid], view_of(scan, optical_pose, given)
+    if len(box) < len(columns):
+        faults.note(sensor.name, Fault.BAD_DETECTION, len(columns) - len(box))
+        columns = columns.take(valid)
+    noise = boxes.box_noise(columns.score, float(given.box_std), float(given.box_std_growth))
+    least_std = float(given.azimuth_std), float(given.elevation_std or given.azimuth_std)
+    sighted = pinhole.sight_boxes(view, box, noise, least_std)
+    columns.bearing, columns.bearing_std = sighted.bearing, sighted.bearing_std
+    if given.range_from != "none":
+        over_ground, by_height = float(given.ground_distance or view.pose[2, 3]), given.range_from == "height"
+        columns.position, columns.covariance, columns.width = pinhole.range_boxes(
+            view, box, sighted, labels.sizes(columns.label), by_height, over_ground, float(given.range_error)
+        )
+    return columns, view.pose, fov_of(view)

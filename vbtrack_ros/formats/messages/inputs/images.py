@@ -83,10 +83,11 @@ def pixels_of(message: Any) -> Array:
 
 def calibration_of(message: Any) -> Calibration:
     """Read a CameraInfo, allowing for its region of interest and binning. ROS 1 names its matrices in capitals."""
-    k, p, d = (np.array(getattr(message, n if hasattr(message, n) else n.upper()), float) for n in "kpd")
+    k, p, d = (np.asarray(getattr(message, n if hasattr(message, n) else n.upper()), float) for n in "kpd")
     roi, across, down = message.roi, max(message.binning_x, 1), max(message.binning_y, 1)
-    crop = np.array([[1 / across, 0, -roi.x_offset / across], [0, 1 / down, -roi.y_offset / down], [0, 0, 1]])
-    size = (roi.width or message.width) / across, (roi.height or message.height) / down
+    left, top, width, height = roi.x_offset, roi.y_offset, roi.width or message.width, roi.height or message.height
+    crop = np.array([[1 / across, 0, -left / across], [0, 1 / down, -top / down], [0, 0, 1]])
+    size = width / across, height / down
     rectified = crop @ p.reshape(3, 4) if p[0] > 0 and p[5] > 0 else None
     raw = crop @ k.reshape(3, 3) if k[0] > 0 and k[4] > 0 else None
     fisheye = message.distortion_model in ("equidistant", "fisheye")

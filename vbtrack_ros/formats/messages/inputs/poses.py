@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.kernels.codecs.orientation import quaternion_headings
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.pipeline.transforms import SECOND, Transform
 from vbtrack_ros.sensors.orientation import OrientedScan
@@ -28,11 +29,7 @@ def pose_row(pose: Any) -> tuple[float, ...]:
 
 def headings(quaternions: Floats) -> Floats:
     """Return the direction of each rotated x axis; NaN for a quaternion that is all zeros or absurd."""
-    x, y, z, w = quaternions.T
-    norm = w * w + x * x + y * y + z * z
-    return np.where(
-        (norm > 1e-6) & (norm < 1e6), np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z), np.nan
-    )
+    return quaternion_headings(np.array(quaternions, float, order="C"))
 
 
 def pose_array(message: Any, name: str, sensor: Sensor) -> Scan:
@@ -44,7 +41,9 @@ def pose_array(message: Any, name: str, sensor: Sensor) -> Scan:
 
 
 def transforms(message: Any) -> list[Transform]:
-    """Read a tf2_msgs/TFMessage."""
+    """Read a tf2_msgs/TFMessage, unless it was read as a list already."""
+    if isinstance(message, list):
+        return message
     out = []
     for stamped in message.transforms:
         header, q = stamped.header, stamped.transform.rotation

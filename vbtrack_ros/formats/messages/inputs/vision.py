@@ -8,6 +8,7 @@ import numpy as np
 
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.codecs.cdr import PLACED
+from vbtrack_ros.kernels.codecs.orientation import upright_boxes
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.sensors.orientation import OrientedScan
 from vbtrack_ros.settings.sensor import Sensor
@@ -65,19 +66,19 @@ def detection_3d_array(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read a Detection3DArray."""
     found = _as_boxes(message, 10, lambda box: (*pose_row(box.center), *xyz(box.size)))
     poses, size, covariance = found.box[:, :7], found.box[:, 7:], found.placed[:, 7:].reshape(-1, 6, 6)
-    if (size[:, 2] == PIXEL_BOX_DEPTH).any():
+    if PIXEL_BOX_DEPTH in size[:, 2].tolist():
         in_pixels = (size[:, 2] == PIXEL_BOX_DEPTH) & (poses[:, 2] == 0.0)
         in_pixels &= (found.placed[:, 2] != 0.0) | (size[:, :2].min(axis=1) >= MIN_PIXELS)
         poses, size = np.where(in_pixels[:, None], 0.0, poses), np.where(in_pixels[:, None], 0.0, size)
-    sized = np.asarray(size.any(axis=1))
-    if not sized.all():  # Pose estimators fill in the result and leave the box empty.
+    heading = headings(poses[:, 3:])
+    if np.count_nonzero(size) < size.size:  # Pose estimators fill in the result and leave the box empty.
+        sized = np.asarray(size.any(axis=1))
         empty = ~sized & ~poses[:, :3].any(axis=1) & found.placed.any(axis=1)
         poses = np.where(empty[:, None], found.placed[:, :7], poses)
-        sized |= poses[:, 3:6].any(axis=1)
-    heading = np.where(sized, headings(poses[:, 3:]), np.nan)
-    position, has_depth = poses[:, :3], np.asarray(poses[:, :3].any(axis=1))
-    if not has_depth.all():  # A depth camera gives zeros where it has no depth.
-        position = np.where(has_depth[:, None], position, np.nan)
+        heading = np.where(sized | poses[:, 3:6].any(axis=1), headings(poses[:, 3:]), np.nan)
+    position = poses[:, :3]
+    if np.count_nonzero(position) < position.size:  # A depth camera gives zeros where it has no depth.
+        position = np.where(position.any(axis=1, keepdims=True), position, np.nan)
     return OrientedScan(
         0.0,
         position,
@@ -99,6 +100,4 @@ def _numbers_2d(box: Any) -> tuple[float, ...]:
 def detection_2d_array(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read a Detection2DArray. A turned box becomes the upright one around it."""
     found = _as_boxes(message, 5, _numbers_2d)
-    centre, turn, sides = found.box[:, :2], found.box[:, 2:3], found.box[:, 3:]
-    size = sides * abs(np.cos(turn)) + sides[:, ::-1] * abs(np.sin(turn))
-    return Scan(0.0, (), name, score=found.score, class_name=found.class_name, box=np.hstack((centre - size / 2, size)))
+    return Scan(0.0, (), name, score=found.score, class_name=found.class_name, box=upright_boxes(found.box))
