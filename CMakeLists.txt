@@ -18,6 +18,11 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 # clash with it. Our modules go into the same folder.
 set(python_folder "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_folder}" PATTERN "__pycache__" EXCLUDE)
+# Whoever runs the node may have no right to store bytecode there, and would compile the modules at every start.
+get_executable_path(python Python3::Interpreter CONFIGURE)
+install(CODE "execute_process(
+  COMMAND \"${python}\" -m compileall -q \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_folder}\"
+)")
 install(DIRECTORY config DESTINATION "${python_folder}")
 install(DIRECTORY config launch rviz DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 install(PROGRAMS scripts/entry/tracker scripts/entry/simulator scripts/entry/player scripts/entry/follower

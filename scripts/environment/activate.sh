@@ -1,6 +1,7 @@
 # Sourced by the scripts: builds the development environment if it is missing or outdated, and enters it.
 # A sourced ROS is used as it is. Without one, ROS comes from wheels: Kilted's, or with VBTRACK_WHEELS=jazzy
 # Jazzy's. Progress goes to standard error.
+# The demo sets `only_demo`, which leaves out what it does not need, and defines `while_building`.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
 recipe=$root/scripts/environment
@@ -22,7 +23,7 @@ step() {
     "$@" >"$home/set-up.log" 2>&1 </dev/null &
     job=$!
     trap 'kill $job 2>/dev/null; exit 130' INT TERM
-    while kill -0 $job 2>/dev/null; do printf . >&2; sleep 2; done
+    while kill -0 $job 2>/dev/null; do printf . >&2; timeout 2 tail --pid=$job -s 0.1 -f /dev/null || true; done
     wait $job || { echo >&2; tail -n 30 "$home/set-up.log" >&2; die "that failed; see $home/set-up.log"; }
     echo " done" >&2
 }
@@ -39,26 +40,50 @@ choose_python() {
     die "Python 3.10 or later with venv is needed (apt install python3-venv python3-dev)"
 }
 
-install_packages() {
-    local python options=() extra=()
+# Installs packages, at the pinned versions where those apply. Python compiles their modules as it first imports them.
+pip_install() {
+    local text=$1 pins=()
+    shift
+    if has_pins; then pins=(-c "$recipe/pins.txt"); fi
+    step "$text" "$home/python/bin/python" -m pip install --no-compile -r "$home/product.txt" "${pins[@]}" "$@"
+}
+
+has_pins() {
+    [[ -z ${ROS_DISTRO:-} && $wheels == kilted ]] &&
+        "$home/python/bin/python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+}
+
+install_product() {
+    local python options=()
     python=$(choose_python)
     rm -rf "$home/python" "$home/workspace" "$home"/*.stamp
+    [[ -n ${ROS_DISTRO:-} || $(uname -sm) == "Linux x86_64" ]] ||
+        die "ROS wheels exist for Linux x86-64 only; source a ROS 2 first"
+    [[ -z ${ROS_DISTRO:-} ]] || options=(--system-site-packages)
+    step "Creating a Python environment in $home" "$python" -m venv "${options[@]}" "$home/python"
+    "$home/python/bin/python" "$recipe/prepare.py" requirements >"$home/product.txt"
     if [[ -n ${ROS_DISTRO:-} ]]; then
         # The distribution's message packages were built against its numpy, so that one stays.
-        options=(--system-site-packages)
-        extra=("numpy==$("$python" -c 'import numpy; print(numpy.__version__)')" "coverage>=7.6.1")
+        printf '%s\n' "numpy==$("$python" -c 'import numpy; print(numpy.__version__)')" "coverage>=7.6.1"
     else
-        [[ $(uname -sm) == "Linux x86_64" ]] || die "ROS wheels exist for Linux x86-64 only; source a ROS 2 first"
-        extra=(-r "$recipe/$wheels.txt")
-        if [[ $wheels == kilted ]] && "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
-            extra+=(-r "$recipe/peers.txt" -c "$recipe/pins.txt")
-        fi
+        sed -n /^numpy/p "$recipe/$wheels.txt"
+    fi >>"$home/product.txt"
+    pip_install "Installing the product's dependencies"
+}
+
+install_packages() {
+    if [[ -n ${ROS_DISTRO:-} ]]; then
+        pip_install "Installing the tools for building" -r "$recipe/build.txt"
+    else
+        pip_install "Installing ROS and the tools for building" -r "$recipe/build.txt" -r "$recipe/$wheels.txt"
+        "$home/python/bin/python" "$recipe/prepare.py" relocate
     fi
-    step "1/4 Creating a Python environment in $home" "$python" -m venv "${options[@]}" "$home/python"
-    "$home/python/bin/python" "$recipe/prepare.py" requirements >"$home/product.txt"
-    step "2/4 Installing packages (a minute or two)" \
-        "$home/python/bin/python" -m pip install -r "$home/product.txt" -r "$recipe/tools.txt" "${extra[@]}"
-    [[ -n ${ROS_DISTRO:-} ]] || "$home/python/bin/python" "$recipe/prepare.py" relocate
+}
+
+install_tools() {
+    local peers=() tool
+    if has_pins; then peers=(-r "$recipe/peers.txt"); fi
+    pip_install "Installing the tools for testing" -r "$recipe/tools.txt" "${peers[@]}"
     # pip leaves out a tool that the system has, but the system's command would not see this environment.
     for tool in pytest mypy; do
         [[ ! -e $home/python/bin/$tool ]] || continue
@@ -70,18 +95,25 @@ install_packages() {
 build() {
     colcon --log-base "$home/workspace/log" build --base-paths "$1" --build-base "$home/workspace/build" \
         --install-base "$home/workspace/install" --merge-install \
-        --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$home/python/bin/python"
+        --cmake-args --no-warn-unused-cli -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$home/python/bin/python" \
+        "-DROS_DISTRIBUTION=${ROS_DISTRO:-}"
 }
 
 build_interfaces() {
-    rm -rf "$home/workspace"
-    mkdir -p "$home/workspace/generated"
+    rm -rf "$home/workspace" "$home/autoware.stamp"
+    mkdir -p "$home/workspace"/{generated,autoware}
     python "$recipe/prepare.py" interfaces "$home/workspace/generated"
-    step "3/4 Building the message packages that are not installed" build "$home/workspace/generated"
+    [[ ! -d $home/workspace/generated/autoware_perception_msgs ]] ||
+        mv "$home/workspace/generated/autoware_perception_msgs" "$home/workspace/autoware"
+    step "Building the message packages that are not installed" build "$home/workspace/generated"
+}
+
+build_autoware() {
+    step "Building Autoware's messages, unless they are installed" build "$home/workspace/autoware"
 }
 
 build_package() {
-    step "4/4 Building vbtrack_ros" build "$root"
+    step "Building vbtrack_ros" build "$root"
     # Only the generated messages stay: all other modules are to come from the checkout.
     local installed
     installed=$(dirname "$(find "$home/workspace/install" -type d -path '*-packages/vbtrack_ros/msg')")
@@ -99,13 +131,19 @@ refresh() {
     echo "$2" >"$home/$1.stamp"
 }
 
+# Without stored bytecode every start takes twice as long. Where it is unwanted beside the sources, it goes here.
+if [[ -n ${PYTHONDONTWRITEBYTECODE:-} ]]; then
+    unset PYTHONDONTWRITEBYTECODE
+    export PYTHONPYCACHEPREFIX=$home/bytecode
+fi
+
 mkdir -p "$home/source"
 exec 9>"$home/lock"
 flock 9
 unset _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-[[ -x $home/python/bin/python ]] || rm -f "$home/packages.stamp"
-refresh packages "$(digest "$root/setup.py" "$recipe"/*.txt)" install_packages
+[[ -x $home/python/bin/python ]] || rm -f "$home/product.stamp"
+refresh product "$(digest "$root/setup.py" "$recipe"/*.txt)" install_product
 
 # The checkout itself stays off the path, where its launch/ and test/ would import as packages.
 ln -sfn "$root/vbtrack_ros" "$home/source/vbtrack_ros"
@@ -115,7 +153,11 @@ if [[ -z ${ROS_DISTRO:-} ]]; then
     export CMAKE_PREFIX_PATH=$home/python${CMAKE_PREFIX_PATH:+:$CMAKE_PREFIX_PATH}
 fi
 
+if [[ -n ${only_demo:-} && ! -f $home/package.stamp ]]; then while_building; fi
+refresh packages done install_packages
+[[ -n ${only_demo:-} ]] || refresh tools done install_tools
 refresh interfaces "$(digest "$root/vbtrack_ros/formats/messages/layouts.py" "$recipe/prepare.py")" build_interfaces
+[[ -n ${only_demo:-} ]] || refresh autoware done build_autoware
 refresh package "$(digest "$root"/{CMakeLists.txt,package.xml,msg/*,launch/*.py,config/*.yaml,config/*/*.yaml,rviz/*,scripts/entry/*})" build_package
 exec 9>&-
 

@@ -24,7 +24,14 @@ project({name})
 foreach(package ament_cmake rosidl_default_generators {needs})
   find_package(${{package}} REQUIRED)
 endforeach()
+# With the ROS wheels only Python uses these, so the C++ interfaces are left out and the rest is compiled in one piece.
+if(NOT ROS_DISTRIBUTION)
+  list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+endif()
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {needs})
+if(NOT ROS_DISTRIBUTION)
+  set_target_properties({name}__rosidl_typesupport_c {name}__rosidl_typesupport_fastrtps_c PROPERTIES UNITY_BUILD ON)
+endif()
 ament_package()
 """
 
