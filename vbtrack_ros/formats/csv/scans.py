@@ -47,7 +47,7 @@ class CsvScans:
         self._size, self._pose = self._columns("length", "width", "height"), self._columns(*POSE)
         self._covariance = self._columns("var_x", "cov_xy", "cov_xy", "var_y")
         self._classes = np.array(table.texts("class"), object) if "class" in table else None
-        self._scans: defaultdict[int, defaultdict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        self._scans: defaultdict[int, defaultdict[str, list[slice]]] = defaultdict(lambda: defaultdict(list))
         self._doppler, self._in_image = table.numbers("doppler"), settings.space == "image"
         if self._in_image and not all(name in table for name in ("x", "y", "width", "height")):
             raise InputError(f"{path}: in space: image the header needs the columns x, y, width and height")
@@ -62,7 +62,7 @@ class CsvScans:
             changes |= np.fromiter(map(operator.ne, sensors, sensors[1:]), bool)
         for begin, end in itertools.pairwise([0, *(np.flatnonzero(changes) + 1).tolist(), len(table)]):
             if not settings.sensor_names or sensors[begin] in settings.sensor_names:
-                self._scans[int(stamps[begin])][sensors[begin]] += range(begin, end)
+                self._scans[int(stamps[begin])][sensors[begin]].append(slice(begin, end))
 
     def __len__(self) -> int:
         return len(self._scans)
@@ -76,7 +76,7 @@ class CsvScans:
                 yield
 
     def _arrivals(self, stamp: int) -> list[Arrival]:
-        return [Arrival(self._scan(sensor, rows), stamp, stamp, "") for sensor, rows in self._scans[stamp].items()]
+        return [Arrival(self._scan(sensor, runs), stamp, stamp, "") for sensor, runs in self._scans[stamp].items()]
 
     def _columns(self, *names: str) -> Floats | None:
         if not any(name in self._table for name in names):
@@ -95,7 +95,8 @@ class CsvScans:
         with np.errstate(invalid="ignore"):
             outwards = triad(azimuth[polar], elevation[polar])[:, 0]
             self._position[polar] = np.where(distance >= 0, distance, np.nan)[polar, None] * outwards
-        self._unmeasured = set(np.flatnonzero(~(has_xy | has_range | has_azimuth)).tolist())
+        self._is_measured = has_xy | has_range | has_azimuth
+        self._all_measured = bool(self._is_measured.all())
 
     def _sensors(self, settings: Settings, say: Callable[[str], None]) -> list[str]:
         """Return each row's sensor name, and report which sensors are used."""
@@ -124,19 +125,19 @@ class CsvScans:
                 say(f"warning: {name}: no rows in the file")
         return sensors
 
-    def _scan(self, sensor: str, all_rows: list[int]) -> Scan:
-        """Build one sensor's scan from its rows at one time."""
+    def _scan(self, sensor: str, runs: list[slice]) -> Scan:
+        """Build one sensor's scan from its runs of rows at one time."""
+        rows: Any = runs[0]
+        if len(runs) > 1 or not (self._all_measured or self._is_measured[rows].all()):
+            rows = np.concatenate([np.arange(run.start, run.stop)[self._is_measured[run]] for run in runs])
         pose = None
         if self._pose is not None:
-            given = self._pose[all_rows]
+            given = np.concatenate([self._pose[run] for run in runs])
             *place, yaw = values = np.nan_to_num(given[np.isnan(given).sum(axis=1).argmin()], nan=0.0)
             if not abs(values).max() <= MAX_COORDINATE:
-                raise self._table.error(all_rows[0], "the sensor's pose is infinite or absurd")
+                raise self._table.error(runs[0].start, "the sensor's pose is infinite or absurd")
             pose = np.eye(4)
             pose[:3, :3], pose[:3, 3] = euler2mat(0.0, 0.0, yaw), place
-        rows: Any = slice(all_rows[0], all_rows[-1] + 1)
-        if rows.stop - rows.start != len(all_rows) or not self._unmeasured.isdisjoint(all_rows):
-            rows = np.array([row for row in all_rows if row not in self._unmeasured], np.int64)
         box = None
         if self._in_image and self._size is not None:
             box = np.hstack((self._position[rows, :2] - self._size[rows, 1:] / 2, self._size[rows, 1:]))
