@@ -14,6 +14,7 @@ from rosbags.typesys import get_types_from_msg
 from scenes import check_valid, pose, run, settings_for, walker
 
 from vbtrack_ros.data.faults import Fault
+from vbtrack_ros.data.tracks import report_of
 from vbtrack_ros.formats.messages.cdr import deserialise
 from vbtrack_ros.formats.messages.decode import DECODERS, deliver
 from vbtrack_ros.formats.messages.encode import TRACKS_TYPE, encode_tracks, make_header, serialise
@@ -47,7 +48,7 @@ def output():
     scans = walker(
         20, heading=[0.4], size=[[4, 2, 1.5]], class_name=["Straßenbahn"], covariance=[[[0.2, 0.1], [0.1, 0.1]]]
     )
-    return Output(run(settings_for(), scans)[-1], START + 1_900_000_000, START, "odom")
+    return Output(report_of(run(settings_for(), scans)[-1]), START + 1_900_000_000, START, "odom")
 
 
 @pytest.mark.parametrize("name", HASHES)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from messages import BOXES, START, box, boxes, pose_at, result, transform
 
 from vbtrack_ros import Tracks
+from vbtrack_ros.data.tracks import report_of
 from vbtrack_ros.formats.csv.tracks import BATCH, seconds, text_cell, write_csv
 from vbtrack_ros.formats.messages.cdr import deserialise
 from vbtrack_ros.formats.messages.decode import CAMERA_TYPE, DECODERS, TRANSFORM_TYPE
@@ -157,7 +158,9 @@ def test_rclpy_reads_any_tracks_back(frame, classes, seed):
     from vbtrack_ros.msg import TrackArray
 
     tracks = some_tracks(seed, classes)
-    message = serialization.deserialize_message(encode_tracks(Output(tracks, START + 7, START, frame)), TrackArray)
+    message = serialization.deserialize_message(
+        encode_tracks(Output(report_of(tracks), START + 7, START, frame)), TrackArray
+    )
     assert (message.header.frame_id, message.header.stamp.nanosec) == (frame, 123_456_796)
     assert len(message.tracks) == len(classes)
     for i, track in enumerate(message.tracks):
@@ -193,7 +196,7 @@ def test_a_file_of_tracks_holds_every_value(tmp_path_factory, classes, seed):
     with write_csv(path) as append:
         for k, own in enumerate(classes + [[]] * BATCH + classes):
             tracks, origin = some_tracks(seed + k, own), START * (k % 100 < 2) - 5
-            append(Output(tracks, origin + k, origin, ""))
+            append(Output(report_of(tracks), origin + k, origin, ""))
             expected += [(origin + k, origin, tracks, i) for i in range(len(own)) or [None]]
     rows = csv.DictReader(io.StringIO(path.read_bytes().decode(), newline=""))
     for row, (stamp, origin, tracks, i) in zip(rows, expected, strict=True):

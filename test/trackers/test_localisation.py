@@ -85,7 +85,8 @@ def test_tracks_are_published_as_a_rigid_motion_moves_them():
         covariance = [[[0.04, 0.01], [0.01, 0.02]]]
         core.update(Scan(k / 10, [[10 + k / 5, 3]], covariance=covariance, heading=[3.0], size=[[4, 2, 1]]))
     motion[:3, :3] = rotation = Rotation.from_euler("xyz", (0.1, -0.2, 2.0)).as_matrix()
-    before, after, both = core.method.tracks(4), core.method.tracks(4, 0.0, motion), np.kron(np.eye(2), rotation)
+    before, after = core.method.published(4).tracks(), core.method.published(4, 0.0, motion).tracks()
+    both = np.kron(np.eye(2), rotation)
     assert len(after) == 1
     assert after.position == pytest.approx(before.position @ rotation.T + motion[:3, 3])
     assert after.velocity == pytest.approx(before.velocity @ rotation.T)

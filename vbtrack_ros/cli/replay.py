@@ -71,7 +71,7 @@ def replay(
         append = stack.enter_context(_open_sink(draft, source, settings, extras))
 
         def publish(output: Output) -> None:
-            ids.update(output.tracks.id.tolist())
+            ids.update(output.report.id.tolist())
             append(output)
 
         writing = [warm_up_writing] if output_path.suffix.lower() == ".csv" else []

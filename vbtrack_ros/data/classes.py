@@ -51,12 +51,6 @@ class Labels:
             labels.append(self._labels[name])
         return np.array(labels, np.int64), refused
 
-    def named(self, labels: Ints) -> list[str]:
-        """Return the names of some labels, empty for none."""
-        if not self.names:
-            return [""] * len(labels)
-        return ["" if label == NONE else self.names[label] for label in labels.tolist()]
-
     def sizes(self, labels: Ints) -> Floats:
         """Return the usual length, width and height of each label's class, or NaN."""
         return self.class_sizes[np.minimum(labels, len(self.class_sizes) - 1)]

@@ -1,13 +1,13 @@
 """What comes out of a tracker."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import Floats, Ints
+from vbtrack_ros.kernels.core.arrays import NONE, Floats, Ints
 from vbtrack_ros.kernels.posterior import report
-
-from .classes import Labels
 
 
 @dataclass(frozen=True)
@@ -52,29 +52,57 @@ class Tracks:
         return len(self.id)
 
 
-def tracks_of(time: float, labels: Labels, ids: Ints, label: Ints, numbers: Floats, covariance: Floats) -> Tracks:
-    """Return `Tracks` whose fields are views into the arrays that `report.report` returned."""
-    tracks = object.__new__(Tracks)  # A frozen dataclass's own constructor takes as long as all these views.
-    vars(tracks).update(
-        time=time,
-        id=ids,
-        existence=numbers[:, report.EXISTENCE],
-        position=numbers[:, report.POSITION : report.POSITION + 3],
-        velocity=numbers[:, report.VELOCITY : report.VELOCITY + 3],
-        covariance=covariance,
-        heading=numbers[:, report.HEADING],
-        heading_variance=numbers[:, report.HEADING_VARIANCE],
-        turn_rate=numbers[:, report.TURN_RATE],
-        size=numbers[:, report.SIZE : report.SIZE + 3],
-        class_name=labels.named(label),
-        class_probability=numbers[:, report.CLASS_PROBABILITY],
-        first_seen=numbers[:, report.FIRST_SEEN],
-        last_seen=numbers[:, report.LAST_SEEN],
-    )
-    return tracks
+class Report(NamedTuple):
+    """The same n tracks in the arrays that `report.report` returns, from which CSV and TrackArray are written."""
+
+    time: float
+    names: Sequence[str]  # The class name of each label.
+    id: Ints  # (n,)
+    label: Ints  # (n,) NONE where the class is unknown.
+    numbers: Floats  # (n, report.WIDTH)
+    covariance: Floats  # (n, 6, 6)
+
+    def named(self, labels: Sequence[int]) -> list[str]:
+        """Return the class names of some labels, empty for NONE."""
+        names = self.names
+        return ["" if label == NONE else names[label] for label in labels]
+
+    def tracks(self) -> Tracks:
+        """Return `Tracks` whose fields are views into these arrays."""
+        numbers = self.numbers
+        tracks = object.__new__(Tracks)  # A frozen dataclass's own constructor takes as long as all these views.
+        vars(tracks).update(
+            time=self.time,
+            id=self.id,
+            existence=numbers[:, report.EXISTENCE],
+            position=numbers[:, report.POSITION : report.POSITION + 3],
+            velocity=numbers[:, report.VELOCITY : report.VELOCITY + 3],
+            covariance=self.covariance,
+            heading=numbers[:, report.HEADING],
+            heading_variance=numbers[:, report.HEADING_VARIANCE],
+            turn_rate=numbers[:, report.TURN_RATE],
+            size=numbers[:, report.SIZE : report.SIZE + 3],
+            class_name=self.named(self.label.tolist()) if self.names else [""] * len(self.id),
+            class_probability=numbers[:, report.CLASS_PROBABILITY],
+            first_seen=numbers[:, report.FIRST_SEEN],
+            last_seen=numbers[:, report.LAST_SEEN],
+        )
+        return tracks
 
 
-def no_tracks(time: float, labels: Labels) -> Tracks:
-    """Return `Tracks` with no track in them."""
+def empty_report(time: float) -> Report:
+    """Return a `Report` with no track in it."""
     none = np.empty(0, np.int64)
-    return tracks_of(time, labels, none, none, np.empty((0, report.WIDTH)), np.empty((0, 6, 6)))
+    return Report(time, (), none, none, np.empty((0, report.WIDTH)), np.empty((0, 6, 6)))
+
+
+def report_of(tracks: Tracks) -> Report:
+    """Return the `Report` of tracks that no tracker made, such as the truth. Their headings point to their fronts."""
+    numbers, names = np.zeros((len(tracks), report.WIDTH)), sorted(set(tracks.class_name))
+    labels = np.array([names.index(name) for name in tracks.class_name], np.int64)
+    out = Report(tracks.time, names, tracks.id, labels, numbers, tracks.covariance)
+    for name, view in vars(out.tracks()).items():
+        if isinstance(view, np.ndarray) and view.base is numbers:
+            view[:] = getattr(tracks, name)
+    numbers[:, report.HAS_FRONT] = 1.0
+    return out

@@ -275,7 +275,7 @@ class TrackerNode(LifecycleNode):
         return int(self.get_clock().now().nanoseconds)
 
     def _publish(self, output: Output) -> None:
-        self._health.tracks = len(output.tracks)
+        self._health.tracks = len(output.report.id)
         for topic, (publisher, encode) in self._outputs.items():
             if topic == TRACKS_TOPIC or publisher.get_subscription_count():
                 publisher.publish(encode(output))

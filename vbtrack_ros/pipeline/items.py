@@ -1,11 +1,13 @@
 """The input and the output of the pipeline. Stamps are whole nanoseconds, so that they come out as they went in."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.data.tracks import Tracks
+from vbtrack_ros.data.tracks import Report, Tracks
 from vbtrack_ros.kernels.core.arrays import Floats
 
 
@@ -19,13 +21,18 @@ class Arrival(NamedTuple):
     odometry: Floats | None = None  # (4, 4) The pose of odom in the tracking frame, if it lies on the way to `frame`.
 
 
-class Output(NamedTuple):
+@dataclass
+class Output:
     """Tracks to publish. Their times count seconds from the stamp `origin`."""
 
-    tracks: Tracks
+    report: Report
     stamp: int
     origin: int
     frame: str
     # Returns their paths over a horizon in seconds. It may be called only while the output is being published.
     predict: Callable[[float], Predictions] | None = None
-    has_front: Floats | None = None  # (n,) 0 where a heading may as well point to the back.
+
+    @cached_property
+    def tracks(self) -> Tracks:
+        """The tracks of the report, with a field for each quantity."""
+        return self.report.tracks()

@@ -209,7 +209,7 @@ class Pipeline:
     def _send(self, stamp: int, is_scan: bool) -> None:
         """Publish the tracks of the scan with this stamp, or else those of the newest, predicted to it."""
         tracker, time = self._tracker, self._seconds(stamp)
-        tracks = tracker.tracks(time) if is_scan else tracker.predicted(time)
+        report = tracker.report(time) if is_scan else tracker.predicted(time)
         predict = partial(tracker.predictions, time, is_scan=is_scan)
         frame = self.pose_lookup.frame or PREFERRED_FRAME
-        self._publish(Output(tracks, stamp, self._origin, frame, predict, tracker.method.has_front))
+        self._publish(Output(report, stamp, self._origin, frame, predict))

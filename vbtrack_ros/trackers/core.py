@@ -11,7 +11,7 @@ import numpy as np
 from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.data.tracks import Tracks, no_tracks
+from vbtrack_ros.data.tracks import Report, Tracks, empty_report
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.learning.associations import SettledScan
@@ -214,7 +214,7 @@ class TrackerCore:
             method.retune(settings)
             method.model = self.method.model
         lagged = bisect_left(times, times[-1] - self.settings.output.lag + SAME_TIME) - 1
-        published = set(method.tracks(lagged if lagged >= 0 else len(times) - 1).id.tolist())
+        published = set(method.published(lagged if lagged >= 0 else len(times) - 1).id.tolist())
         if not published:
             return Outcome(has_tracks=False, has_own_track=False)
         detected = method.table.associations.weight[:, k].sum(axis=1) > MIN_ASSOCIATION
@@ -240,18 +240,20 @@ class TrackerCore:
 
     def tracks(self, time: float | None = None) -> Tracks:
         """Return the tracks at the scan with this time, by default at the latest scan that is `output.lag` old."""
-        k, wanted = self._scan_at(time)
-        if k < 0:
-            return no_tracks(wanted, self._preprocessor.labels)
-        return self._published(k, 0.0)
+        return self.report(time).tracks()
 
-    def predicted(self, time: float) -> Tracks:
-        """Return the tracks of the newest scan, predicted to a later time. There must be a scan."""
+    def report(self, time: float | None) -> Report:
+        """Return the report from which `tracks` are made."""
+        k, wanted = self._scan_at(time)
+        return empty_report(wanted) if k < 0 else self._published(k, 0.0)
+
+    def predicted(self, time: float) -> Report:
+        """Return the report of the newest scan, predicted to a later time. There must be a scan."""
         return self._published(*self._after_newest(time))
 
-    def _published(self, k: int, ahead: float) -> Tracks:
+    def _published(self, k: int, ahead: float) -> Report:
         """Return the tracks at `ahead` seconds after scan k, in the tracking frame as that was then."""
-        return self.method.tracks(k, ahead, self._localisation.motion_at(self.method.window.times[k] + ahead))
+        return self.method.published(k, ahead, self._localisation.motion_at(self.method.window.times[k] + ahead))
 
     def predictions(self, time: float | None, horizon: float, is_scan: bool = True) -> Predictions:
         """Return the paths over a horizon of the `tracks` at a time or, unless it `is_scan`, of those `predicted`."""

@@ -8,7 +8,7 @@ import numpy as np
 from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.predictions import Predictions
-from vbtrack_ros.data.tracks import Tracks, tracks_of
+from vbtrack_ros.data.tracks import Report
 from vbtrack_ros.kernels.association import feature_likelihood
 from vbtrack_ros.kernels.core.arrays import GATE_OVERFLOW, Floats, Ints, Summary
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
@@ -43,7 +43,6 @@ class Method(ABC):
         window: The recent scans. It holds at least `least_scans`, and all that the lag or a late scan can need.
         table: The tracks, with their association probabilities in those scans.
         summary: Each track's existence after the newest scan.
-        has_front: For each of the latest `tracks`, 1 if its heading points to its front, and 0 if that is not known.
         reporter: If set, it is told of each scan's final associations.
         next_id: The lowest id that no track has had.
     """
@@ -54,7 +53,6 @@ class Method(ABC):
         self.window, self.table = Window(settings.dimensions), TrackTable(self.model)
         self.summary = Summary(np.empty(0), np.empty(0))
         self._with_id = np.empty(0, np.int64)  # The rows of the tracks that have an id.
-        self.has_front = np.empty(0)
         self.reporter: Reporter | None = None
         self._camera_motion = np.zeros(camera_motion.STATE_SHAPE) if self._policy.stabilised else None
 
@@ -144,17 +142,16 @@ class Method(ABC):
         """Return each track's probability of being or having been an object, for the reporter."""
         return self.summary.real
 
-    def tracks(self, k: int, ahead: float = 0.0, motion: Floats | None = None) -> Tracks:
+    def published(self, k: int, ahead: float = 0.0, motion: Floats | None = None) -> Report:
         """Return the tracks to publish for scan k, or for `ahead` seconds after it, given all scans so far.
 
         `motion` is a (4, 4) rigid motion to apply to them.
         """
         ids, labels, table, spread, _ = self._report(k, ahead, _UNMOVED if motion is None else motion)
-        self.has_front = table[:, report.HAS_FRONT]
-        return tracks_of(self.window.times[k] + ahead, self._labels, ids, labels, table, spread)
+        return Report(self.window.times[k] + ahead, self._labels.names, ids, labels, table, spread)
 
     def predictions(self, k: int, ahead: float, times: Floats, growth: float) -> Predictions:
-        """Return the positions of those `tracks` at these evenly spaced later times, of which the first is 0.
+        """Return the positions of those `published` at these evenly spaced later times, of which the first is 0.
 
         `growth` is that of `predict_published`.
         """

@@ -4,11 +4,21 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from vbtrack_ros.kernels.codecs.csv import FIXED, GENERAL, STAMP, TEXT, write_rows
+from vbtrack_ros.kernels.core.arrays import NONE, Array
+from vbtrack_ros.kernels.posterior.report import (
+    CLASS_PROBABILITY,
+    EXISTENCE,
+    FIRST_SEEN,
+    HEADING,
+    HEADING_VARIANCE,
+    LAST_SEEN,
+    SIZE,
+    TURN_RATE,
+)
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.transforms import SECOND
 
@@ -48,35 +58,42 @@ def text_cell(name: str) -> str:
     return '"' + name.replace('"', '""') + '"' if any(mark in name for mark in ',;"\t\r\n') else name
 
 
-def _lines(outputs: Sequence[Output]) -> bytes:
-    """Return the CSV rows of several outputs, which must have the same time origin."""
-
-    def joined(name: str) -> Any:
-        return np.concatenate([getattr(output.tracks, name) for output in outputs])
-
-    counts = np.array([len(output.tracks) for output in outputs])
-    rows = counts.clip(min=1)  # An output with no tracks still gets a row, which has only its time.
-    classes = [name for output in outputs for name in output.tracks.class_name]
-    # A text cell holds an index into `cells`: first the outputs' times, then the class names.
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(["", *classes]), len(outputs))}
-    covariance, size = joined("covariance"), joined("size")
-    table = np.full((rows.sum(), len(_STYLES)), np.nan)
-    table[:, 0], table[:, _CLASS] = np.arange(len(outputs)).repeat(rows), numbers[""]
-    table[(counts > 0).repeat(rows), 1:] = np.column_stack(
+def _lines(outputs: Sequence[Output]) -> Array:
+    """Return the bytes of the CSV rows of several outputs, which must have the same time origin and class names."""
+    reports = [output.report for output in outputs]
+    ids, labels = np.concatenate([each.id for each in reports]), np.concatenate([each.label for each in reports])
+    numbers = np.concatenate([each.numbers for each in reports])
+    covariance = np.concatenate([each.covariance for each in reports])
+    counts, size = np.array([len(each.id) for each in reports]), numbers[:, SIZE:CLASS_PROBABILITY]
+    size[~size.any(axis=1)] = np.nan
+    # A text cell holds an index into `cells`: first the outputs' times, then no class, then the class names.
+    cells = [*(seconds(output.stamp) for output in outputs), "", *map(text_cell, reports[0].names)]
+    table = np.column_stack(
         (
-            *map(joined, ("id", "existence", "position", "velocity")),
+            np.arange(len(outputs)).repeat(counts),
+            ids,
+            numbers[:, EXISTENCE:HEADING],  # With the position and velocity.
             covariance[:, (0, 0, 1), (0, 1, 1)],  # var_x, cov_xy, var_y
-            joined("heading"),
-            np.where(size.any(axis=1, keepdims=True), size, np.nan),
-            [numbers[name] for name in classes],
-            joined("class_probability"),
+            numbers[:, HEADING],
+            size,
+            len(outputs) + labels - NONE,
+            numbers[:, CLASS_PROBABILITY],
             covariance[:, (2, 3, 3, 4), (2, 3, 4, 4)],  # var_z, var_vx, cov_vxvy, var_vy
-            *map(joined, ("heading_variance", "turn_rate", "first_seen", "last_seen")),
+            numbers[:, (HEADING_VARIANCE, TURN_RATE, FIRST_SEEN, LAST_SEEN)],
         )
     )
-    cells = [cell.encode() for cell in (*(seconds(output.stamp) for output in outputs), *map(text_cell, numbers))]
-    texts, offset = np.frombuffer(b"".join(cells), np.uint8), np.cumsum([0, *map(len, cells)])
-    return write_rows(table, _STYLES, outputs[0].origin, texts, offset).tobytes()
+    if len(empty := np.flatnonzero(counts == 0)):  # An output with no tracks still gets a row, which has only its time.
+        rows = np.full((len(empty), len(_STYLES)), np.nan)
+        rows[:, 0], rows[:, _CLASS] = empty, len(outputs)
+        table = np.insert(table, counts.cumsum()[empty], rows, axis=0)
+    texts = [cell.encode() for cell in cells]
+    joined, offset = np.frombuffer(b"".join(texts), np.uint8), np.cumsum([0, *map(len, texts)])
+    return write_rows(np.ascontiguousarray(table), _STYLES, outputs[0].origin, joined, offset)
+
+
+def _goes_with(output: Output, other: Output) -> bool:
+    """Tell whether `_lines` can take both."""
+    return output.origin == other.origin and output.report.names is other.report.names
 
 
 def warm_up_writing() -> None:
@@ -91,12 +108,12 @@ def write_csv(path: Path) -> Iterator[Callable[[Output], None]]:
     with path.open("wb") as file:
 
         def append(output: Output) -> None:
-            if waiting and (len(waiting) == BATCH or output.origin != waiting[0].origin):
-                file.write(_lines(waiting))
+            if waiting and (len(waiting) == BATCH or not _goes_with(output, waiting[0])):
+                file.write(_lines(waiting).data)
                 waiting.clear()
             waiting.append(output)
 
         file.write(COLUMNS.encode() + b"\n")
         yield append
         if waiting:
-            file.write(_lines(waiting))
+            file.write(_lines(waiting).data)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.data.tracks import Tracks
+from vbtrack_ros.data.tracks import Tracks, report_of
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.pose_lookup import PREFERRED_FRAME
@@ -72,7 +72,7 @@ def _truth(truth: Truth, stamp: int, classes: list[str], size: Floats) -> bytes:
     position, velocity = np.column_stack((truth.position, size[:, 2] / 2)), np.column_stack((truth.velocity, zeros))
     state, heading = (position, velocity, np.zeros((count, 6, 6))), np.arctan2(velocity[:, 1], velocity[:, 0])
     tracks = Tracks(truth.time, truth.id + 1, ones, *state, heading, zeros, zeros, size, classes, ones, now, now)
-    return encode_tracks(Output(tracks, stamp, START, PREFERRED_FRAME))
+    return encode_tracks(Output(report_of(tracks), stamp, START, PREFERRED_FRAME))
 
 
 def _detections(scan: Scan, header: Any) -> Any:

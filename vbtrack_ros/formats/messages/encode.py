@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Flags, Ints
+from vbtrack_ros.kernels.posterior.report import CLASS_PROBABILITY, EXISTENCE, FIRST_SEEN, HEADING, LAST_SEEN
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.transforms import SECOND
 
@@ -62,22 +63,22 @@ def _class_words(names: tuple[str, ...]) -> tuple[Ints, Flags]:
 
 def encode_tracks(output: Output) -> bytes:
     """Return a serialised TrackArray. Each track is a row of eight-byte words, so numpy writes all at once."""
-    tracks, count = output.tracks, len(output.tracks)
+    report, count = output.report, len(output.report.id)
     head = struct.pack("<iI", *divmod(output.stamp, SECOND)) + _string(output.frame, 8, 4) + struct.pack("<I", count)
     if not count:
         return LITTLE_ENDIAN + head
-    numbers = {name: number for number, name in enumerate(sorted(set(tracks.class_name)))}
-    class_words, is_used = _class_words(tuple(numbers))
-    which = np.array([numbers[name] for name in tracks.class_name])
+    numbers, labels = report.numbers, sorted(set(report.label.tolist()))
+    class_words, is_used = _class_words(tuple(report.named(labels)))
+    which = np.array(labels).searchsorted(report.label)
     words = np.empty((count, _NAME_WORD + class_words.shape[1] + 3), "<i8")
     doubles, stamps = words.view("<f8"), words.view("<i4")[:, -4:]
-    words[:, 0], doubles[:, 1] = tracks.id, tracks.existence
-    doubles[:, 2:5], doubles[:, 5:8] = tracks.position, tracks.velocity
-    doubles[:, 8:44], doubles[:, 47:_NAME_WORD] = tracks.covariance.reshape(count, 36), tracks.size
-    doubles[:, 44], doubles[:, 45], doubles[:, 46] = tracks.heading, tracks.heading_variance, tracks.turn_rate
-    words[:, _NAME_WORD:-3], doubles[:, -3] = class_words[which], tracks.class_probability
-    seen = output.origin + np.rint(np.array((tracks.first_seen, tracks.last_seen)) * SECOND).astype(np.int64)
-    stamps[:, ::2], stamps[:, 1::2] = np.divmod(seen.T, SECOND)  # A Time is sec, then nanosec.
+    # The report's columns are in the order of the message's fields.
+    words[:, 0], doubles[:, 1:8] = report.id, numbers[:, EXISTENCE:HEADING]
+    doubles[:, 8:44] = report.covariance.reshape(count, 36)
+    doubles[:, 44:_NAME_WORD] = numbers[:, HEADING:CLASS_PROBABILITY]
+    words[:, _NAME_WORD:-3], doubles[:, -3] = class_words[which], numbers[:, CLASS_PROBABILITY]
+    seen = output.origin + np.rint(numbers[:, FIRST_SEEN : LAST_SEEN + 1] * SECOND).astype(np.int64)
+    stamps[:, ::2], stamps[:, 1::2] = np.divmod(seen, SECOND)  # A Time is sec, then nanosec.
     if not is_used.all():  # Remove the words that pad the shorter names.
         kept = np.ones(words.shape, bool)
         kept[:, _NAME_WORD:-3] = is_used[which]

@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 
 from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.posterior.report import HAS_FRONT
 from vbtrack_ros.pipeline.items import Output
 
 from .encode import make, make_header, make_pose, serialise
@@ -95,7 +96,7 @@ def describe_object(kind: str, tracks: Tracks, i: int, kinematics: Any) -> Any:
 def _orientation_availability(output: Output, i: int) -> int:
     if not output.tracks.heading_variance[i] < MAX_HEADING_VARIANCE:
         return UNAVAILABLE
-    return AVAILABLE if output.has_front is None or output.has_front[i] else SIGN_UNKNOWN
+    return AVAILABLE if output.report.numbers[i, HAS_FRONT] else SIGN_UNKNOWN
 
 
 def encode_objects(output: Output) -> bytes:
