@@ -1,7 +1,6 @@
 """Labels: the small integers that stand for class names in kernels."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -38,9 +37,10 @@ class Labels:
 
     def of(self, names: Sequence[str]) -> tuple[Ints, int]:
         """Return the labels of some names, and how many names were beyond the limits and got none."""
-        with suppress(KeyError, TypeError):  # Usually all names are known strings.
+        try:  # Usually all names are known strings.
             return np.array([self._labels[name] for name in names], np.int64), 0
-        labels, refused = [], 0
+        except (KeyError, TypeError):
+            labels, refused = [], 0
         for name in map(str, names):
             if name not in self._labels:
                 if len(self.names) >= MAX_CLASSES or len(name) > MAX_CLASS_LENGTH:

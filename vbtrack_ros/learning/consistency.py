@@ -18,11 +18,12 @@ class Consistency:
     """The recent innovations of one sensor's positions and bearings.
 
     Attributes:
-        sums: See `innovations.count_innovations`.
+        sums: See `innovations.count_innovations`. After each change of them, call `revise`.
+        shown_share: The part of the model's variances that shows from scan to scan, or 1 unless it is clearly less.
     """
 
     def __init__(self) -> None:
-        self.sums = np.zeros(SUMS)
+        self.sums, self.shown_share = np.zeros(SUMS), 1.0
 
     @property
     def count(self) -> float:
@@ -37,13 +38,14 @@ class Consistency:
         """Return the correlation of a track's successive innovations, which should be 0."""
         return float(self.sums[PRODUCTS] / self.sums[PAIRED_SQUARES]) if self.sums[PAIRED_SQUARES] else 0.0
 
-    def shown_share(self) -> float:
-        """Return the part of the model's variances that shows from scan to scan, or 1 unless it is clearly less."""
+    def revise(self) -> None:
+        """Compute `shown_share` from the sums."""
         if (square := self.mean_square()) is None:
-            return 1.0
-        upper = square * (1.0 + 2 * math.sqrt(2 / self.count))  # Two standard errors more.
-        part = min(max((upper - CLEARLY_SMALL) / (CONSISTENT - CLEARLY_SMALL), 0.0), 1.0)
-        return square + part * (1.0 - square)
+            self.shown_share = 1.0
+        else:
+            upper = square * (1.0 + 2 * math.sqrt(2 / self.count))  # Two standard errors more.
+            part = min(max((upper - CLEARLY_SMALL) / (CONSISTENT - CLEARLY_SMALL), 0.0), 1.0)
+            self.shown_share = square + part * (1.0 - square)
 
     def text(self) -> str:
         """Describe the innovations in a few words, or not at all if too few have come."""

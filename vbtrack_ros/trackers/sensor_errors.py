@@ -97,13 +97,13 @@ class SensorErrors:
             sensor.rereadings, sensor.consistency = rereadings, Consistency()  # Its speeds were misread until now.
         found, detections = sensor.registration, new.detections
         sensor.radar_depth = RADAR_DEPTH * new.is_of_bodies if new.is_returns else math.nan
-        reference = sensor if self._reference is None else self._sensors[self._reference]
         factor, share = self._variances(new, sensor)
         usual = float(new.sensor.settings.position_std**2) if self._learner.sensors[name].persistent_share else 0.0
         call[corrections.write_persistent_errors](detections, new.located, factor, share, usual, new.attributes)
         is_known = sensor.scans > FIRST_SCANS or sensor.consistency.count > ENOUGH_INNOVATIONS
         if len(self._sensors) == 1 and is_known and sensor.scans % CYCLE >= BURST:
             return new
+        reference = sensor if self._reference is None else self._sensors[self._reference]
         depths = [each.radar_depth for each in (sensor, reference) if not math.isnan(each.radar_depth)]
         depth = max(depths, default=math.nan)
         view = Viewpoint(new.pose[:, 3].copy(), path.ahead, path.velocity, path.turn_rate, depth)
@@ -111,6 +111,7 @@ class SensorErrors:
         pairs = self._pair(new, bodies, np.ones(len(bodies.id), bool), view, _EXACT)
         previous, sums = sensor.innovations.rows(bodies), sensor.consistency.sums
         call[innovations.count_innovations](bodies, detections, pairs, view, previous, sums)
+        sensor.consistency.revise()
         errors, left = found.mean, found.covariance
         if name == self._reference:
             self._compare_others(new, bodies, pairs)
@@ -173,11 +174,12 @@ class SensorErrors:
         # A detection's own covariance is believed. And positions say little about a filter that has speeds too.
         keys = new.noise_settings.keys
         if keys[ALONG] and not (known.estimates_noise or keys[VELOCITY] or new.is_returns):
-            shown = sensor.consistency.shown_share()
-        others = self._sensors.values() if new.sensor.name == self._reference else (sensor,)
-        assumed = max(known.persistent_share, HIDDEN_SHARE * (1.0 - shown))
-        compared = [other.registration for other in others if other.has_positions and other.registration.has_residuals]
-        share = max([found.revised_share(assumed) for found in compared], default=assumed)
+            shown = sensor.consistency.shown_share
+        share = max(known.persistent_share, HIDDEN_SHARE * (1.0 - shown))
+        if len(self._sensors) > 1:
+            others = self._sensors.values() if new.sensor.name == self._reference else (sensor,)
+            compared = [each.registration for each in others if each.has_positions and each.registration.has_residuals]
+            share = max([found.revised_share(share) for found in compared], default=share)
         return max(shown, LEAST_FACTOR), min(share, MAX_SHARE)
 
     def registration_of(self, name: str) -> SensorRegistration:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from transforms3d.euler import euler2mat
 
-from vbtrack_ros.data.scan import Scan, SensorKinds
+from vbtrack_ros.data.scan import Scan, SensorKinds, altered
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
@@ -25,6 +25,7 @@ from .table import Table
 
 POSE = ("sensor_x", "sensor_y", "sensor_z", "sensor_yaw")
 BATCH = 64  # Time steps whose scans are built together before any is tracked, which suits the processor's caches.
+_NO_DETECTIONS = Scan(0.0)
 
 
 def _folded(name: str) -> str:
@@ -141,8 +142,8 @@ class CsvScans:
         box = None
         if self._in_image and self._size is not None:
             box = np.hstack((self._position[rows, :2] - self._size[rows, 1:] / 2, self._size[rows, 1:]))
-        return Scan(
-            time=0.0,
+        return altered(
+            _NO_DETECTIONS,
             position=self._position[rows],
             sensor=sensor,
             covariance=None if self._covariance is None else np.nan_to_num(self._covariance[rows]).reshape(-1, 2, 2),
