@@ -49,14 +49,6 @@ class Filter(Method):
             self.model, before.filtered, before.serial, table.records.serial, dt, k, table.priors
         )
 
-    def _filter(self, priors: Priors, k: int) -> None:
-        """Take a JIPDA step with belief propagation from the `priors` at scan k, and add its result to the history."""
-        window, table = self.window, self.table
-        filtered = self._unchecked[jipda.filter_scan](
-            self.model, window.scans, window.detections, window.all_free(), priors, k, table.associations
-        )
-        self._history.append(Snapshot(table.records.serial, filtered, NO_COUNTERS))
-
     def _counters(self, k: int, columns: int) -> Array:
         """Return a copy of the (N, `columns`) counters before scan k, with zeros for tracks that had not started."""
         counters, old = np.zeros((len(self.table), columns)), self.table.priors.start < k

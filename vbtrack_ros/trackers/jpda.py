@@ -82,14 +82,16 @@ class Jpda(Filter):
 
     def _associate(self, k: int) -> None:
         scans, frames = len(self.window), self._recipe.frames
+        if self._has_fast_path:
+            del self._history[k:]
+            for scan in range(k, scans):
+                self._filter(scan)
+            return
         last = max(scans - frames, 0)
         for first in range(min(k, last), last + 1):
             del self._history[first:]
             priors = self._priors(first)
-            if self._has_fast_path:
-                self._filter(priors, first)  # It does what the other two do, in one kernel.
-            else:
-                self._settle(priors, self._grow(priors, first, min(first + frames, scans)))
+            self._settle(priors, self._grow(priors, first, min(first + frames, scans)))
         self.summary = self._unchecked[jipda.summarise](self.model, self._history[-1].filtered)
         if self._rule:
             # Counting sets existence to 0 or 1. A track that starts in a scan whose associations are still
@@ -97,10 +99,21 @@ class Jpda(Filter):
             unsettled = (self.table.priors.start > last) * self.table.records.floor
             np.maximum(self.summary.existence, unsettled, out=self.summary.existence)
 
+    def _filter(self, k: int) -> None:
+        """Do what `_grow` and `_settle` do for scan k with belief propagation, in one kernel."""
+        window, table, priors = self.window, self.table, self.table.priors
+        serial = table.records.serial
+        known, before = self._history[-1][:2] if k else (serial, Filtered(priors.mean, priors.covariance, priors.meta))
+        inputs = self.model, window.scans, window.detections, window.all_free
+        filtered, self.summary = self._unchecked[jipda.predict_and_filter](
+            *inputs, before, known, serial, priors, k, table.associations
+        )
+        self._history.append(Snapshot(serial, filtered, NO_COUNTERS))
+
     def _grow(self, priors: Priors, first: int, end: int) -> list[Level]:
         """Grow each track's hypothesis tree through scans `first` to `end` - 1, and return its levels."""
         window, levels = self.window, []
-        inputs = self.model, window.scans, window.detections, window.all_free()
+        inputs = self.model, window.scans, window.detections, window.all_free
         hypotheses = make_hypotheses(self.model, len(self.table), 0, len(window))
         pruning = MANY_SCANS if self._recipe.frames > 1 else ONE_SCAN
         for k in range(first, end):

@@ -40,7 +40,7 @@ class Ovbt(Filter):
         inputs = model, window.scans, window.detections
         no_hypotheses = make_hypotheses(model, len(self.table), 0, len(window))
         _, options = branching.predict_and_gate(
-            *inputs, window.all_free(), k, priors, no_hypotheses, associations.p_detect
+            *inputs, window.all_free, k, priors, no_hypotheses, associations.p_detect
         )
         # The mixture's prior weights: each confirmed track's recent detections per scan.
         recent_rate = counters[:, RECENT:].sum(axis=1) / self._rules.frames

@@ -11,7 +11,7 @@ from vbtrack_ros.kernels.methods import jipda, vb_online, vb_updates
 from vbtrack_ros.kernels.posterior.mixture_moments import Estimates
 from vbtrack_ros.settings.settings import Settings
 
-from .filter_history import Filter
+from .filter_history import NO_COUNTERS, Filter, Snapshot
 from .variational import SWEEP_TOLERANCE, VariationalWindow
 
 # Sweeps leave q(A) of this many newest scans as initialised. With no later scan to narrow q(x) there,
@@ -34,11 +34,13 @@ class Turner(Filter, VariationalWindow):
 
     def _associate(self, k: int) -> None:
         """Initialise q(A) from the new scan k onwards, confirm tracks, and sweep the window."""
-        table, confirmed = self.table, self.table.records.confirmed
+        window, table, confirmed = self.window, self.table, self.table.records.confirmed
         confirmed[table.priors.start > k] = False  # A late scan may hold an earlier detection of the same object.
         del self._history[k:]
-        for scan in range(k, len(self.window)):
-            self._filter(self._priors(scan), scan)
+        for scan in range(k, len(window)):
+            inputs = self.model, window.scans, window.detections, window.all_free, self._priors(scan)
+            filtered = self._unchecked[jipda.filter_scan](*inputs, scan, table.associations)
+            self._history.append(Snapshot(table.records.serial, filtered, NO_COUNTERS))
         self.summary = self._unchecked[jipda.summarise](self.model, self._history[-1].filtered)
         self.sweep(self._unchecked[vb_online.confirm_tracks](table.priors, confirmed, self.summary.real))
 

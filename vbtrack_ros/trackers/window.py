@@ -1,9 +1,6 @@
 """The sliding window: the recent scans of all sensors in time order, as the arrays that kernels take."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
-from itertools import accumulate
-from operator import itemgetter
 
 import numpy as np
 
@@ -24,39 +21,44 @@ from vbtrack_ros.kernels.management.window_rows import ScanRow, write_scan
 from vbtrack_ros.kernels.posterior import camera_motion
 from vbtrack_ros.sensors.observation import Observation
 
-SPARE_ROOM = 3  # A full buffer is replaced by one that is this many times as long as its contents.
-
-# The stored columns. `Scans.offset` has one row more than the others, so it is rebuilt after each change.
-_SCAN_COLUMNS = tuple(name for name in Scans._fields if name != "offset")
-_DETECTION_COLUMNS = (*Detections._fields, "attributes", "owner")
-_OFFSET = Scans._fields.index("offset")
+SPARE_ROOM = 3  # The detections' columns, when full, are replaced by ones that are this many times as long as needed.
 _EMPTY, _NO_CAMERA = np.empty(0), np.empty((0, 2))
 
 
-def _empty_columns(d: int) -> dict[str, Array]:
-    """Return every stored column with no rows, which fixes its type and the shape of a row."""
-    return {
-        "time": np.empty(0),
-        "detection_probability": np.empty(0),
-        "clutter_rate": np.empty(0),
-        "pose": np.empty((0, 3, 4)),
-        "fov": np.empty((0, 3, 2)),
-        "noise": np.empty(0),
-        "traits": np.empty((0, TRAITS)),
-        "depth_buffer": np.empty((0, 0)),
-        "camera_motion": np.empty((0, *camera_motion.STORED_SHAPE)),
-        "position": np.empty((0, d)),
-        "covariance": np.empty((0, d, d)),
-        "log_clutter": np.empty(0),
-        "birth_odds": np.empty(0),
-        "label": np.empty(0, np.int64),
-        "strip_top": np.empty(0),
-        "kind": np.empty(0, np.int64),
-        "scalars": np.empty((0, *SCALARS_SHAPE)),
-        "appearance": np.empty((0, 0)),
-        "attributes": np.empty((0, MEASURED)),
-        "owner": np.empty(0, np.int64),
-    }
+def _no_scans() -> Scans:
+    return Scans(
+        time=np.empty(0),
+        offset=np.zeros(1, np.int64),
+        detection_probability=np.empty(0),
+        clutter_rate=np.empty(0),
+        pose=np.empty((0, 3, 4)),
+        fov=np.empty((0, 3, 2)),
+        noise=np.empty(0),
+        traits=np.empty((0, TRAITS)),
+        depth_buffer=np.empty((0, 0)),
+        camera_motion=np.empty((0, *camera_motion.STORED_SHAPE)),
+    )
+
+
+def _no_detections(d: int) -> Detections:
+    return Detections(
+        position=np.empty((0, d)),
+        covariance=np.empty((0, d, d)),
+        log_clutter=np.empty(0),
+        birth_odds=np.empty(0),
+        label=np.empty(0, np.int64),
+        strip_top=np.empty(0),
+        kind=np.empty(0, np.int64),
+        scalars=np.empty((0, *SCALARS_SHAPE)),
+        appearance=np.empty((0, 0)),
+    )
+
+
+def _placed(rows: Array, first: int, length: int) -> Array:
+    """Return a column of this length that has these rows from `first` on. Its other rows are unwritten."""
+    column = np.empty((length, *rows.shape[1:]), rows.dtype)
+    column[first : first + len(rows)] = rows
+    return column
 
 
 def _scan_row(new: Observation, initial_intensity: float) -> ScanRow:
@@ -80,43 +82,11 @@ def _scan_row(new: Observation, initial_intensity: float) -> ScanRow:
     )
 
 
-class _Queue:
-    """A table whose rows leave at the front and mostly join at the back.
-
-    Each column is a view into a longer buffer, so that neither usually copies the other rows.
-    """
-
-    def __init__(self, names: Sequence[str], empty: Mapping[str, Array]) -> None:
-        self._names, self._buffers = names, [empty[name] for name in names]
-        self._begin = self._end = 0
-
-    def widen(self, name: str, width: int) -> None:
-        """Give a column of width 0 this width, filled with zeros. One that has a width already is left alone."""
-        column = self._names.index(name)
-        if not self._buffers[column].shape[1]:
-            self._buffers[column] = np.zeros((len(self._buffers[column]), width))
-
-    def splice(self, dropped: int, at: int, count: int) -> list[Array]:
-        """Insert `count` unwritten rows before row `at`, remove the first `dropped`, and return the columns.
-
-        They are in the order of the queue's names. Earlier results are no longer valid.
-        """
-        begin, at, end = self._begin + dropped, self._begin + at, self._end
-        if end + count > len(self._buffers[0]):
-            old, room = self._buffers, SPARE_ROOM * (end - begin + count)
-            self._buffers = [np.empty((room, *buffer.shape[1:]), buffer.dtype) for buffer in old]
-            for buffer, source in zip(self._buffers, old, strict=True):
-                buffer[: end - begin] = source[begin:end]
-            begin, at, end = 0, at - begin, end - begin
-        if at < end:  # A late scan.
-            for buffer in self._buffers:
-                buffer[at + count : end + count] = buffer[at:end]
-        self._begin, self._end = begin, end + count
-        return list(map(itemgetter(slice(begin, end + count)), self._buffers))
-
-
 class Window:
-    """The K recent scans and their M detections.
+    """The K recent scans and their detections. Each `slide` changes the arrays in place, or replaces them.
+
+    The columns of the detections have M rows, of which only those from `scans.offset[0]` to `scans.offset[-1]` are in
+    use. So sliding seldom moves a detection.
 
     Attributes:
         scans: A row for each scan.
@@ -124,29 +94,21 @@ class Window:
         times: `scans.time` as a list, which is faster to search from Python.
         attributes: (M, MEASURED) Each detection's score evidence, height, heading and size.
         owner: (M,) The id of the track that last held each detection, or NONE.
+        all_free: (M,) Ones, which tell a kernel that every detection is available to it. They must not be changed.
     """
 
     def __init__(self, dimensions: int) -> None:
-        empty = _empty_columns(dimensions)
-        self._scans, self._detections = _Queue(_SCAN_COLUMNS, empty), _Queue(_DETECTION_COLUMNS, empty)
+        self.scans, self.detections = _no_scans(), _no_detections(dimensions)
+        self.attributes, self.owner, self.all_free = np.empty((0, MEASURED)), np.empty(0, np.int64), np.ones(0)
         self.times: list[float] = []
-        self._counts: list[int] = []  # Of each scan's detections.
-        self._ones = np.ones(0)
         self._initial_objects = InitialObjects()
-        self._set_views([empty[name] for name in _SCAN_COLUMNS], [empty[name] for name in _DETECTION_COLUMNS])
 
     def __len__(self) -> int:
         return len(self.times)
 
     def rows(self, k: int) -> slice:
         """Return the rows of scan k's detections."""
-        return slice(self._offset[k], self._offset[k + 1])
-
-    def all_free(self) -> Floats:
-        """Return (M,) ones, which tell a kernel that every detection is available to it. They must not be changed."""
-        if len(self._ones) < self._offset[-1]:
-            self._ones = np.ones(SPARE_ROOM * self._offset[-1])
-        return self._ones[: self._offset[-1]]
+        return slice(self.scans.offset.item(k), self.scans.offset.item(k + 1))
 
     def slide(
         self, unchecked: UncheckedCalls, model: Model, dropped: int, new: Observation, camera: Floats | None
@@ -155,7 +117,11 @@ class Window:
 
         `camera` is the state of the camera motion compensation, if that is used.
         """
-        k, sensor = self._make_room(dropped, new), new.sensor
+        k, sensor = bisect_right(self.times, new.time) - dropped, new.sensor
+        del self.times[:dropped]
+        self.times.insert(k, new.time)
+        self._fit_scans(dropped, new)
+        self._free_rows(k, new)
         initial = self._initial_objects.detect(sensor.number, sensor.initial_intensity, sensor.detection_probability)
         unchecked[write_scan](
             model,
@@ -172,26 +138,31 @@ class Window:
         )
         return k
 
-    def _make_room(self, dropped: int, new: Observation) -> int:
-        """Insert unwritten rows for a scan, remove the oldest `dropped` scans, and return the new one's index."""
-        k, count, added = bisect_right(self.times, new.time), len(new.row), new.detections
-        if new.depth_buffer is not None:
-            self._scans.widen("depth_buffer", DEPTH_CELLS)
-        if bins := added.appearance.shape[1]:
-            self._detections.widen("appearance", bins)
-        scans = self._scans.splice(dropped, k, 1)
-        offset = self._offset
-        detections = self._detections.splice(offset[dropped], offset[k], count)
-        self.times.insert(k, new.time)
-        self._counts.insert(k, count)
-        del self.times[:dropped], self._counts[:dropped]
-        self._set_views(scans, detections)
-        return k - dropped
+    def _fit_scans(self, dropped: int, new: Observation) -> None:
+        """Leave one row of `scans` before those that stay, which `write_scan` removes, and room for a depth buffer."""
+        if dropped > 1:
+            self.scans = Scans._make([column[dropped - 1 :] for column in self.scans])
+        elif not dropped:
+            self.scans = Scans._make([_placed(column, 1, len(column) + 1) for column in self.scans])
+        if new.depth_buffer is not None and not self.scans.depth_buffer.size:
+            self.scans = self.scans._replace(depth_buffer=np.zeros((len(self), DEPTH_CELLS)))
 
-    def _set_views(self, scans: list[Array], detections: list[Array]) -> None:
-        """Set the public arrays from columns in the order of `_SCAN_COLUMNS` and `_DETECTION_COLUMNS`."""
-        self._offset = list(accumulate(self._counts, initial=0))
-        scans.insert(_OFFSET, np.array(self._offset))
-        self.scans = Scans._make(scans)
-        *columns, self.attributes, self.owner = detections
-        self.detections = Detections._make(columns)
+    def _free_rows(self, k: int, new: Observation) -> None:
+        """Make room for the detections of a new scan k. The offsets of the scans that stay begin at index 1."""
+        offset, count = self.scans.offset, len(new.row)
+        if offset.item(-1) + count > len(self.owner):
+            used = slice(offset.item(1), offset.item(-1))
+            length = SPARE_ROOM * (used.stop - used.start + count)
+            *columns, self.attributes, self.owner = [_placed(column[used], 0, length) for column in self._columns()]
+            self.detections, self.all_free = Detections._make(columns), np.ones(length)
+            offset[1:] -= used.start
+        if new.detections.appearance.size and not self.detections.appearance.size:
+            bins = new.detections.appearance.shape[1]
+            self.detections = self.detections._replace(appearance=np.zeros((len(self.owner), bins)))
+        if k + 1 < len(self.times):  # A late scan.
+            at, end = offset.item(k + 1), offset.item(-1)
+            for column in self._columns():
+                column[at + count : end + count] = column[at:end]
+
+    def _columns(self) -> tuple[Array, ...]:
+        return *self.detections, self.attributes, self.owner

@@ -116,7 +116,7 @@ class Scans(NamedTuple):
     """The scans in the window, of all sensors and in time order, each with its sensor's model at that time."""
 
     time: Floats  # (K,) s.
-    offset: Ints  # (K + 1,) Scan k owns rows offset[k] to offset[k + 1] of `Detections`.
+    offset: Ints  # (K + 1,) Scan k owns rows offset[k] to offset[k + 1] of `Detections`. Others are unused.
     detection_probability: Floats  # (K,) P_D of an active, unoccluded object in the field of view.
     clutter_rate: Floats  # (K,) Expected number of false detections.
     pose: Floats  # (K, 3, 4) [R | t], which takes points from the sensor's frame to the tracking frame.

@@ -20,7 +20,8 @@ from vbtrack_ros.kernels.core.arrays import (
     Scans,
     Summary,
 )
-from vbtrack_ros.kernels.core.jit import kernel, no_alloc, runtime_int, unsigned
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int
+from vbtrack_ros.kernels.core.rows import copy_rows
 from vbtrack_ros.kernels.estimation import attributes
 from vbtrack_ros.kernels.estimation.attributes import AttributeModel
 
@@ -92,15 +93,32 @@ def surviving_tracks(
 
 
 @kernel
-def _select_rows(column: Array, keep: Ints, count: int) -> Array:
-    """Return column[keep], followed by uninitialised rows up to a length of `count`."""
-    out = np.empty((count,) + column.shape[1:], column.dtype)  # noqa: RUF005 - numba has no * in tuples.
-    source, target, width = column.ravel(), out.ravel(), unsigned(column.size // max(len(column), 1))
-    for row in range(len(keep)):
-        to, start = unsigned(row) * width, unsigned(keep[row]) * width
-        for a in range(width):
-            target[to + a] = source[start + a]
+def _runs(rows: Ints) -> Ints:
+    """Return the first row and the length (r, 2) of each run of consecutive ones among rising `rows`."""
+    runs, count = np.empty((len(rows), 2), np.int64), 0
+    for at in range(len(rows)):
+        if at == 0 or rows[at] != rows[at - 1] + 1:
+            runs[count, 0], runs[count, 1] = rows[at], 0
+            count += 1
+        runs[count - 1, 1] += 1
+    return runs[:count]
+
+
+@kernel
+def _select_rows(column: Array, runs: Ints, count: int) -> Array:
+    """Return the rows of a column that lie in `runs`, followed by uninitialised rows up to a length of `count`."""
+    out, to = np.empty((count,) + column.shape[1:], column.dtype), runtime_int(0)  # noqa: RUF005 - numba has no * in tuples.
+    for r in range(len(runs)):
+        copy_rows(out, to, column, runs[r, 0], runs[r, 1])
+        to += runs[r, 1]
     return out
+
+
+@inlined
+def _copy_around(target: Array, source: Array, dropped: int, k: int) -> None:
+    """Copy a track's scans after the first `dropped`, and leave row k of the target out."""
+    copy_rows(target, 0, source, dropped, k)
+    copy_rows(target, k + 1, source, dropped + k, len(target) - k - 1)
 
 
 @no_alloc
@@ -111,17 +129,15 @@ def _slide_associations(old: Associations, keep: Ints, dropped: int, k: int, out
     """
     tracks, scans = out.p_detect.shape
     for i in range(tracks):
-        for scan in range(scans):
-            if i < len(keep) and scan != k:
-                row, before = unsigned(keep[i]), unsigned(scan + dropped - (scan > k))
-                out.p_detect[i, scan] = old.p_detect[row, before]
-                for c in range(SLOTS):
-                    out.detection[i, scan, c] = old.detection[row, before, c]
-                    out.weight[i, scan, c] = old.weight[row, before, c]
-            else:
-                out.p_detect[i, scan] = 0.0
-                for c in range(SLOTS):
-                    out.detection[i, scan, c], out.weight[i, scan, c] = NONE, 0.0
+        if i < len(keep):
+            _copy_around(out.detection[i], old.detection[keep[i]], dropped, k)
+            _copy_around(out.weight[i], old.weight[keep[i]], dropped, k)
+            _copy_around(out.p_detect[i], old.p_detect[keep[i]], dropped, k)
+        begin, end = (k, k + 1) if i < len(keep) else (0, scans)
+        for scan in range(begin, end):
+            out.p_detect[i, scan] = 0.0
+            for c in range(SLOTS):
+                out.detection[i, scan, c], out.weight[i, scan, c] = NONE, 0.0
 
 
 @no_alloc
@@ -172,26 +188,26 @@ def slide_tracks(
     The rows `keep` come first. They are followed by a tentative track for each detection of scan k that has positive
     birth odds, with serial numbers from `begun` on. `time`, `offset` and `detections` describe the new window.
     """
-    count = len(keep)
+    count, runs = len(keep), _runs(keep)
     for j in range(offset[k], offset[k + 1]):
         if detections.birth_odds[j] > 0.0:
             count += 1
     priors = Priors(
-        _select_rows(priors.start, keep, count),
-        _select_rows(priors.first_detection, keep, count),
-        _select_rows(priors.mean, keep, count),
-        _select_rows(priors.covariance, keep, count),
-        _select_rows(priors.meta, keep, count),
-        _select_rows(priors.label, keep, count),
-        _select_rows(priors.appearance, keep, count),
+        _select_rows(priors.start, runs, count),
+        _select_rows(priors.first_detection, runs, count),
+        _select_rows(priors.mean, runs, count),
+        _select_rows(priors.covariance, runs, count),
+        _select_rows(priors.meta, runs, count),
+        _select_rows(priors.label, runs, count),
+        _select_rows(priors.appearance, runs, count),
     )
     records = Records(
-        _select_rows(records.serial, keep, count),
-        _select_rows(records.id, keep, count),
-        _select_rows(records.established, keep, count),
-        _select_rows(records.confirmed, keep, count),
-        _select_rows(records.floor, keep, count),
-        _select_rows(records.attributes, keep, count),
+        _select_rows(records.serial, runs, count),
+        _select_rows(records.id, runs, count),
+        _select_rows(records.established, runs, count),
+        _select_rows(records.confirmed, runs, count),
+        _select_rows(records.floor, runs, count),
+        _select_rows(records.attributes, runs, count),
     )
     shape = count, len(time), SLOTS
     slid = Associations(np.empty(shape, np.int64), np.empty(shape), np.empty(shape[:2]))

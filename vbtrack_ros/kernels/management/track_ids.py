@@ -84,7 +84,7 @@ def assign_ids(
                 at = _slot(keys, chosen)
                 ids[i] = keys[at] = chosen
                 total[at] += existence[i]
-    owner_existence, with_id, count = np.zeros(len(owner)), np.empty_like(ids), 0
+    owner_existence, with_id, count = np.zeros(offset[-1]), np.empty_like(ids), 0
     for i in range(len(ids)):
         if ids[i] != NONE:
             with_id[count] = i

@@ -1,4 +1,4 @@
-"""Writes a new scan into the rows that the sliding window has made room for."""
+"""Writes a new scan into the sliding window."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from vbtrack_ros.kernels.core.arrays import (
     OCCLUSION,
     SENSOR_NUMBER,
     STARTS_TRACKS,
-    Array,
     Detections,
     Floats,
     Ints,
@@ -19,6 +18,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Scans,
 )
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, reshaped, unsigned
+from vbtrack_ros.kernels.core.rows import copy_rows
 from vbtrack_ros.kernels.posterior.camera_motion import stabilise
 
 from .poisson_birth import write_birth_odds
@@ -45,19 +45,28 @@ class ScanRow(NamedTuple):
 
 
 @no_alloc
-def _fill(target: Floats, source: Floats) -> None:
-    """Copy the entries of one vector to the start of another, and set the rest of that to zero."""
-    shared = min(len(source), len(target))
-    for a in range(shared):
-        target[a] = source[a]
-    for a in range(unsigned(shared), unsigned(len(target))):
-        target[a] = 0.0
+def _clear(array: Floats) -> None:
+    """Set all entries of a contiguous array to zero."""
+    entries = reshaped(array, (array.size,))
+    for a in range(unsigned(len(entries))):
+        entries[a] = 0.0
 
 
-@no_alloc
-def _copy(target: Array, source: Array) -> None:
-    """Do what `_fill` does for contiguous float arrays of any shape."""
-    _fill(reshaped(target, (target.size,)), reshaped(source, (source.size,)))
+@inlined
+def _free_row(scans: Scans, k: int, count: int) -> None:
+    """Move scans 1 to k up by a row, over the first. That leaves row k for a new scan with `count` detections."""
+    copy_rows(scans.time, 0, scans.time, 1, k)
+    copy_rows(scans.detection_probability, 0, scans.detection_probability, 1, k)
+    copy_rows(scans.clutter_rate, 0, scans.clutter_rate, 1, k)
+    copy_rows(scans.pose, 0, scans.pose, 1, k)
+    copy_rows(scans.fov, 0, scans.fov, 1, k)
+    copy_rows(scans.noise, 0, scans.noise, 1, k)
+    copy_rows(scans.traits, 0, scans.traits, 1, k)
+    copy_rows(scans.depth_buffer, 0, scans.depth_buffer, 1, k)
+    copy_rows(scans.camera_motion, 0, scans.camera_motion, 1, k)
+    copy_rows(scans.offset, 0, scans.offset, 1, k + 1)
+    for later in range(k + 1, len(scans.offset)):
+        scans.offset[later] += count
 
 
 @inlined
@@ -65,10 +74,11 @@ def _write_row(scans: Scans, k: int, row: ScanRow) -> None:
     """Write row k of `scans`, with no camera motion."""
     scans.time[k], scans.noise[k] = row.time, row.noise
     scans.detection_probability[k], scans.clutter_rate[k] = row.detection_probability, row.clutter_rate
-    _copy(scans.pose[k], row.pose)
-    _copy(scans.fov[k], row.fov)
-    _copy(scans.depth_buffer[k], row.depth_buffer)
-    _copy(scans.camera_motion[k], row.fov[:0])
+    copy_rows(scans.pose[k], 0, row.pose, 0, len(row.pose))
+    copy_rows(scans.fov[k], 0, row.fov, 0, len(row.fov))
+    copy_rows(scans.depth_buffer[k], 0, row.depth_buffer, 0, len(row.depth_buffer))
+    _clear(scans.depth_buffer[k][len(row.depth_buffer) :])
+    _clear(scans.camera_motion[k])
     traits = scans.traits[k]
     traits[SENSOR_NUMBER], traits[LOCATED], traits[STARTS_TRACKS] = row.sensor_number, row.located, row.starts_tracks
     traits[CLASS_MASK], traits[GHOST_DETECTION], traits[GATE_OVERFLOW] = row.class_mask, row.ghost_detection, 0.0
@@ -80,13 +90,16 @@ def _write_detections(
     detections: Detections, attributes: Floats, owner: Ints, first: int, new: Detections, new_attributes: Floats
 ) -> None:
     """Write a scan's detections from the row `first` on. They have no owner, and zeros for a missing appearance."""
-    end = first + len(new.label)
-    _copy(detections.position[first:end], new.position)
-    _copy(detections.covariance[first:end], new.covariance)
-    _copy(detections.scalars[first:end], new.scalars)
-    _copy(detections.appearance[first:end], new.appearance)
-    _copy(attributes[first:end], new_attributes)
-    for j in range(len(new.label)):
+    count = len(new.label)
+    copy_rows(detections.position, first, new.position, 0, count)
+    copy_rows(detections.covariance, first, new.covariance, 0, count)
+    copy_rows(detections.scalars, first, new.scalars, 0, count)
+    copy_rows(attributes, first, new_attributes, 0, count)
+    if new.appearance.size:
+        copy_rows(detections.appearance, first, new.appearance, 0, count)
+    else:
+        _clear(detections.appearance[first : first + count])
+    for j in range(count):
         at = first + j
         detections.log_clutter[at], detections.birth_odds[at] = new.log_clutter[j], new.birth_odds[j]
         detections.label[at], detections.kind[at], owner[at] = new.label[j], new.kind[j], NONE
@@ -107,10 +120,12 @@ def write_scan(
     log_speed: Floats,
     camera: Floats,
 ) -> None:
-    """Write scan k and its detections into the window, with their birth odds.
+    """Remove the first row of `scans`, and write a new scan k and its detections, with their birth odds.
 
-    `log_speed` is that of `Observation`, and `camera` the state of the camera motion compensation. Either may be empty.
+    The detections' rows must be free. `log_speed` is that of `Observation`, and `camera` the state of the camera
+    motion compensation. Either may be empty.
     """
+    _free_row(scans, k, len(new.label))
     first, end = scans.offset[k], scans.offset[k + 1]
     _write_row(scans, k, row)
     _write_detections(detections, attributes, owner, first, new, new_attributes)

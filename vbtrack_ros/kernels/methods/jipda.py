@@ -269,3 +269,22 @@ def filter_scan(
     masses = hypothesis_masses(hypotheses)
     write_associations(hypotheses, masses, priors.start, k + 1, associations)
     return merge(model, hypotheses, masses)
+
+
+@kernel
+def predict_and_filter(
+    model: Model,
+    scans: Scans,
+    detections: Detections,
+    free: Floats,
+    before: Filtered,
+    known: Ints,
+    serial: Ints,
+    priors: Priors,
+    k: int,
+    associations: Associations,
+) -> tuple[Filtered, Summary]:
+    """Do `predict_priors` from the states `before` scan k, then `filter_scan` and `summarise`, in one call."""
+    predicted = predict_priors(model, before, known, serial, scans.time[k] - scans.time[max(k - 1, 0)], k, priors)
+    filtered = filter_scan(model, scans, detections, free, predicted, k, associations)
+    return filtered, summarise(model, filtered)

@@ -133,7 +133,7 @@ def lower_bound(
     Terms that depend on the data alone, such as the N_Z! of eq. 2, are left out.
     """
     track = make_trajectory(model, scans.time)
-    clutter = np.ones(len(detections.label))
+    clutter = np.ones(scans.offset[-1])
     total = 0.0
     for i in confirmed_tracks:
         total += smooth_track(model, scans, detections, priors, associations, i, track)
@@ -148,7 +148,7 @@ def lower_bound(
                     missed -= expected
                     clutter[j] -= expected
             total += entropy_term(missed)
-    for j in range(len(clutter)):
+    for j in range(scans.offset[0], scans.offset[-1]):
         total += clutter[j] * log_background(detections, j) + entropy_term(clutter[j])
     for k in range(len(scans.time)):
         total -= scans.clutter_rate[k]
