@@ -1,5 +1,6 @@
 """What `jit` promises, both when kernels are compiled and when they run as plain Python."""
 
+import itertools
 import math
 import sys
 
@@ -9,6 +10,7 @@ import pytest
 
 from vbtrack_ros.kernels.core import cache, jit
 from vbtrack_ros.kernels.core.jit import SCRATCH_SIZE, reshaped, scratch
+from vbtrack_ros.kernels.core.rows import copy_rows
 
 
 @pytest.fixture(autouse=True)
@@ -48,6 +50,29 @@ def test_reshaped_writes_to_the_leading_entries():
     array = np.zeros((3, 2))
     jit.no_alloc(mark)(array)
     assert array.ravel().tolist() == [0, 0, 1, 0, 0, 0]
+
+
+def copy_some(target, to, source, first, count):
+    copy_rows(target, to, source, first, count)
+
+
+@pytest.mark.parametrize("rows", [np.arange(4, dtype=np.uint8), np.arange(24.0).reshape(4, 2, 3), np.ones((4, 0))])
+def test_rows_are_copied_as_numpy_copies_them_or_else_not_at_all(rows):
+    copy = jit.no_alloc(copy_some)
+    for to, first, count in itertools.product([-(2**63), *range(-1, 6), 2**63 - 1], repeat=3):
+        found, expected = rows.copy(), rows.copy()
+        if min(to, first, count) >= 0 and max(to, first) + count <= len(rows):
+            copy(found, to, found, first, count)
+            expected[to : to + count] = rows[first : first + count]
+        else:
+            with pytest.raises(IndexError, match="outside their arrays"):
+                copy(found, to, found, first, count)
+        np.testing.assert_array_equal(found, expected)
+
+
+def test_rows_of_another_length_are_not_copied():
+    with pytest.raises(IndexError, match="differ in length"):
+        jit.no_alloc(copy_some)(np.zeros((2, 2)), 0, np.ones((2, 3)), 0, 1)
 
 
 def test_arithmetic_gives_infinities_and_nan_where_python_would_raise():

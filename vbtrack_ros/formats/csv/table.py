@@ -95,7 +95,7 @@ class Table:
     def _split(self, body: str, skipped: int, names: Sequence[str]) -> _Content | None:
         """Split a regular file quickly, or return None if it has quotes, blanks or uneven rows.
 
-        It makes no Python object for a cell, and so takes a tenth of the time of `_parse`.
+        It makes no Python object for a cell, and so takes a fifth of the time of `_parse`.
         """
         mark, first, rows = self._delimiter, skipped + 1 + (not names), body.removesuffix("\n") + "\n"
         top, _, below = rows.partition("\n")
