@@ -20,14 +20,16 @@ INTERRUPTED_MESSAGE = (
 
 
 @contextmanager
-def _fewer_collections() -> Iterator[None]:
-    """Collect garbage less often within the block."""
+def _fewer_collections(owns_process: bool) -> Iterator[None]:
+    """Collect garbage less often within the block and, if it `owns_process`, not at all on the way out."""
     usual = gc.get_threshold()
     gc.set_threshold(GC_THRESHOLD)
     try:
         yield
     finally:
         gc.set_threshold(*usual)
+        if owns_process:
+            gc.freeze()  # Taking numba's objects apart would be a quarter of a short command's time.
 
 
 def _run_node(given: argparse.Namespace, overrides: dict[str, Any], ros_arguments: list[str]) -> None:
@@ -110,7 +112,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     is_node = bool(words) and words[0] in NODES
     split = words.index("--ros-args") if is_node and "--ros-args" in words else len(words)
     exit_code, message = (0, "") if is_node else (INTERRUPTED, INTERRUPTED_MESSAGE)
-    with exit_on_signal(exit_code, message, owns_process=argv is None), _fewer_collections():
+    with exit_on_signal(exit_code, message, owns_process=argv is None), _fewer_collections(argv is None):
         try:
             return _run(parser().parse_args(words[:split]), words[split:])
         except InputError as error:
