@@ -40,7 +40,7 @@ def settings_in_use(scan: Scan, columns: Columns, sensor: Sensor, polar: bool) -
     if columns.bearing is not None and not np.size(scan.position):
         return NoiseSettings(("", "azimuth_std", ""), True, False)
     is_box = scan.size is not None and scan.beams is None and not polar
-    if scan.covariance is not None and any(variance > 0 for variance in columns.covariance[:, 0, 0].tolist()):
+    if scan.covariance is not None and np.count_nonzero(columns.covariance > 0):
         return NoiseSettings(("", "", speeds), polar, is_box)
     along = "range_std" if sensor.range_std else "position_std"
     return NoiseSettings((along, "azimuth_std" if polar else "", speeds), polar, is_box, scan.beams is not None)
