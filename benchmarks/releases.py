@@ -98,13 +98,18 @@ def start(folder: Path, trees: list[Path], scratch: Path) -> Iterator[Row]:
 
 
 def demo(folder: Path, trees: list[Path], scratch: Path) -> Iterator[Row]:
-    """Time `scripts/demo` with no environment, no kernels and nothing in pip's cache."""
+    """Time `scripts/demo` with no environment, no kernels and nothing in pip's cache.
+
+    A machine's speed drifts over minutes, so ours is the mean of a run before the earlier release's and one after it.
+    """
     ours = "PYTHONPATH", "VIRTUAL_ENV", "AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH", "LD_LIBRARY_PATH", "NUMBA_CACHE_DIR"
     plain = {name: value for name, value in os.environ.items() if name not in ours and not name.startswith("COLCON")}
     plain["PATH"] = os.pathsep.join(path for path in plain["PATH"].split(os.pathsep) if "environments" not in path)
-    homes = [plain | {"XDG_CACHE_HOME": str(scratch / f"home{side}")} for side in range(len(trees))]
-    times = [seconds([tree / "scripts/demo"], scratch, home) for tree, home in zip(trees, homes, strict=True)]
-    yield row("`scripts/demo` in a fresh clone", *times)
+    before, theirs, after = (
+        seconds([tree / "scripts/demo"], scratch, plain | {"XDG_CACHE_HOME": str(scratch / f"home{turn}")})
+        for turn, tree in enumerate((*trees, trees[0]))
+    )
+    yield row("`scripts/demo` in a fresh clone", (before + after) / 2, theirs)
 
 
 def main() -> None:
