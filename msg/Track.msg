@@ -8,7 +8,7 @@ geometry_msgs/Vector3 velocity      # m/s, over ground
 float64[36] covariance              # Row-major over x y z vx vy vz; m^2, m^2/s and m^2/s^2
 
 float64 heading                     # rad about z from the x axis: the box's, or else the direction of travel
-float64 heading_variance            # rad^2
+float64 heading_variance            # rad^2; pi^2 / 3 while it is unknown which end is the front
 float64 turn_rate                   # rad/s about z: the box's, or else the path's, which is 0 under the cv motion model
 geometry_msgs/Vector3 size          # m: length, width, height; 0 where unknown
 

@@ -1,6 +1,7 @@
 """The online learner. It calibrates each scan, collects statistics once the scan has settled, and updates the model."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ from vbtrack_ros.kernels.learning.statistics import (
     no_histories,
 )
 from vbtrack_ros.kernels.learning.steadiness import Limits
-from vbtrack_ros.models.target import object_model
+from vbtrack_ros.models.target import object_model, with_tails
 from vbtrack_ros.sensors.observation import Observation
 from vbtrack_ros.sensors.preprocessing import Preprocessor
 from vbtrack_ros.settings.settings import Settings
@@ -78,7 +79,6 @@ class Learner:
         objects: What is known of objects.
         sensors: What is known of each sensor, by name.
         labels: The class names met so far.
-        learns_motion: The process noise is learnt, in space. Objects may then also stand, or roll along their heading.
     """
 
     def __init__(self, settings: Settings, preprocessor: Preprocessor, memory: float = 1.0) -> None:
@@ -189,14 +189,14 @@ class Learner:
         scans: Scans,
         detections: Detections,
         associations: Associations,
-        tracked: Tracked,
+        tracked: Callable[[], Tracked],
     ) -> None:
         """Note that a scan has become the window's k-th, and learn from those that have settled by now."""
         self._scans += 1
         self._numbered[new.sensor.number].sees_bodies |= new.is_of_bodies
         if self._is_active:
             self._add_waiting(new, len(scans.time) - 1 - k, scans.time.item(-1))
-            self._settle(scans, detections, associations, tracked)
+            self._settle(scans, detections, associations, tracked())
         if self._scans >= self._next_update:
             self.estimate()
             self._next_update = (
@@ -224,16 +224,7 @@ class Learner:
             k, scan = count - len(waiting), waiting.pop(0)
             dt = scan.time - self._settled_time if self._settled_time <= scan.time else 0.0
             self._settled, self._settled_time = self._settled + 1, scan.time
-            settling = Settling(
-                k,
-                self._settled,
-                dt,
-                scan.detection_probability,
-                scan.evidence,
-                scan.noise,
-                scan.polar,
-                self.learns_motion,
-            )
+            settling = Settling(k, self._settled, dt, scan.detection_probability, scan.evidence, scan.noise, scan.polar)
             self._unchecked[settle.settle](
                 self.model, scans, detections, associations, tracked, settling, self._unknowns, self._histories
             )
@@ -264,7 +255,6 @@ class Learner:
         objects.update(unknowns.object_statistics, Scale(max(period, 1e-3), spacing, only_points, only_lasers))
         objects.write(self.model.motion, settings.motion.agility)
         self._motion_limits = SEARCH_SIGMAS * objects.fast, STEADY_ACCELERATION * float(objects.overall[ACCELERATION])
-        self.learns_motion = bool(objects.learns[0, ACCELERATION]) and not self.model.image
         self._is_active = bool(objects.learns.any()) or any(sensor.values for sensor in self._numbered)
         has_factors = any("detection_probability" in sensor.learns for sensor in self._numbered)
         factors = unknowns.sensors[:, FACTORS:].copy() if has_factors else np.empty((0, BINS))
@@ -272,7 +262,7 @@ class Learner:
         allows_tails = not self.model.image and settings.tracker != "ovbt"
         has_outliers = allows_tails and any(sensor.estimates_noise for sensor in self._numbered)
         dof = settings.outlier_dof or (OUTLIER_DOF if has_outliers else math.inf)
-        self.model = self.model._replace(detection_factors=factors, outlier_dof=dof)
+        self.model = with_tails(self.model._replace(detection_factors=factors), dof)
         motion, rows = self.model.motion.copy(), min(len(self.model.motion), CLASS_BINS)
         speed = motion[:rows, SPEED_VARIANCE]
         np.maximum(speed, objects.fast_by_class()[:rows] ** 2, out=speed, where=objects.learns[:rows, SPEED])

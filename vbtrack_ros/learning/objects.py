@@ -120,7 +120,7 @@ class ObjectLearner:
                 setting = f"classes.{name}.{unknown.class_setting}"
                 self.learns[row, u] = is_learnt(settings, setting)
                 self._set[row, u] = value_and_default(settings, setting)[0] ** unknown.power or np.nan
-        self.learns[:, STANDING_SHARE] = self.learns[:, ACCELERATION]
+        self.learns[:, STANDING_SHARE] = self.learns[:, SPEED]
 
     def objects_seen(self) -> float:
         """Return how many objects have been seen lately."""
@@ -160,6 +160,7 @@ class ObjectLearner:
         rows = min(len(motion), CLASS_BINS)
         learnt = self.values[:rows, _IN_MODEL]
         motion[:rows, _COLUMNS] = np.where(self.learns[:rows, _IN_MODEL], learnt, motion[:rows, _COLUMNS])
+        motion[:rows, arrays.BORN_STANDING] = self.values[:rows, STANDING_SHARE]
         motion[:, arrays.AGILE_ACCEL] = agility * motion[:, arrays.ACCEL]
 
     def settings(self, classes: list[str]) -> dict[str, float]:

@@ -6,14 +6,25 @@ import numpy as np
 from scipy.special import chdtri
 
 from vbtrack_ros.data.classes import configured_classes
-from vbtrack_ros.kernels.core.arrays import BINS, MODE_PRIOR, STRAIGHT, Floats, Ints, Model
+from vbtrack_ros.kernels.core.arrays import BINS, Floats, Ints, Model
 from vbtrack_ros.kernels.estimation.attributes import AttributeModel
 from vbtrack_ros.settings.settings import ObjectClass, Settings
 
-# Stationary probabilities of the modes STRAIGHT, TURNING and AGILE under each motion model.
-MODE_SHARES = {"cv": (1.0, 0.0, 0.0), "ct": (0.0, 1.0, 0.0), "imm": (0.55, 0.3, 0.15)}
+# The probability of drawing each mode, under each motion model. That of STANDING is its part of CRUISING's, for an
+# object at rest.
+MODE_SHARES = {
+    "modes": (0.795, 0.2, 0.005, 0.6),
+    "cv": (1.0, 0.0, 0.0, 0.0),
+    "ct": (0.0, 1.0, 0.0, 0.0),
+    "imm": (0.55, 0.3, 0.15, 0.0),
+}
+MANOEUVRE_STD = 3.5  # m/s² on each axis, so that 1 g is within three sigma.
+STANDING_SHARE = 0.3  # Of new objects, until it is learnt.
 # A class's own values may be as small as they like. They get the lower limits of the general settings.
 MIN_TURN_DENSITY, MIN_TURN_RATE_STD, MIN_SPEED_STD = 1e-6, 1e-4, 1e-3
+# With heavy tails, the gate is that for twice the noise's standard deviation. Else an object's own outliers would start
+# a second track on it.
+TAIL_GATE_NOISE = 4.0
 MAX_POSITION_STD = 1e6  # m. A track is deleted at this uncertainty, even if no region or range limit is set.
 GAP_LIFETIMES = 10  # After this many mean lifetimes an object survives with probability 5e-5.
 MAX_GAP = 3600.0  # s. The limit on that time, for objects that are set to live for ever.
@@ -23,6 +34,7 @@ def _motion_row(settings: Settings, kind: ObjectClass) -> list[float]:
     """Return one class's row of `Model.motion`. What the class leaves unset comes from the general settings."""
     motion = settings.motion
     density = kind.accel_density or motion.accel_density
+    model = kind.model or motion.model
     return [
         density,
         density * motion.agility,
@@ -34,7 +46,9 @@ def _motion_row(settings: Settings, kind: ObjectClass) -> list[float]:
         1 / settings.mean_lifetime,
         settings.dormancy.rate,
         1 / settings.dormancy.duration,
-        *MODE_SHARES[kind.model or motion.model],
+        MANOEUVRE_STD**2 if model == "modes" else 0.0,
+        STANDING_SHARE,
+        *MODE_SHARES[model],
     ]
 
 
@@ -56,12 +70,12 @@ def object_model(settings: Settings) -> Model:
     region = (*settings.region, *(-math.inf, math.inf) * 3)  # Axes that have no limits are unbounded.
     kinds = [settings.classes.get(name, ObjectClass()) for name in ("", *configured_classes(settings))]
     motion = np.array([_motion_row(settings, kind) for kind in kinds])
-    straight = motion[:, MODE_PRIOR + STRAIGHT]
-    return Model(
+    models = {kind.model or settings.motion.model for kind in kinds}
+    gaussian = Model(
         axes=tuple(range(settings.dimensions)),
         image=settings.space == "image",
-        order=2 * settings.dimensions + bool((straight < 1).any()),
-        interacting=bool(((straight > 0) & (straight < 1)).any()),
+        order=(3 if "modes" in models else 2) * settings.dimensions + bool(models & {"ct", "imm"}),
+        interacting=bool(models & {"modes", "imm"}),
         motion=motion,
         detection_factors=np.empty((0, BINS)),
         log_confusion=math.log(settings.shape.class_confusion),
@@ -69,11 +83,19 @@ def object_model(settings: Settings) -> Model:
         neutral_appearance=settings.appearance.neutral_distance,
         gate=float(chdtri(settings.dimensions, 1 - settings.gate_probability)),
         gate_probability=settings.gate_probability,
-        outlier_dof=settings.outlier_dof or math.inf,
+        outlier_dof=math.inf,
+        gate_noise=1.0,
         max_variance=min(_extent(settings), MAX_POSITION_STD) ** 2,
         low=(region[0], region[2], region[4]),
         high=(region[1], region[3], region[5]),
     )
+    return with_tails(gaussian, settings.outlier_dof or math.inf)
+
+
+def with_tails(model: Model, dof: float) -> Model:
+    """Return a model whose measurement noise has tails of `dof` degrees of freedom, and whose gate allows for them."""
+    begin_within_gate = dof + len(model.axes) < model.gate
+    return model._replace(outlier_dof=dof, gate_noise=TAIL_GATE_NOISE if begin_within_gate else 1.0)
 
 
 def longest_gap(settings: Settings) -> float:

@@ -9,7 +9,7 @@ from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.core.arrays import Detections, Floats, Ints, Model
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
-from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, UNSIGNED, YAW
+from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, FRONT, YAW
 from vbtrack_ros.kernels.sensing import occlusion
 from vbtrack_ros.kernels.sensing.beams import depth_buffer_of_beams
 from vbtrack_ros.kernels.sensing.clutter_speeds import log_speed_density
@@ -57,9 +57,10 @@ class ObservationBuilder:
         """
         name, given, pose = sensor.name, sensor.settings, np.ascontiguousarray(pose)
         columns, raw, placed = self._transform(columns, sensor, pose)
-        for column, values in (YAW, columns.yaw), (UNSIGNED, columns.is_unsigned):
-            if values is not None:
-                placed.attributes[:, column] = values[placed.row]
+        if columns.yaw is not None:
+            placed.attributes[:, YAW] = columns.yaw[placed.row]
+        if columns.is_unsigned is not None:
+            placed.attributes[:, FRONT] = ~columns.is_unsigned[placed.row]
         detections, log_speed, bearings = self._detections(columns, placed, sensor, pose), None, None
         if columns.doppler is not None or columns.velocity is not None:
             log_speed = self._add_velocities(detections, columns, placed, sensor, pose, own_velocity)

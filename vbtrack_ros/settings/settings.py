@@ -7,7 +7,7 @@ from .rules import flag, limits, names, number, numbers, text
 from .sensor import Sensor
 
 TRACKERS = ("vb", "turner", "jpda", "jpda_lbp", "jpda_mbest", "jpda_multiframe", "ovbt", "gnn", "mht")
-MOTIONS = ("cv", "ct", "imm")
+MOTIONS = ("modes", "cv", "ct", "imm")
 
 
 @dataclass(frozen=True)
@@ -15,16 +15,25 @@ class Motion:
     """How objects move."""
 
     model: str = text(
-        "cv", "cv: constant velocity. ct: coordinated turns. imm: a mix of both and an agile cv.", *MOTIONS
+        "modes",
+        "modes: objects stand, cruise, manoeuvre and rebound. cv: constant velocity. ct: coordinated turns. "
+        "imm: a mix of cv, ct and an agile cv.",
+        *MOTIONS,
     )
     accel_density: float = number(
-        1.0, "m²/s³", 1e-9, 1e6, "Process noise: the variance that velocity gains in a second, on each axis."
+        1.0,
+        "m²/s³",
+        1e-9,
+        1e6,
+        "Process noise: the variance that velocity gains in a second, on each axis. With modes, that of cruising.",
     )
     height_density: float = number(0.1, "m²/s", 1e-9, 1e6, "Variance that height gains in a second, in the plane.")
     turn_density: float = number(0.2, "rad²/s³", 1e-6, 1e3, "Variance that a turn rate gains in a second.")
     turn_rate_std: float = number(0.5, "rad/s", 1e-4, 100.0, "Standard deviation of the turn rate of a path or a box.")
     agility: float = number(10.0, "", 1.0, 1e6, "imm: process noise of the agile mode, as a multiple of accel_density.")
-    mode_duration: float = number(5.0, "s", 1e-3, 1e6, "imm: mean time until an object's mode is drawn again.")
+    mode_duration: float = number(
+        5.0, "s", 1e-3, 1e6, "modes and imm: mean time until an object's mode is drawn again."
+    )
     growth_density: float = number(0.01, "1/s³", 1e-9, 1e3, "In an image: process noise of a box's log height.")
     sway: bool = flag(False, "In an image with no region: compensate camera motion, estimated from all boxes.")
 

@@ -33,9 +33,6 @@ from .registry import make_method
 from .sensor_errors import SensorErrors
 
 SAME_TIME = 1e-6  # s. Closer times count as equal, since seconds since 1970 have no more digits as a float.
-# s. Process noise is learnt over a second or two, but real braking and turning last longer. So in a prediction that is
-# this far ahead a learnt one counts twice.
-MANOEUVRE_TIME = 4.0
 MAX_PATH_POINTS = 100  # Autoware's older messages hold no more.
 MIN_ASSOCIATION = 0.3  # A track that has a detection in a scan with this probability counts as that sensor's.
 
@@ -194,13 +191,14 @@ class TrackerCore:
         if observation.gone is not None and len(observation.gone) and not self.settings.output.lag:
             method.end(observation.gone)
         errors = self.sensor_errors
-        measured = self._extended.measure(observation, errors.true_time(observation), method, learner.learns_motion)
+        uses_headings = self.settings.motion.model == "modes"
+        measured = self._extended.measure(observation, errors.true_time(observation), method, uses_headings)
         if not method.model.image:
             measured = errors.correct(measured, method, self._localisation.paths[observation.sensor.name])
         k = method.update(measured)
         window = method.window
         self._localisation.forget_before(window.times[0])
-        learner.after_update(measured, k, window.scans, window.detections, method.table.associations, method.tracked())
+        learner.after_update(measured, k, window.scans, window.detections, method.table.associations, method.tracked)
         method.model = learner.model
         prepared, self._prepared = self._prepared, None
         if prepared and prepared[1] is observation and self.blindness.is_due(observation):
@@ -261,12 +259,11 @@ class TrackerCore:
             raise InputError("space: image has no predictions")
         steps = min(max(math.ceil(horizon / self.settings.prediction.step - 1e-9), 1), MAX_PATH_POINTS - 1)
         ahead = np.linspace(0.0, horizon, steps + 1)
-        growth = 1 / MANOEUVRE_TIME if self.learner.learns_motion else 0.0
         if time is not None and not is_scan:
-            return self._localisation.published_paths(self.method.predictions(*self._after_newest(time), ahead, growth))
+            return self._localisation.published_paths(self.method.predictions(*self._after_newest(time), ahead))
         k, wanted = self._scan_at(time)
         if k < 0:
             return Predictions(
                 wanted, np.empty(0, np.int64), ahead, np.empty((0, steps + 1, 3)), np.empty((0, steps + 1, 3, 3))
             )
-        return self._localisation.published_paths(self.method.predictions(k, 0.0, ahead, growth))
+        return self._localisation.published_paths(self.method.predictions(k, 0.0, ahead))

@@ -137,6 +137,7 @@ class ExtendedObjects:
         body, has_moved = self._unchecked[boxes.measure_boxes](
             bodies, new.detections, new.attributes, new.located, origin
         )
+        self._unchecked[rolling.vote_by_travel](model.axes, bodies, body, new.attributes)
         detector = self._detectors.get(new.sensor.name) or self._detectors.setdefault(new.sensor.name, _Detector())
         detector.has_headings = detector.has_headings or self._unchecked[rolling.has_headings](new.attributes, new.pose)
         if uses_headings and detector.has_headings and new.log_speed is None:

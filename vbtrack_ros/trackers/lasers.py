@@ -1,4 +1,4 @@
-"""Brings what lasers see of free space into the model: what stands has no velocity, and empty space has no tracks."""
+"""Brings what lasers see of free space into the model: what has moved is no clutter, and empty space has no tracks."""
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.extent.measuring import UNINFORMATIVE
 from vbtrack_ros.kernels.laser.conversions import add_motion_evidence
 from vbtrack_ros.kernels.laser.objects import RECORD_COLUMNS
-from vbtrack_ros.kernels.sensing.clutter_speeds import log_speed_density
 from vbtrack_ros.sensors.by_track import ByTrack
 from vbtrack_ros.sensors.laser.detector import Detected, LaserDetector
 from vbtrack_ros.sensors.laser.raw_scan import RawScan
@@ -44,12 +43,10 @@ class Lasers:
 
     def complete(self, new: Observation, found: Detected, model: Model) -> Observation:
         """Return the observation of `found.scan`, with what the laser knows besides its positions."""
-        detections = new.detections
-        added = self._unchecked[add_motion_evidence](found.objects, new.row, detections)
+        added = self._unchecked[add_motion_evidence](model, found.objects, new.row, new.detections)
         return altered(
             new,
             noise=new.noise + added,
-            log_speed=self._unchecked[log_speed_density](model, detections),
             # The tracks have helped to form these detections, which therefore cannot tell how objects move.
             evidence=np.full(len(new.row), UNINFORMATIVE),
             static=found.static,

@@ -130,8 +130,9 @@ class Method(ABC):
 
     def tracked(self) -> Tracked:
         """Return the columns of the track table that the learner needs."""
-        records = self.table.records
-        return Tracked(records.id, self.table.priors.label, self._real_probability(), records.attributes)
+        found = self._candidates(len(self.window) - 1)
+        label, real = self.table.priors.label, self._real_probability()
+        return Tracked(self.table.records.id, label, real, found.id, found.estimates.mean, found.estimates.covariance)
 
     def settle(self, count: int, keep: Ints | None = None) -> None:
         """Report the final associations of the oldest `count` scans. Tracks not in `keep` are about to be deleted."""
@@ -150,18 +151,15 @@ class Method(ABC):
         ids, labels, table, spread, _ = self._report(k, ahead, _UNMOVED if motion is None else motion)
         return Report(self.window.times[k] + ahead, self._labels.names, ids, labels, table, spread)
 
-    def predictions(self, k: int, ahead: float, times: Floats, growth: float) -> Predictions:
-        """Return the positions of those `published` at these evenly spaced later times, of which the first is 0.
-
-        `growth` is that of `predict_published`.
-        """
-        ids, labels, table, spread, states = self._report(k, ahead, _UNMOVED)
+    def predictions(self, k: int, ahead: float, times: Floats) -> Predictions:
+        """Return the positions of those `published` at these evenly spaced later times, of which the first is 0."""
+        ids, labels, table, spread, rows = self._report(k, ahead, _UNMOVED)
         paths = self._unchecked[predict_published](
-            self.model, states, labels, table, spread, float(times[1]), len(times), growth
+            self.model, self._candidates(k, ahead), rows, labels, table, spread, float(times[1]), len(times)
         )
         return Predictions(self.window.times[k] + ahead, ids, times, *paths)
 
-    def _report(self, k: int, ahead: float, motion: Floats) -> tuple[Ints, Ints, Floats, Floats, Estimates]:
+    def _report(self, k: int, ahead: float, motion: Floats) -> tuple[Ints, Ints, Floats, Floats, Ints]:
         found = self._candidates(k, ahead)
         return self._unchecked[report.report](self.model, self._policy, self.window.scans, found, k, ahead, motion)
 

@@ -46,6 +46,7 @@ def _no_detections(d: int) -> Detections:
         covariance=np.empty((0, d, d)),
         log_clutter=np.empty(0),
         birth_odds=np.empty(0),
+        log_moving=np.empty(0),
         label=np.empty(0, np.int64),
         strip_top=np.empty(0),
         kind=np.empty(0, np.int64),

@@ -10,13 +10,17 @@ import numpy as np
 from vbtrack_ros.kernels.codecs.csv import FIXED, GENERAL, STAMP, TEXT, write_rows
 from vbtrack_ros.kernels.core.arrays import NONE, Array
 from vbtrack_ros.kernels.posterior.report import (
+    ACCELERATION,
+    ACCELERATION_COVARIANCE,
     CLASS_PROBABILITY,
     EXISTENCE,
     FIRST_SEEN,
+    HAS_FRONT,
     HEADING,
     HEADING_VARIANCE,
     LAST_SEEN,
     SIZE,
+    STANDING,
     TURN_RATE,
 )
 from vbtrack_ros.pipeline.items import Output
@@ -24,18 +28,21 @@ from vbtrack_ros.pipeline.transforms import SECOND
 
 COLUMNS = (
     "time,id,existence,x,y,z,vx,vy,vz,var_x,cov_xy,var_y,yaw,length,width,height,class,"
-    "class_probability,var_z,var_vx,cov_vxvy,var_vy,var_yaw,turn_rate,first_seen,last_seen"
+    "class_probability,var_z,var_vx,cov_vxvy,var_vy,var_yaw,turn_rate,first_seen,last_seen,"
+    "ax,ay,az,var_ax,cov_axay,var_ay,standing,has_front"
 )
 BATCH = 32  # Outputs that are formatted together. That spreads the cost of a call, but more would not fit the cache.
 _CLASS = COLUMNS.split(",").index("class")
 _STYLE_OF = {  # Each column's format and digits.
     **dict.fromkeys(("time", "class"), (TEXT, 0)),
-    "id": (FIXED, 0),
+    **dict.fromkeys(("id", "has_front"), (FIXED, 0)),
     "existence": (GENERAL, 7),
-    **dict.fromkeys(("x", "y", "z", "vx", "vy", "vz", "yaw", "turn_rate"), (FIXED, 6)),
+    **dict.fromkeys(("x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "yaw", "turn_rate"), (FIXED, 6)),
     **dict.fromkeys(("var_x", "cov_xy", "var_y", "var_z", "var_vx", "cov_vxvy", "var_vy"), (GENERAL, 9)),
     **dict.fromkeys(("length", "width", "height"), (FIXED, 4)),
+    **dict.fromkeys(("var_ax", "cov_axay", "var_ay"), (GENERAL, 9)),
     "class_probability": (GENERAL, 4),
+    "standing": (FIXED, 4),
     "var_yaw": (GENERAL, 6),
     **dict.fromkeys(("first_seen", "last_seen"), (STAMP, 0)),
 }
@@ -80,6 +87,9 @@ def _lines(outputs: Sequence[Output]) -> Array:
             numbers[:, CLASS_PROBABILITY],
             covariance[:, (2, 3, 3, 4), (2, 3, 4, 4)],  # var_z, var_vx, cov_vxvy, var_vy
             numbers[:, (HEADING_VARIANCE, TURN_RATE, FIRST_SEEN, LAST_SEEN)],
+            numbers[:, ACCELERATION:ACCELERATION_COVARIANCE],
+            numbers[:, ACCELERATION_COVARIANCE:][:, (0, 1, 4)],  # var_ax, cov_axay, var_ay
+            numbers[:, (STANDING, HAS_FRONT)],
         )
     )
     if len(empty := np.flatnonzero(counts == 0)):  # An output with no tracks still gets a row, which has only its time.

@@ -19,7 +19,7 @@ def _sweep(tracks: Tracks, paths: Predictions, i: int, sigmas: float) -> tuple[F
     """Return the (k, 2) centre line of track i's sweep, from its tail to its last nose, and the half-widths."""
     centres, covariances = paths.position[i, :, :2], paths.covariance[i, :, :2, :2]
     length, width = tracks.size[i, :2] if tracks.size[i, :2].any() else (POINT_SIZE, POINT_SIZE)
-    first, last = (math.atan2(*(centres[k + 1] - centres[k])[::-1]) for k in (0, len(centres) - 2))
+    first, last = paths.directions(i)[[0, -1]]
     cosine, sine = abs(math.cos(first - tracks.heading[i])), abs(math.sin(first - tracks.heading[i]))
     along, across = (length * cosine + width * sine) / 2, (length * sine + width * cosine) / 2
     # The round ends cover a small body. A long one's line goes on to its ends, so that its corners are covered too.

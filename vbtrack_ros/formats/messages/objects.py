@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.kernels.core.arrays import Floats
-from vbtrack_ros.kernels.posterior.report import HAS_FRONT
+from vbtrack_ros.kernels.posterior.report import AXIS_VARIANCE
 from vbtrack_ros.pipeline.items import Output
 
 from .encode import make, make_header, make_pose, serialise
@@ -66,16 +66,17 @@ def encode_boxes_2d(output: Output) -> bytes:
 
 
 def state_of(tracks: Tracks, i: int) -> tuple[Any, Any, Any]:
-    """Return track i's pose, its twist in its own frame, and an unknown acceleration, each with its covariance."""
+    """Return track i's pose, and its twist and acceleration in its own frame, each with its covariance."""
     c, s = math.cos(tracks.heading[i]), math.sin(tracks.heading[i])
     to_own = np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
     twist = make("geometry_msgs/Twist", _vector(to_own @ tracks.velocity[i]), _vector((0, 0, tracks.turn_rate[i])))
     spread = _covariance(to_own @ tracks.covariance[i, 3:, 3:] @ to_own.T, 1.0)
-    still = make("geometry_msgs/Accel", _vector(), _vector())
+    acceleration = make("geometry_msgs/Accel", _vector(to_own @ tracks.acceleration[i]), _vector())
+    acceleration_spread = _covariance(to_own @ tracks.acceleration_covariance[i] @ to_own.T, UNKNOWN)
     return (
         _placed(tracks, i),
         make("geometry_msgs/TwistWithCovariance", twist, spread),
-        make("geometry_msgs/AccelWithCovariance", still, _covariance(UNKNOWN * np.eye(3), UNKNOWN)),
+        make("geometry_msgs/AccelWithCovariance", acceleration, acceleration_spread),
     )
 
 
@@ -94,9 +95,9 @@ def describe_object(kind: str, tracks: Tracks, i: int, kinematics: Any) -> Any:
 
 
 def _orientation_availability(output: Output, i: int) -> int:
-    if not output.tracks.heading_variance[i] < MAX_HEADING_VARIANCE:
+    if not output.report.numbers[i, AXIS_VARIANCE] < MAX_HEADING_VARIANCE:
         return UNAVAILABLE
-    return AVAILABLE if output.report.numbers[i, HAS_FRONT] else SIGN_UNKNOWN
+    return AVAILABLE if output.tracks.has_front[i] else SIGN_UNKNOWN
 
 
 def encode_objects(output: Output) -> bytes:

@@ -1,5 +1,6 @@
 """Predicted paths as Autoware's PredictedObjects and as RViz markers, and swept footprints as a point cloud."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,10 +29,10 @@ def _paths(output: Output, horizon: float) -> Predictions:
 
 def _poses(tracks: Tracks, paths: Predictions, i: int) -> list[Any]:
     """Return the poses along track i's path. The heading turns as the direction of travel does."""
-    steps = np.diff(paths.position[i, :, :2], axis=0, prepend=paths.position[i, :1, :2]) @ [1, 1j]
-    first = complex(*tracks.velocity[i, :2])
-    turns = np.angle(steps * first.conjugate()) if abs(first) > STATIONARY else np.zeros(len(steps))
-    turns[0] = 0.0
+    vx, vy, _ = tracks.velocity[i]
+    turns = np.zeros(len(paths.ahead))
+    if math.hypot(vx, vy) > STATIONARY:
+        turns[1:] = paths.directions(i) - math.atan2(vy, vx)
     return [make_pose(at, tracks.heading[i] + turn) for at, turn in zip(paths.position[i].tolist(), turns, strict=True)]
 
 

@@ -16,9 +16,10 @@ Shapes use these letters:
     N  tracks, tentative ones included  B  single-target hypotheses of all tracks
     E  gated track-detection pairs of one scan
 
-The state vector is d positions, then d velocities, then a turn rate if any class can turn. In an image the
-three axes are a box's centre x and y, in pixels, and the log of its height. With interacting multiple models
-(IMM), a mean and a covariance are longer than n: `estimation.state` gives their layout.
+The state vector is d positions and d velocities. Then come d accelerations if any class has the motion model `modes`,
+and last a turn rate if any has `ct` or `imm`. In an image the three axes are a box's centre x and y, in pixels, and the
+log of its height. With interacting multiple models (IMM), a mean and a covariance are longer than n: `estimation.imm`
+gives their layout.
 
 Rows of unequal length are stored end to end, as in a CSR matrix: group i owns the entries from `offset[i]`
 up to, but not including, `offset[i + 1]`.
@@ -51,9 +52,11 @@ SLOTS = 4  # Association probabilities kept for one track in one scan. Those aft
 OPENING_SCANS = 5  # A hypothesis keeps the meta-state that it had after each of its first so many scans.
 DEPTH_CELLS = 1024  # Cells of a scan's depth buffer: 0.35° each in the plane.
 
-# The IMM's modes: constant velocity, coordinated turn, and constant velocity with more process noise.
-STRAIGHT, TURNING, AGILE = 0, 1, 2
-MODES = 3
+# The modes of the default motion model, which `estimation.manoeuvres` describes.
+CRUISING, MANOEUVRING, REBOUNDING, STANDING = range(4)
+MODES = 4
+# Those of `cv`, `ct` and `imm`: constant velocity, coordinated turn, and constant velocity with more process noise.
+STRAIGHT, TURNING, AGILE = range(3)
 
 # Columns of `Model.motion`.
 ACCEL = 0  # m²/s³. Spectral density of the white-noise acceleration.
@@ -66,7 +69,9 @@ GROWTH_DENSITY = 6  # 1/s³. In an image: process noise of a box's log height.
 DEATH_RATE = 7  # 1/s. From ACTIVE or DORMANT to GONE.
 HIDE_RATE = 8  # 1/s. From ACTIVE to DORMANT.
 WAKE_RATE = 9  # 1/s. From DORMANT to ACTIVE.
-MODE_PRIOR = 10  # Column MODE_PRIOR + m is the stationary probability of mode m.
+MANOEUVRE_VARIANCE = 10  # m²/s⁴. Of a manoeuvre's acceleration on each axis. 0 under `cv`, `ct` and `imm`.
+BORN_STANDING = 11  # Probability that a new object stands.
+MODE_PRIOR = 12  # Column MODE_PRIOR + m is the probability of drawing mode m.
 
 # A row of `Model.detection_factors` has a factor for each class, then each range bin, then each azimuth bin.
 CLASS_BINS = 32  # As the rows of `Model.motion`: bin 0 is for no class, and for the labels that have no bin.
@@ -97,7 +102,7 @@ class Model(NamedTuple):
 
     axes: Axes  # Its length is d.
     image: bool  # Tracking is in the image, so the axes are a box's centre and log height.
-    order: int  # n: 2 d, or 2 d + 1 with a turn rate.
+    order: int  # n: 2 d, or 3 d with accelerations, and 1 more with a turn rate.
     interacting: bool  # Some class uses the IMM, so every state has room for all modes.
     motion: Floats  # (1 + classes, MODE_PRIOR + MODES) Row 0 is the default; row c + 1 is for the class with label c.
     detection_factors: Floats  # (sensors, BINS) Learnt factors on each sensor's P_D. With no rows, all are 1.
@@ -107,6 +112,7 @@ class Model(NamedTuple):
     gate: float  # Threshold of the validation gate, on the squared Mahalanobis distance.
     gate_probability: float  # P_G, the probability that an object's detection falls in its gate.
     outlier_dof: float  # Degrees of freedom of the measurement noise's tails (`estimation.outliers`). inf: Gaussian.
+    gate_noise: float  # The factor on a position's noise covariance with which the gate holds those tails too.
     max_variance: float  # A track is deleted when var(x) + var(y) exceeds this.
     low: tuple[float, float, float]  # Lower corner of the surveillance region; -inf where it is unbounded.
     high: tuple[float, float, float]  # Upper corner; +inf where it is unbounded.
@@ -143,6 +149,7 @@ class Detections(NamedTuple):
     kind: Ints  # (M,) 0: a position. s > 0: a position and s velocity components. -s: a bearing of s angles.
     scalars: Floats  # (M, *SCALARS_SHAPE) Those components or angles, in the first s rows.
     appearance: Floats  # (M, bins) Square root of a normalised histogram; zeros if unknown. bins is 0 if unused.
+    log_moving: Floats  # (M,) Log likelihood ratio of the moving modes against STANDING, from a sensor's memory.
 
 
 class Associations(NamedTuple):

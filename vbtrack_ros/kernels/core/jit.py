@@ -32,8 +32,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILED = not numba.config.DISABLE_JIT
 
-# Entries that each `scratch` array reserves. The largest is the 7 x 7 covariance of a turning object in a volume.
-SCRATCH_SIZE = 49
+# Entries that each `scratch` array reserves. The largest is the covariance of the longest state in a volume.
+SCRATCH_SIZE = 100
 _TOO_LARGE = f"a scratch array holds from 0 to {SCRATCH_SIZE} entries; raise SCRATCH_SIZE for a larger state"
 
 # runtime_int(0) passes a constant as an ordinary integer. Given a literal, numba compiles the callee again for it.
@@ -183,6 +183,23 @@ def _compiled_prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return types.none(array, types.intp), generate
 
 
+def _compiled_copy_entries(typing_context: Any, source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        given, to = (
+            context.make_array(source)(context, builder, arguments[0]),
+            context.make_array(target)(context, builder, arguments[1]),
+        )
+        cgutils.raw_memmove(builder, to.data, given.data, given.nitems, 8)
+        return context.get_dummy_value()
+
+    fits = all(array.layout == "C" and array.dtype == types.float64 for array in (source, target))
+    return (types.none(source, target), generate) if fits else None
+
+
+def _python_copy_entries(source: Any, target: Any) -> None:
+    _python_reshaped(target, source.shape)[:] = source
+
+
 def _python_scratch(shape: tuple[int, ...]) -> Any:
     if min(shape) < 0 or max(*shape, math.prod(shape)) > SCRATCH_SIZE:
         raise IndexError(_TOO_LARGE)
@@ -201,5 +218,7 @@ scratch: Callable[[tuple[int, ...]], Any] = intrinsic(_compiled_scratch) if COMP
 # reshaped(array, shape) views the leading entries of a C-contiguous float array as a vector or matrix. Loops over
 # the view unroll if its shape is a constant. As with an index, only plain Python checks that the shape fits.
 reshaped: Callable[[Any, tuple[int, ...]], Any] = intrinsic(_compiled_reshaped) if COMPILED else _python_reshaped
+# copy_entries(source, target) copies a C-contiguous float array over the leading entries of another, as one block.
+copy_entries: Callable[[Any, Any], None] = intrinsic(_compiled_copy_entries) if COMPILED else _python_copy_entries
 # prefetch(vector, index) asks the processor to load that entry of a contiguous vector into its cache, and never fails.
 prefetch: Callable[[Any, int], None] = intrinsic(_compiled_prefetch) if COMPILED else lambda vector, index: None

@@ -11,10 +11,12 @@ EVIDENCE, Z, Z_VARIANCE, YAW, SIZE = range(5)
 # For `persistent_error`: 1 / (var x + var y) of the position's noise, the factor on the filter's covariance, and the
 # xx, xy and yy of the persistent error's covariance. A track has the sum of the first, and weighted means of the rest.
 PRECISION, VARIANCE_FACTOR, PERSISTENT = range(SIZE + 3, SIZE + 6)
-UNSIGNED = PERSISTENT + 3  # 1 in a detection whose heading may as well point to the back.
+# A detection's votes that YAW points to the front of its box: 0 if it may as well point to the back, and negative if
+# the body's travel says that it does. NaN counts as 1.
+FRONT = PERSISTENT + 3
 # x and y of the body's centre, less those of the point that the kinematic state follows. When more of a body comes
 # into view, this changes and the state does not.
-OFFSET = UNSIGNED + 1
+OFFSET = FRONT + 1
 # The extent that radar returns show, which `extent.random_matrix` describes. A detection carries it to its track.
 # EXTENT_SIZE and SPAN each take two columns: along and across EXTENT_YAW.
 EXTENT_YAW, EXTENT_SIZE, SPAN, SPAN_WEIGHT, TOP_SPEED = (OFFSET + column for column in (2, 3, 5, 7, 8))
@@ -27,8 +29,7 @@ SIZE_WEIGHT = FORWARD + 1  # Total weight of the detections in the mean size.
 # The time at which the row holds, and those of the first and last detection.
 TIME, FIRST_SEEN, LAST_SEEN = range(SIZE_WEIGHT + 1, SIZE_WEIGHT + 4)
 CLASS_SLOTS = 4  # A track counts votes for this many classes, sorted by falling votes.
-STANDING = LAST_SEEN + 1  # Probability that the object has stood still lately. The learner writes it.
-ALL_VOTES = STANDING + 1  # Includes the votes of classes that have lost their slot.
+ALL_VOTES = LAST_SEEN + 1  # Includes the votes of classes that have lost their slot.
 LABELS, VOTES = ALL_VOTES + 1, ALL_VOTES + 1 + CLASS_SLOTS  # Each is the first of CLASS_SLOTS columns.
 COLUMNS = VOTES + CLASS_SLOTS  # Length of a track's row.
 
@@ -40,5 +41,5 @@ class AttributeModel(NamedTuple):
     turn_density: float  # rad^2/s^3, of the turn rate's process noise.
     turn_variance: float  # rad^2/s^2, of the turn rate before any measurement.
     heading_variance: float  # rad^2, of a measured heading.
-    memory: float  # s. The time constant with which size and the votes on front and back are forgotten.
+    memory: float  # s. The time constant with which size is forgotten.
     score_memory: float  # The number of detections over which ghost evidence is forgotten.

@@ -20,6 +20,7 @@ from .attribute_row import (
     EXTENT_YAW,
     FIRST_SEEN,
     FORWARD,
+    FRONT,
     LABELS,
     LAST_SEEN,
     MEASURED,
@@ -29,11 +30,9 @@ from .attribute_row import (
     SIZE_WEIGHT,
     SPAN,
     SPAN_WEIGHT,
-    STANDING,
     TIME,
     TOP_SPEED,
     TURN_RATE,
-    UNSIGNED,
     VOTES,
     YAW,
     YAW_VARIANCE,
@@ -53,6 +52,7 @@ __all__ = [
     "EXTENT_YAW",
     "FIRST_SEEN",
     "FORWARD",
+    "FRONT",
     "LABELS",
     "LAST_SEEN",
     "MEASURED",
@@ -62,11 +62,9 @@ __all__ = [
     "SIZE_WEIGHT",
     "SPAN",
     "SPAN_WEIGHT",
-    "STANDING",
     "TOP_SPEED",
     "TURN_RATE",
     "UNKNOWN_ANGLE",
-    "UNSIGNED",
     "VOTES",
     "YAW",
     "YAW_VARIANCE",
@@ -100,7 +98,7 @@ class _Transition(NamedTuple):
     """The coefficients that predict a row by dt. All tracks share them."""
 
     dt: float
-    keep: float  # The part of its votes and of its size's weight that a box keeps.
+    keep: float  # The part of its size's weight that a box keeps.
     turn: tuple[float, float, float]  # Those of `motion.turn_rate_transition`.
 
 
@@ -125,7 +123,6 @@ def predict(model: AttributeModel, time: float, tracks: Ints, rows: Floats) -> N
             continue
         if dt != step.dt:
             step = _transition(model, dt)
-        row[FORWARD] *= step.keep
         row[SIZE_WEIGHT] *= step.keep
         if not math.isnan(row[YAW]):
             heading.predict(dt, *step.turn, row)
@@ -147,7 +144,7 @@ def _update(model: AttributeModel, weight: float, measured: Floats, label: int, 
         heading.swap_sides(row)
         swapped = False
     if not math.isnan(measured[YAW]):
-        votes = not swapped and measured[UNSIGNED] != 1.0
+        votes = 0.0 if swapped else heading.votes_of(measured)
         heading.update(model, weight, measured[YAW] + swapped * math.pi / 2, votes, row)
     if not math.isnan(measured[SIZE]):
         height_size.update_size(weight, measured, swapped, row)

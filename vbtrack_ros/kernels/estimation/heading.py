@@ -10,12 +10,16 @@ from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.core.geometry import within_turn
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc
 
-from .attribute_row import FORWARD, SIZE, TURN_RATE, TURN_VARIANCE, YAW, YAW_CROSS, YAW_VARIANCE, AttributeModel
+from .attribute_row import FORWARD, FRONT, SIZE, TURN_RATE, TURN_VARIANCE, YAW, YAW_CROSS, YAW_VARIANCE, AttributeModel
 
 UNKNOWN_ANGLE = math.pi**2 / 3  # Variance of an angle that is uniform on the circle.
 # Detectors now and then turn a box sideways. The innovation variance is raised as far as is needed to keep
 # the normalised innovation squared at or below this value, which is three sigma.
 MAX_NORMALISED_INNOVATION = 9.0
+# The front is tested as by Page's cumulative sum: its lead in votes is capped, and it is kept until the other end leads
+# by much more than that. A detector that mistakes the front does so for many scans in a row.
+MAX_LEAD, OVERTURNING_LEAD = 6.0, 20.0
+DECISIVE = 100.0  # Votes that settle the front at once.
 
 
 @inlined
@@ -44,20 +48,25 @@ def swap_sides(row: Floats) -> None:
     row[YAW], row[FORWARD] = row[YAW] + math.pi / 2, 0.0
 
 
-@no_alloc
-def update(model: AttributeModel, weight: float, yaw: float, votes: bool, row: Floats) -> None:
-    """Update the row with a measured heading, and turn it by pi if the vote now favours the other end.
+@inlined
+def votes_of(measured: Floats) -> float:
+    """Return a detection's votes that its heading points to the front."""
+    return 1.0 if math.isnan(measured[FRONT]) else measured[FRONT]
 
-    `weight` is the association probability. It divides the measurement's variance and scales its vote, if it `votes`.
+
+@no_alloc
+def update(model: AttributeModel, weight: float, yaw: float, votes: float, row: Floats) -> None:
+    """Update the row with a measured heading, and turn it by pi if the votes overturn its front.
+
+    `weight` is the association probability. It divides the measurement's variance and scales its `votes`.
     """
     if math.isnan(row[YAW]):
         row[YAW], row[YAW_VARIANCE] = yaw, min(model.heading_variance / weight, UNKNOWN_ANGLE)
         row[TURN_RATE], row[YAW_CROSS], row[TURN_VARIANCE] = 0.0, 0.0, model.turn_variance
-        row[FORWARD] = weight * votes
+        row[FORWARD] = min(weight * votes, MAX_LEAD)
         return
     turn = within_turn(yaw - row[YAW] + math.pi / 2)  # Below pi, both point to the same end of the box.
-    if votes:
-        row[FORWARD] += weight if turn < math.pi else -weight
+    row[FORWARD] += weight * (votes if turn < math.pi else -votes)
     error = turn - (math.pi / 2 if turn < math.pi else 3 * math.pi / 2)
     variance = max(row[YAW_VARIANCE] + model.heading_variance / weight, error * error / MAX_NORMALISED_INNOVATION)
     gain, turn_gain = row[YAW_VARIANCE] / variance, row[YAW_CROSS] / variance
@@ -66,6 +75,7 @@ def update(model: AttributeModel, weight: float, yaw: float, votes: bool, row: F
     row[TURN_VARIANCE] -= turn_gain * row[YAW_CROSS]
     row[YAW_CROSS] *= 1 - gain
     row[YAW_VARIANCE] *= 1 - gain
-    if row[FORWARD] < 0.0:
+    if row[FORWARD] < -OVERTURNING_LEAD:
         row[YAW] += math.pi
         row[FORWARD] = -row[FORWARD]
+    row[FORWARD] = min(row[FORWARD], MAX_LEAD)

@@ -6,7 +6,7 @@ The state begins with the position, so a position z with noise covariance R is m
 import math
 
 from vbtrack_ros.kernels.core.arrays import Axes, Floats
-from vbtrack_ros.kernels.core.jit import inlined, no_alloc, reshaped, scratch
+from vbtrack_ros.kernels.core.jit import copy_entries, inlined, no_alloc, reshaped, scratch
 
 LOG_2PI = math.log(2 * math.pi)
 # A scalar measurement's variance counts as at least this fraction of the predicted variance h P h'.
@@ -14,14 +14,11 @@ LOG_2PI = math.log(2 * math.pi)
 MIN_NOISE_RATIO = 1e-9
 
 
-@no_alloc
+@inlined
 def copy(mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
-    """Copy a mean and a covariance. The covariances must be contiguous."""
-    for a in range(len(mean)):
-        to_mean[a] = mean[a]
-    source, target = reshaped(covariance, (covariance.size,)), reshaped(to_covariance, (covariance.size,))
-    for a in range(len(source)):
-        target[a] = source[a]
+    """Copy a mean and a covariance. All must be contiguous."""
+    copy_entries(mean, to_mean)
+    copy_entries(covariance, to_covariance)
 
 
 @inlined
@@ -92,10 +89,13 @@ def update(axes: Axes, weight: float, z: Floats, noise: Floats, mean: Floats, co
 
     The position columns of the new P equal G, so they are copied from it without a subtraction.
     """
+    n = 3 * len(axes)
+    if len(mean) == n:
+        return _update(axes, weight, z, noise, reshaped(mean, (n,)), reshaped(covariance, (n, n)))
     n = 2 * len(axes)
     if len(mean) == n:
         return _update(axes, weight, z, noise, reshaped(mean, (n,)), reshaped(covariance, (n, n)))
-    return _update(axes, weight, z, noise, reshaped(mean, (n + 1,)), reshaped(covariance, (n + 1, n + 1)))
+    return _update(axes, weight, z, noise, mean, covariance)
 
 
 @inlined
@@ -182,10 +182,10 @@ def smooth(
         m <- m + C (m+ - m-),  P <- P + C (P+ - P-) C'
     """
     n = 2 * len(axes)
-    if len(predicted_mean) == n:
+    if len(mean) == n:
         _smooth(n, predicted_mean, predicted_covariance, cross, next_mean, next_covariance, mean, covariance)
     else:
-        _smooth(n + 1, predicted_mean, predicted_covariance, cross, next_mean, next_covariance, mean, covariance)
+        _smooth(len(mean), predicted_mean, predicted_covariance, cross, next_mean, next_covariance, mean, covariance)
 
 
 @inlined
@@ -240,13 +240,19 @@ def blend(part: float, mean: Floats, covariance: Floats, to_mean: Floats, to_cov
 
         m2 <- w m1 + (1 - w) m2,  P2 <- w P1 + (1 - w) P2 + w (1 - w) (m1 - m2)(m1 - m2)'
     """
+    blend_small(part, mean, covariance, to_mean, to_covariance)
+
+
+@inlined
+def blend_small(part: float, mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
+    """Do the work of `blend`. Where the shapes are constants, inlining unrolls the loops."""
     if part >= 1.0:
         copy(mean, covariance, to_mean, to_covariance)
         return
-    n = len(mean)
-    for a in range(n):
-        for b in range(n):
-            spread = part * (1.0 - part) * (mean[a] - to_mean[a]) * (mean[b] - to_mean[b])
-            to_covariance[a, b] += part * (covariance[a, b] - to_covariance[a, b]) + spread
-    for a in range(n):
-        to_mean[a] += part * (mean[a] - to_mean[a])
+    gap = scratch((len(mean),))
+    for a in range(len(mean)):
+        gap[a] = mean[a] - to_mean[a]
+        to_mean[a] += part * gap[a]
+        for b in range(a + 1):
+            change = covariance[a, b] - to_covariance[a, b] + (1.0 - part) * gap[a] * gap[b]
+            to_covariance[a, b] = to_covariance[b, a] = to_covariance[a, b] + part * change

@@ -58,11 +58,14 @@ def _observe_scalars(
     h, total, distance = scratch((len(mean),)), 0.0, 0.0
     for row in range(abs(kind)):
         residual = linearise(axes, kind, origin, scalars, row, mean, h)
-        variance = scalars[row, VARIANCE]
-        scale = outliers.scalar_scale(dof, weight, h, residual, variance, covariance) if dof < math.inf else 1.0
+        variance, predicted, first = scalars[row, VARIANCE], 0.0, len(axes) if kind > 0 else 0
+        for a in range(first, first + len(axes)):
+            for b in range(first, first + len(axes)):
+                predicted += h[a] * covariance[a, b] * h[b]
+        scale = outliers.scalar_scale(dof, weight, residual, variance, predicted)
         log_normaliser, squared = kalman.update_scalar(weight, h, residual, variance / scale, mean, covariance)
         total += log_normaliser + weight * outliers.log_tail_factor(dof, scale)
-        distance += squared / scale  # The gate does not widen with the tails.
+        distance += squared / scale  # A bearing's gate does not widen with the tails.
     return total, distance
 
 
@@ -99,8 +102,12 @@ def observe(model: Model, detections: Detections, j: int, weight: float, mean: F
 @no_alloc
 def _log_predictive_by_update(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
     """Return `log_predictive` for any detection, by updating a copy of the Gaussian."""
-    mean_copy, covariance_copy = scratch((len(mean),)), scratch((len(mean), len(mean)))
-    kalman.copy(mean, covariance, mean_copy, covariance_copy)
+    n = 2 * len(model.axes)  # No detection measures more than position and velocity.
+    mean_copy, covariance_copy = scratch((n,)), scratch((n, n))
+    for a in range(n):
+        mean_copy[a] = mean[a]
+        for b in range(n):
+            covariance_copy[a, b] = covariance[a, b]
     kind, origin = detections.kind[j], detections.position[j]
     if kind >= 0:
         return observe(model, detections, j, 1.0, mean_copy, covariance_copy)
@@ -108,6 +115,48 @@ def _log_predictive_by_update(model: Model, detections: Detections, j: int, mean
         model.axes, model.outlier_dof, kind, origin, detections.scalars[j], 1.0, mean_copy, covariance_copy
     )
     return total if distance <= model.gate else -math.inf
+
+
+@inlined
+def _innovation(
+    axes: Axes, z: Floats, noise: Floats, factor: float, mean: Floats, covariance: Floats, inverse: Floats, u: Floats
+) -> tuple[float, float]:
+    """Return e' S^-1 e and det S, for e = z - Hm and S = HPH' + factor R. Write S^-1 (d, d) and u = S^-1 e (d,)."""
+    d, distance = len(axes), 0.0
+    total = scratch((d, d))
+    for a in range(d):
+        for b in range(d):
+            total[a, b] = covariance[a, b] + factor * noise[a, b]
+    determinant = kalman.invert(axes, total, inverse)
+    for a in range(d):
+        u[a] = 0.0
+        for b in range(d):
+            u[a] += inverse[a, b] * (z[b] - mean[b])
+        distance += u[a] * (z[a] - mean[a])
+    return distance, determinant
+
+
+@inlined
+def _speed_given_position(
+    axes: Axes, speed: Floats, inverse: Floats, u: Floats, mean: Floats, covariance: Floats
+) -> tuple[float, float]:
+    """Return the innovation of a velocity component h . v, and the state's variance in it, after a position's update.
+
+    With c = P_pv h, that update adds c' u to the component's mean and takes c' S^-1 c from its variance.
+    `speed` is a row of `Detections.scalars`, and `inverse` and `u` are those of `_innovation`.
+    """
+    d, residual, variance = len(axes), speed[VALUE], 0.0
+    cross = scratch((d,))
+    for a in range(d):
+        cross[a] = 0.0
+        for b in range(d):
+            cross[a] += covariance[a, d + b] * speed[b]
+            variance += speed[a] * covariance[d + a, d + b] * speed[b]
+    for a in range(d):
+        residual -= speed[a] * mean[d + a] + cross[a] * u[a]
+        for b in range(d):
+            variance -= cross[a] * inverse[a, b] * cross[b]
+    return residual, max(variance, 0.0)
 
 
 @inlined
@@ -126,24 +175,45 @@ def _is_far_off_bearing(model: Model, origin: Floats, scalars: Floats, mean: Flo
 
 
 @inlined
-def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
-    """Return the log predictive likelihood of detection j, or minus infinity outside the gate.
+def predictive(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> tuple[float, float]:
+    """Return the predictive likelihood of detection j as (x, v), for exp(x) / sqrt(v). Outside the gate x is -inf.
 
-    It is log N(z; Hm, HPH' + R). The gate tests the position or the bearing, and not the velocity.
+    It is N(z; Hm, HPH' + R), which `observe` also gives. The gate tests the position or the bearing, and not the
+    velocity. For a position it widens R by `model.gate_noise`.
     """
-    kind, z, noise = detections.kind[j], detections.position[j], detections.covariance[j]
-    if kind >= 0:
-        for a in range(len(model.axes)):  # A cheap test on each axis rejects most detections.
-            if (z[a] - mean[a]) ** 2 > model.gate * (covariance[a, a] + noise[a, a]):
-                return -math.inf
-        distance, determinant = kalman.innovation(model.axes, mean, covariance, z, noise)
-        if not distance <= model.gate:
-            return -math.inf
-        if kind == 0 and distance <= model.outlier_dof:  # Then λ = 1, since E[s] <= distance + d.
-            return -(distance + len(model.axes) * kalman.LOG_2PI + math.log(determinant)) / 2
-    elif _is_far_off_bearing(model, z, detections.scalars[j], mean, covariance):
-        return -math.inf
-    return _log_predictive_by_update(model, detections, j, mean, covariance)
+    kind, z, noise, dof = detections.kind[j], detections.position[j], detections.covariance[j], model.outlier_dof
+    if kind < 0:
+        is_far = _is_far_off_bearing(model, z, detections.scalars[j], mean, covariance)
+        return -math.inf if is_far else _log_predictive_by_update(model, detections, j, mean, covariance), 1.0
+    d, scale = len(model.axes), 1.0
+    for a in range(d):  # A cheap test on each axis rejects most detections.
+        if (z[a] - mean[a]) ** 2 > model.gate * (covariance[a, a] + model.gate_noise * noise[a, a]):
+            return -math.inf, 1.0
+    inverse, u = scratch((d, d)), scratch((d,))
+    distance, determinant = _innovation(model.axes, z, noise, 1.0, mean, covariance, inverse, u)
+    if not distance <= model.gate:
+        widened = _innovation(model.axes, z, noise, model.gate_noise, mean, covariance, scratch((d, d)), scratch((d,)))
+        if not widened[0] <= model.gate:
+            return -math.inf, 1.0
+    if kind > 1:
+        return _log_predictive_by_update(model, detections, j, mean, covariance), 1.0
+    if distance > dof and outliers.expected_square(model.axes, inverse, u, noise, covariance) > dof + d:
+        scale = outliers.position_scale(model.axes, dof, 1.0, z, noise, mean, covariance)
+        distance, determinant = _innovation(model.axes, z, noise, 1.0 / scale, mean, covariance, inverse, u)
+    if kind:
+        speed = detections.scalars[j, 0]
+        residual, predicted = _speed_given_position(model.axes, speed, inverse, u, mean, covariance)
+        speed_scale = outliers.scalar_scale(dof, 1.0, residual, speed[VARIANCE], predicted)
+        variance = predicted + speed[VARIANCE] / speed_scale
+        distance, determinant, scale = distance + residual**2 / variance, determinant * variance, scale * speed_scale
+    return outliers.log_tail_factor(dof, scale) - (distance + (d + kind) * kalman.LOG_2PI) / 2, determinant
+
+
+@inlined
+def log_predictive(model: Model, detections: Detections, j: int, mean: Floats, covariance: Floats) -> float:
+    """Return the logarithm of `predictive`, which is minus infinity outside the gate."""
+    exponent, determinant = predictive(model, detections, j, mean, covariance)
+    return exponent - math.log(determinant) / 2 if exponent > -math.inf else exponent
 
 
 @no_alloc

@@ -26,6 +26,12 @@ def box_height(mean: Floats) -> float:
 
 
 @inlined
+def has_turn_rate(model: Model) -> bool:
+    """Tell whether the state ends with a turn rate."""
+    return model.order % len(model.axes) == 1
+
+
+@inlined
 def _add_noise(
     model: Model, density: float, growth_density: float, dt: float, mean: Floats, covariance: Floats
 ) -> None:
@@ -67,7 +73,7 @@ def move(d: int, dt: float, decay: float, span: float, mean: Floats, jacobian: F
     The state ends with the turn rate w. The velocity in x and y turns through the angle `span` w, and w is then
     multiplied by `decay`. `jacobian` (n, n) gets the derivative by the state, and `by_angle` (n,) that by the angle.
     """
-    n = 2 * d
+    n = len(mean) - 1
     for a in range(n + 1):
         by_angle[a] = 0.0
         for b in range(n + 1):
@@ -100,15 +106,15 @@ def move(d: int, dt: float, decay: float, span: float, mean: Floats, jacobian: F
 @inlined
 def _predict_straight(model: Model, dt: float, mean: Floats, covariance: Floats, cross: Floats) -> None:
     """Apply m <- F m and P <- F P F' for constant velocity, with F = [I, dt I; 0, I]. Write F P into `cross`."""
-    d = len(model.axes)
+    d, n = len(model.axes), len(covariance)
     for a in range(d):
         mean[a] += dt * mean[d + a]
-        for b in range(2 * d):
+        for b in range(n):
             covariance[a, b] += dt * covariance[d + a, b]
     for a in range(len(cross)):
-        for b in range(2 * d):
+        for b in range(n):
             cross[a, b] = covariance[a, b]
-    for a in range(2 * d):
+    for a in range(n):
         for b in range(d):
             covariance[a, b] += dt * covariance[a, d + b]
 
@@ -122,7 +128,7 @@ def _predict_turn(
     The noise of the turn rate is added here, with its effect on position and velocity through the angle turned.
     If `turning` is false, the state moves straight on and its turn rate only decays.
     """
-    n = 2 * len(model.axes) + 1
+    n = model.order
     decay, span, noise = turn_rate_transition(motion[TURN_DENSITY], motion[TURN_VARIANCE], dt)
     jacobian, by_angle, product = scratch((n, n)), scratch((n,)), scratch((n, n))
     span = span if turning else 0.0
@@ -157,6 +163,8 @@ def predict(
     n = 2 * len(model.axes)
     if model.order == n:
         _predict_straight(model, dt, mean, reshaped(covariance, (n, n)), cross)
+    elif not has_turn_rate(model):
+        _predict_straight(model, dt, mean, covariance, cross)
     else:
         _predict_turn(model, motion, mode == TURNING, dt, mean, covariance, cross)
     _add_noise(model, motion[AGILE_ACCEL if mode == AGILE else ACCEL], motion[GROWTH_DENSITY], dt, mean, covariance)

@@ -13,7 +13,7 @@ and the best λ = min(1, c / E[s]). A detection that agrees with its track has �
 import math
 
 from vbtrack_ros.kernels.core.arrays import Axes, Floats
-from vbtrack_ros.kernels.core.jit import inlined, no_alloc, runtime_int, scratch
+from vbtrack_ros.kernels.core.jit import inlined, runtime_int, scratch
 
 from . import kalman
 
@@ -42,7 +42,17 @@ def log_likelihood(dof: float, d: int, square: float, determinant: float) -> flo
     )
 
 
-@no_alloc
+@inlined
+def expected_square(axes: Axes, inverse: Floats, u: Floats, noise: Floats, covariance: Floats) -> float:
+    """Return E[s] = u' R u + tr(S^-1 HPH') under the posterior, given S^-1 and u as `position_scale` defines them."""
+    square = 0.0
+    for a in range(len(axes)):
+        for b in range(len(axes)):
+            square += inverse[a, b] * covariance[a, b] + u[a] * noise[a, b] * u[b]
+    return square
+
+
+@inlined
 def position_scale(
     axes: Axes, dof: float, weight: float, z: Floats, noise: Floats, mean: Floats, covariance: Floats
 ) -> float:
@@ -57,28 +67,20 @@ def position_scale(
             for b in range(d):
                 total[a, b] = weight * scale * covariance[a, b] + noise[a, b]
         kalman.invert(axes, total, inverse)
-        square = 0.0
         for a in range(d):
             u[a] = 0.0
             for b in range(d):
                 u[a] += inverse[a, b] * (z[b] - mean[b])
-                square += inverse[a, b] * covariance[a, b]
-        for a in range(d):
-            for b in range(d):
-                square += u[a] * noise[a, b] * u[b]
-        before, scale = scale, best_scale(dof, d, square)
+        before, scale = scale, best_scale(dof, d, expected_square(axes, inverse, u, noise, covariance))
         if scale > (1.0 - TOLERANCE) * before:
             break
     return scale
 
 
-@no_alloc
-def scalar_scale(dof: float, weight: float, h: Floats, residual: float, variance: float, covariance: Floats) -> float:
-    """Return λ for a scalar measurement with the Jacobian h and this innovation, as `position_scale` does."""
-    predicted, scale = 0.0, 1.0
-    for a in range(len(h)):
-        for b in range(len(h)):
-            predicted += h[a] * covariance[a, b] * h[b]
+@inlined
+def scalar_scale(dof: float, weight: float, residual: float, variance: float, predicted: float) -> float:
+    """Return λ for a scalar measurement, as `position_scale` does. `predicted` is the state's variance h'Ph."""
+    scale = 1.0
     for _ in range(MAX_ITERATIONS):
         total = weight * scale * predicted + variance
         before, scale = scale, best_scale(dof, runtime_int(1), (residual**2 * variance / total + predicted) / total)

@@ -27,17 +27,21 @@ def update(weight: float, measured: Floats, row: Floats) -> None:
 
 
 @no_alloc
-def apply(d: int, row: Floats, covariance: Floats) -> None:
+def apply(d: int, has_modes: bool, row: Floats, covariance: Floats) -> None:
     """Turn the filter's covariance of a state with d axes into that of its error, in place.
 
     It is multiplied by the variance factor, and the position gets the persistent error. The velocity gets that error's
-    drift, up to its own variance, since a slow filter passes little of it. One detection passes none.
+    drift, up to its own variance, since a slow filter passes little of it. One detection passes none. If the motion
+    model `has_modes`, a factor below 1 spares the velocity, whose spread comes less from noise than from a possible
+    change of mode.
     """
     if not row[PRECISION] > 0.0:
         return
-    for a in range(2 * d):
-        for b in range(2 * d):
-            covariance[a, b] *= row[VARIANCE_FACTOR]
+    scale = math.sqrt(row[VARIANCE_FACTOR])
+    for a in range(d if has_modes and scale < 1.0 else len(covariance)):
+        for b in range(len(covariance)):
+            covariance[a, b] *= scale
+            covariance[b, a] *= scale
     lasting, speed = row[PERSISTENT] + row[PERSISTENT + 2], covariance[d, d] + covariance[d + 1, d + 1]
     if not (lasting > 0.0 and math.isfinite(lasting)):
         return

@@ -28,8 +28,7 @@ BOXED_SCATTER = 6.0
 # A body that turns at w gives the Doppler of a point at the radar, which differs by w times the range across the beam.
 TURN_RATE_STD = 0.15  # rad/s
 MAX_CROSS_STD = 10.0  # m/s. A less exact velocity across the beam is left out.
-STILL_STD = 0.3  # m/s, of the velocity across the beam of a body whose spots are all still.
-STILL_RATE = 0.7  # The rate that such a spot needs.
+STILL_RATE = 0.7  # The rate from which a spot that is still speaks for an obstacle.
 EVIDENCE_PER_RETURN, MAX_EVIDENCE = 0.5, 1.5  # Log likelihood ratio of object to clutter, for each further return.
 # A radar with background also has ghosts, such as multipath echoes, that last for some scans. These are the log
 # likelihood ratios of object to ghost for a group of no known body, a further one that has Doppler or is still, and
@@ -201,8 +200,6 @@ def measure_groups(
             continue
         has_moved = row[TOP_SPEED] > MOVING
         is_still = not (has_moved or is_boxed(row)) and _is_still(groups, g, background)
-        if is_still:
-            kind[g], scalars[g, 1, VALUE], scalars[g, 1, VARIANCE] = 2, 0.0, STILL_STD**2
         if not has_moved:
             credibility[g] = UNINFORMATIVE
         if abs(doppler) > MOVING or not is_boxed(row):  # Background within a false box must not confirm it.

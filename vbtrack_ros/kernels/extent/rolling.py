@@ -1,10 +1,16 @@
-"""A long box is a vehicle's, and a vehicle does not move sideways. So its heading measures part of its velocity."""
+"""Ties a box's heading to its body's velocity.
+
+A long box is a vehicle's, and a vehicle does not move sideways, so the heading measures part of the velocity.
+In turn the velocity tells which end of any box is the front.
+"""
 
 import math
 
 from vbtrack_ros.kernels.core.arrays import NONE, VALUE, VARIANCE, Axes, Detections, Floats, Ints
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
-from vbtrack_ros.kernels.estimation.attributes import SIZE, YAW
+from vbtrack_ros.kernels.estimation.attributes import FRONT, SIZE, YAW
+from vbtrack_ros.kernels.estimation.heading import DECISIVE, votes_of
+from vbtrack_ros.kernels.posterior.body import MAX_REVERSE_SPEED, least_speed
 
 from .bodies import Bodies, variance_along
 
@@ -15,6 +21,7 @@ SLIP, SLIP_ANGLE, UNKNOWN_SLIP = 0.3, 0.07, 0.5
 CONTRADICTION = 2.5  # A track that is so many sigmas off to the side, in position or velocity, does move sideways.
 MAX_TURN = 0.5  # The sine of the angle by which a box's heading may differ from its track's, and still be believed.
 SAME_HEADING = 1e-6  # rad
+CREEPING_SPEED = 0.3  # m/s. If boxes do not say which end is the front, faster travel does.
 
 
 @no_alloc
@@ -24,6 +31,21 @@ def has_headings(measured: Floats, pose: Floats) -> bool:
     for j in range(len(measured)):
         is_turned = is_turned or abs(math.sin(measured[j, YAW] - ahead)) > SAME_HEADING
     return is_turned
+
+
+@no_alloc
+def vote_by_travel(axes: Axes, bodies: Bodies, body: Ints, measured: Floats) -> None:
+    """Give a box the decisive vote for the end that leads, if its body travels along it too fast to be reversing.
+
+    `body` (m,) has each box's row in `bodies`, or NONE.
+    """
+    d = len(axes)
+    for j, i in enumerate(body):
+        speed = 0.0 if i == NONE else least_speed(d, bodies.mean[i], bodies.covariance[i])
+        if speed > 0.0 and not math.isnan(measured[j, YAW]):
+            along = speed * math.cos(math.atan2(bodies.mean[i, d + 1], bodies.mean[i, d]) - measured[j, YAW])
+            if abs(along) > (MAX_REVERSE_SPEED if votes_of(measured[j]) else CREEPING_SPEED):
+                measured[j, FRONT] = math.copysign(DECISIVE, along)
 
 
 @inlined

@@ -4,7 +4,7 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import META_STATES, NONE, OPENING_SCANS, Hypotheses, Ints, Model, Priors
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
-from vbtrack_ros.kernels.estimation import kalman, meta_state, state
+from vbtrack_ros.kernels.estimation import meta_state, state
 from vbtrack_ros.kernels.sensing.detection_probability import delete_if_lost
 
 
@@ -27,7 +27,7 @@ def make_hypotheses(model: Model, tracks: int, room: int, scans: int) -> Hypothe
 @inlined
 def start_from_prior(priors: Priors, i: int, out: Hypotheses, to: int) -> None:
     """Write track i's prior into row `to` of `out`, as the track's only hypothesis, with no detections yet."""
-    kalman.copy(priors.mean[i], priors.covariance[i], out.mean[to], out.covariance[to])
+    state.copy(priors.mean[i], priors.covariance[i], out.mean[to], out.covariance[to])
     out.null[i], out.share[to] = 1.0, 1.0
     for s in range(META_STATES):
         out.meta[to, s] = priors.meta[i, s]
@@ -41,7 +41,7 @@ def start_from_prior(priors: Priors, i: int, out: Hypotheses, to: int) -> None:
 @inlined
 def copy_hypothesis(hypotheses: Hypotheses, b: int, out: Hypotheses, to: int) -> None:
     """Copy hypothesis b into row `to` of `out`."""
-    kalman.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
+    state.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
     out.share[to] = hypotheses.share[b]
     for s in range(META_STATES):
         out.meta[to, s] = hypotheses.meta[b, s]
@@ -57,7 +57,7 @@ def slide_hypothesis(hypotheses: Hypotheses, b: int, dropped: int, lost: int, ou
 
     The first `lost` scans of the hypothesis itself were among those dropped.
     """
-    kalman.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
+    state.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
     out.share[to], newest = hypotheses.share[b], out.path.shape[1] - 1
     for s in range(META_STATES):
         out.meta[to, s] = hypotheses.meta[b, s]
@@ -77,7 +77,7 @@ def predict_hypotheses(model: Model, dt: float, label: Ints, hypotheses: Hypothe
         filled = meta_state.fill_transition_once(model, state.motion_row(model, label[i]), filled, dt, transition)
         for b in range(hypotheses.offset[i], hypotheses.offset[i + 1]):
             mean, covariance, meta = hypotheses.mean[b], hypotheses.covariance[b], hypotheses.meta[b]
-            state.predict(model, label[i], dt, mean, covariance)
+            state.predict_hypothesis(model, label[i], dt, meta_state.mass(meta), mean, covariance)
             meta_state.predict(transition, meta, meta)
             delete_if_lost(model, mean, covariance, meta)
 

@@ -27,6 +27,7 @@ from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int,
 from vbtrack_ros.kernels.core.top_k import TopK, make_top_k, push
 from vbtrack_ros.kernels.estimation import state
 from vbtrack_ros.kernels.estimation.kalman import clear
+from vbtrack_ros.kernels.estimation.meta_state import mass
 from vbtrack_ros.kernels.sensing.detection_probability import occlusion_factor, p_detect
 
 MAX_GATED = 32  # A hypothesis keeps at most this many detections of a scan, those of the largest weight.
@@ -35,6 +36,7 @@ MAX_GATED = 32  # A hypothesis keeps at most this many detections of a scan, tho
 MAX_COARSE = 8 * MAX_GATED
 SHRINK_FACTOR = 0.6  # Leaves 36 % of the area: at even density, still more than MAX_GATED detections.
 MAX_SHRINKS = 12  # By then the sides are 1 / 460 of their length. Detections that coincide would never thin out.
+FAINT_REACH = 0.7  # Of the gate's reach, for a faint hypothesis (`state.FAINT`). By default that leaves three sigma.
 MIN_WEIGHT = 1e-30  # A hypothesis and a detection whose weight is no more than this are not paired.
 
 
@@ -59,6 +61,7 @@ def _gate(
     appearance: Floats,
     mean: Floats,
     covariance: Floats,
+    narrowing: float,
     found: Ints,
     best: TopK,
 ) -> int:
@@ -67,10 +70,11 @@ def _gate(
     The ratio is free_j N(z_j; Hm, HPH' + R) f_j / (lambda_c (1 + b)), where f_j is the ratio for class and
     appearance, and the divisor is the intensity of clutter plus newly detected objects. Each entry of `best` has the
     detection's index within the scan, then its index within the window. `found` is work space.
+    The sides of the rectangle that is searched are multiplied by `narrowing`.
     """
     first, end = scans.offset[k], scans.offset[k] + int(scans.traits[k, LOCATED])
-    dx = state.reach(model, runtime_int(0), mean, covariance, scans.noise[k])
-    dy = state.reach(model, runtime_int(1), mean, covariance, scans.noise[k])
+    dx = narrowing * state.reach(model, runtime_int(0), mean, covariance, scans.noise[k])
+    dy = narrowing * state.reach(model, runtime_int(1), mean, covariance, scans.noise[k])
     position, strip_top = detections.position[first:end], detections.strip_top[first:end]
     hits = gating.search(position, strip_top, mean[0], mean[1], dx, dy, found)
     gated, coarse = 0, hits
@@ -126,7 +130,10 @@ def _fill_weights(
             miss += meta[ACTIVE] * (1.0 - out.p_detect[b]) + meta[DORMANT] + meta[GONE]
             if meta[ACTIVE] * p_d > 0.0:
                 label, appearance = priors.label[i], priors.appearance[i]
-                gated = _gate(model, scans, detections, free, k, label, appearance, mean, covariance, found, best)
+                narrowing = FAINT_REACH if state.is_faint(model, label, mass(meta)) else 1.0
+                gated = _gate(
+                    model, scans, detections, free, k, label, appearance, mean, covariance, narrowing, found, best
+                )
                 for c in range(gated):
                     j, at = best.first[c], best.second[c]
                     visible_at_z = visible

@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import VARIANCE, Detections, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import NONE, Detections, Floats, Ints, Model
 from vbtrack_ros.kernels.core.geometry import length
 from vbtrack_ros.kernels.core.jit import kernel, no_alloc
+from vbtrack_ros.kernels.estimation.state import has_acceleration
 
 from .free_space import Beams
 from .objects import MOVED_FOR, RECORD_COLUMNS, Objects, Predicted
 from .sweeps import NEW, Sweeps
 
-STANDING_STD = 0.12  # m/s on each axis, of the zero velocity that is measured for an object that stands.
 VAGUE_STD = 0.15  # m, such as from a walker's leg to their centre.
 MOVING_LOG_RATIO = 4.0  # Log likelihood ratio of object to clutter, for a detection that has been seen to move.
+STANDING_LOG_RATIO = 4.0  # That of standing to moving, for one that has been seen to stay in place.
 SHIFTING_STD = 0.15  # Of its width. So far does the middle of a standing object's visible part shift with the view.
 
 
@@ -67,16 +68,15 @@ def findings(sweeps: Sweeps, beams: Beams, found: Objects, side: float, margin: 
 
 
 @no_alloc
-def add_motion_evidence(found: Objects, row: Ints, detections: Detections) -> float:
-    """Write into the detections of these rows of `found` that they stand or move. Return the most variance added."""
+def add_motion_evidence(model: Model, found: Objects, row: Ints, detections: Detections) -> float:
+    """Write into the detections of these rows of `found` what their motion says. Return the most variance added."""
     most = 0.0
     for at, j in enumerate(row):
         added = VAGUE_STD**2 * found.is_vague[j] + found.stands[j] * (SHIFTING_STD * found.width[j]) ** 2
         most = max(most, added)
         detections.log_clutter[at] -= MOVING_LOG_RATIO * found.motion[j]
+        if has_acceleration(model, NONE):  # No other motion model has a mode for standing.
+            detections.log_moving[at] = -STANDING_LOG_RATIO * found.stands[j]
         for a in range(2):
             detections.covariance[at, a, a] += added
-            if found.stands[j]:  # It measures vx = 0 and vy = 0.
-                detections.kind[at] = 2
-                detections.scalars[at, a, a], detections.scalars[at, a, VARIANCE] = 1.0, STANDING_STD**2
     return most

@@ -45,10 +45,6 @@ LAGS = 1, 2, 4, 8, 16  # Kept positions from the middle of a chord to each end.
 MAX_SPACING, MAX_MOTION = 2.0, 6.0
 MAX_SQUARE = 12.0  # Of a residual, in variances. A wrong association then counts for little. A Gaussian loses 0.1 %.
 PERSISTENCE = 1.0  # s. The correlation time of the errors that are assumed to last.
-# A standing object seems to move this fast, in m/s or box heights a second, through odometry or camera motion.
-DRIFT, IMAGE_DRIFT = 0.1, 0.05
-SLOW_VARIANCE = 1.0  # m²/s². Half of the moving objects are taken to be this slow, however fast the others are.
-STANDING_LAG = 20  # Kept positions over which standing is judged.
 BIRTH_LAG, BIRTH_TIME = 6, 0.9  # The speed at birth is taken after so many kept positions, or seconds.
 
 
@@ -111,7 +107,8 @@ def _compare_with_chord(
         variance += (1 - f) ** 2 * _variance(unknowns, before, x, y, lasting)
         variance += f * f * _variance(unknowns, after, x, y, lasting)
         unknown, residual = NOISE + (int(middle[ACROSS_NOISE]) if axis else ALONG), x * dx + y * dy
-        _score_variance(of_class, class_statistics, ACCELERATION, weight, residual, motion, variance)
+        if before[TIME] > histories.manoeuvred[h]:  # The process noise is that of cruising.
+            _score_variance(of_class, class_statistics, ACCELERATION, weight, residual, motion, variance)
         _score_variance(of_sensor, sensor_statistics, unknown, weight, residual, min(noise, variance), variance)
         x, y = -y, x
     if model.image:
@@ -163,35 +160,20 @@ def _compare_bearing(unknowns: Unknowns, histories: Histories, h: int, weight: f
     _score_variance(of_sensor, unknowns.sensor_statistics[sensor], NOISE + channel, weight, residual, noise, variance)
 
 
-@inlined
-def _density(square: float, variance: float) -> float:
-    """Return 2π times the density of an isotropic Gaussian in the plane, at this squared distance from its mean."""
-    return math.exp(-square / variance / 2) / variance
-
-
 @no_alloc
-def _judge_motion(model: Model, unknowns: Unknowns, histories: Histories, h: int) -> None:
-    """Set `histories.moving` from the mean velocity over the last positions, and count the speed of a new object."""
-    lag = min(histories.kept[h] - 1, STANDING_LAG)
-    (first, last), row = _chord(histories, h, lag), histories.row[h]
-    while lag > 2 and last[TIME] - first[TIME] > MAX_SPACING:
-        lag -= 1
-        first = _chord(histories, h, lag)[0]
+def _count_birth(model: Model, unknowns: Unknowns, histories: Histories, h: int) -> None:
+    """Count whether a new object stands, and else its mean speed over its first positions, once it has enough."""
+    lag = histories.kept[h] - 1
+    first, last = _chord(histories, h, lag)
     span = last[TIME] - first[TIME]
     unit = span * (box_height(last[POSITION:]) if model.image else 1.0)
     square = ((last[POSITION] - first[POSITION]) ** 2 + (last[POSITION + 1] - first[POSITION + 1]) ** 2) / unit**2
     noise = 0.0
     for end in (first, last):
         noise += (_variance(unknowns, end, 1.0, 0.0, 1.0) + _variance(unknowns, end, 0.0, 1.0, 1.0)) / (2 * unit**2)
-    share, speed_variance = unknowns.objects[row, STANDING_SHARE], unknowns.objects[row, SPEED]
-    at_rest = noise + (IMAGE_DRIFT if model.image else DRIFT) ** 2
-    standing = share * _density(square, at_rest)
-    slow = min(speed_variance, SLOW_VARIANCE)
-    moving = (1.0 - share) * (_density(square, at_rest + speed_variance) + _density(square, at_rest + slow)) / 2
-    histories.moving[h] = moving / (moving + standing) if standing > 0.0 else 1.0
-    if not histories.has_given_speed[h] and (lag >= BIRTH_LAG or span > BIRTH_TIME):
+    if lag >= BIRTH_LAG or span > BIRTH_TIME:
         histories.has_given_speed[h] = 1
-        weight, statistics = histories.credibility[h], unknowns.object_statistics[row]
+        weight, statistics = histories.credibility[h], unknowns.object_statistics[histories.row[h]]
         add(statistics, STANDING_SHARE, weight * (1.0 - histories.moving[h]), weight)
         weight *= histories.moving[h]
         add(statistics, SPEED, weight * max(square / 2 - noise, 0.0), weight)
@@ -205,7 +187,8 @@ def learn_from_position(model: Model, unknowns: Unknowns, histories: Histories, 
         _compare_bearing(unknowns, histories, h, weight)
     histories.bearing[h, TIME] = math.nan
     if kept >= 3:
-        _judge_motion(model, unknowns, histories, h)
+        if not histories.has_given_speed[h]:
+            _count_birth(model, unknowns, histories, h)
         _compare_dopplers(unknowns, histories, h, weight)
     for lag in LAGS:
         if 2 * lag < kept:

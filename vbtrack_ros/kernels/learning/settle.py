@@ -25,7 +25,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Scans,
 )
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
-from vbtrack_ros.kernels.estimation import attributes, meta_state, state
+from vbtrack_ros.kernels.estimation import meta_state, state
 from vbtrack_ros.kernels.estimation.kalman import clear
 from vbtrack_ros.kernels.sensing.detection_probability import (
     MAX_LEARNT_PROBABILITY,
@@ -48,10 +48,7 @@ CREDIBILITY_MEMORY = 10  # Detections.
 KEPT_SPACING = 0.09  # s. A position that follows the last kept one sooner is not kept.
 SURELY_GONE = 0.995  # From this probability a track's death is counted.
 MAX_UNSEEN = 10.0  # s. A history that has lost its track is freed after this long, whatever its meta-state.
-MIN_STANDING_POSITIONS, MIN_STANDING_TIME = 3, 0.9  # Before a track has these, it is not reported as standing.
-MAX_STANDING = 0.95  # Any standing object may be about to move.
-# From this probability of moving, an object is reported as moving. To halt a walker is worse than to let a car creep.
-MAX_DOUBT = 0.15
+SURELY_MANOEUVRING = 0.8  # From this probability an object's path does not teach how calm cruising is.
 GOLDEN = (math.sqrt(5.0) - 1.0) / 2  # Its multiples modulo 1 are spread evenly, and serve as random numbers.
 
 
@@ -65,16 +62,17 @@ class Settling(NamedTuple):
     evidence: Floats  # (located,) Each position's learnt score evidence. NaN, or no entries, if it has none.
     noise: tuple[float, ...]  # The squares of the NOISES settings that its covariances were made with. 0: its own.
     polar: bool  # Its noise is in range and angle.
-    standing: bool  # Tracks are to be told whether they stand.
 
 
 class Tracked(NamedTuple):
-    """The columns of the track table that are learnt from."""
+    """What is learnt from: three columns of the track table, and the present estimates."""
 
     id: Ints
     label: Ints
     real: Floats
-    attributes: Floats  # Their column STANDING is written.
+    probable: Ints  # (c,) The rising ids of the probable objects,
+    mean: Floats  # and their states at the newest scan.
+    covariance: Floats
 
 
 @kernel
@@ -118,6 +116,7 @@ def _drawn_detection(scans: Scans, associations: Associations, i: int, scan: Set
 def _begin(histories: Histories, h: int, track_id: int) -> None:
     """Give row h to a track, or free it if the id is NONE."""
     histories.id[h], histories.credibility[h], histories.moving[h] = track_id, 0.0, 1.0
+    histories.manoeuvred[h] = -math.inf
     histories.detections[h] = histories.kept[h] = histories.missed[h] = histories.has_given_speed[h] = 0
     histories.bearing[h, columns.TIME] = math.nan
     lifetime.restart(histories.meta[h], histories.life_counts[h])
@@ -292,14 +291,13 @@ def _follow_position(
 
 
 @inlined
-def _standing_probability(histories: Histories, h: int) -> float:
-    """Return the probability that history h's object has stood still lately, or 0 if it is too young to tell."""
-    kept, times = histories.kept[h], histories.positions[h, :, columns.TIME]
-    if kept < MIN_STANDING_POSITIONS or (kept <= KEPT_POSITIONS and times[kept - 1] - times[0] < MIN_STANDING_TIME):
-        return 0.0
-    if histories.bearing[h, columns.TIME] - times[(kept - 1) % KEPT_POSITIONS] > MIN_STANDING_TIME:
-        return 0.0  # Only bearings have followed it lately, and the verdict is from positions.
-    return min(max(1.0 - histories.moving[h] / MAX_DOUBT, 0.0), MAX_STANDING)
+def _note_motion(model: Model, time: float, tracked: Tracked, i: int, histories: Histories, h: int) -> None:
+    """Give history h the filter's verdict on how track i moves at the newest `time`, if it is a probable object."""
+    c = np.searchsorted(tracked.probable, tracked.id[i])
+    if c < len(tracked.probable) and tracked.probable[c] == tracked.id[i]:
+        histories.moving[h] = state.moving_probability(model, tracked.label[i], tracked.mean[c], tracked.covariance[c])
+        if state.manoeuvring_probability(model, tracked.label[i], tracked.mean[c]) > SURELY_MANOEUVRING:
+            histories.manoeuvred[h] = time
 
 
 @no_alloc
@@ -346,15 +344,14 @@ def settle(
             j, p_detect = _drawn_detection(scans, associations, i, scan), associations.p_detect[i, k]
             row = state.motion_row(model, tracked.label[i])
             histories.row[h] = row if row < len(unknowns.objects) else 0
+            _note_motion(model, scans.time[-1], tracked, i, histories, h)
         if histories.kept[h]:
             _follow_life(model, scans, scan, unknowns, histories, h, p_detect, j != NONE)
         if j != NONE and detections.kind[j] >= 0:
             _follow_position(model, scans, detections, scan, unknowns, histories, h, j)
         elif j != NONE:
             _keep_detection(model, scans, detections, scan, j, unknowns, histories.bearing[h])
-        if i != NONE:
-            tracked.attributes[i, attributes.STANDING] = _standing_probability(histories, h) if scan.standing else 0.0
-        else:
+        if i == NONE:
             last_seen = histories.positions[h, (histories.kept[h] - 1) % KEPT_POSITIONS, columns.TIME]
             if not histories.kept[h] or scans.time[k] - last_seen > MAX_UNSEEN:
                 _close(unknowns, histories, h)

@@ -74,7 +74,8 @@ class Histories(NamedTuple):
     row: Ints  # (H,) Its class's row of `Model.motion`.
     detections: Ints  # (H,) How many positions it has been given.
     credibility: Floats  # (H,) The probability that it is no ghost, by its own scores alone.
-    moving: Floats  # (H,) The probability that it has moved lately.
+    moving: Floats  # (H,) The probability that it moves.
+    manoeuvred: Floats  # (H,) The last time at which it was probably manoeuvring.
     has_given_speed: Ints  # (H,) 1 once its speed at birth has been counted.
     meta: Floats  # (H, META_STATES) Given its misses since its last detection.
     life_counts: Floats  # (H, META_STATES, LIFE_COUNTS)
@@ -94,6 +95,7 @@ def no_histories() -> Histories:
         detections=np.zeros(count, np.int64),
         credibility=np.zeros(count),
         moving=np.zeros(count),
+        manoeuvred=np.zeros(count),
         has_given_speed=np.zeros(count, np.int64),
         meta=np.zeros((count, META_STATES)),
         life_counts=np.zeros((count, META_STATES, LIFE_COUNTS)),

@@ -9,12 +9,14 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import (
+    BORN_STANDING,
     DEATH_RATE,
     GROWTH_DENSITY,
     LOCATED,
     MODE_PRIOR,
     MODES,
     SPEED_VARIANCE,
+    STANDING,
     STARTS_TRACKS,
     TURN_VARIANCE,
     Detections,
@@ -23,7 +25,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Scans,
 )
 from vbtrack_ros.kernels.core.jit import inlined, kernel, scratch
-from vbtrack_ros.kernels.estimation import state
+from vbtrack_ros.kernels.estimation import imm, manoeuvres, state
 from vbtrack_ros.kernels.estimation.kalman import clear
 from vbtrack_ros.kernels.sensing.detection_probability import occlusion_factor, p_detect
 
@@ -91,17 +93,26 @@ def birth_prior(model: Model, label: int, z: Floats, noise: Floats, mean: Floats
     The position is z with a very wide covariance. Velocity and turn rate are 0, with the variances of its class.
     """
     d, n, motion = len(model.axes), model.order, model.motion[state.motion_row(model, label)]
+    accelerates, unit = state.has_acceleration(model, label), manoeuvres.square_metre(model, z)
     clear(covariance)
-    for top in range(0, len(covariance), n):  # With the IMM, the mixture and each mode get the same Gaussian.
+    for top in range(0, len(covariance), n):  # With the IMM, the mixture and each mode start from the same Gaussian.
         for a in range(n):
             mean[top + a] = z[a] if a < d else 0.0
-            covariance[top + a, a] = motion[SPEED_VARIANCE if a < 2 * d else TURN_VARIANCE]
+            covariance[top + a, a] = motion[SPEED_VARIANCE] * unit if a < 2 * d else motion[TURN_VARIANCE]
         for a in range(d):
             for b in range(d):
                 covariance[top + a, b] = VAGUE * noise[a, b]
-        if model.image:  # There the speed variance is in box heights, and z[2] is the log height.
-            covariance[top + 3, 3] = covariance[top + 4, 4] = motion[SPEED_VARIANCE] * math.exp(2 * z[2])
+            if accelerates:
+                variance = manoeuvres.acceleration_variance(model, motion, top // n - 1, a, unit)
+                covariance[top + 2 * d + a, 2 * d + a] = variance
+        if model.image:
             covariance[top + 5, 5] = motion[GROWTH_DENSITY] * GROWTH_TIME
     if model.interacting:
+        standing = motion[BORN_STANDING] if accelerates else 0.0
         for m in range(MODES):
-            mean[len(mean) - MODES + m] = motion[MODE_PRIOR + m]
+            mean[m - MODES] = standing if m == STANDING else (1.0 - standing) * motion[MODE_PRIOR + m]
+    if accelerates:
+        manoeuvres.predict(
+            model, motion, STANDING, 0.0, 0.0, unit, *imm.gaussian(n, STANDING, mean, covariance), covariance[:0]
+        )
+        imm.combine(model, mean, covariance)

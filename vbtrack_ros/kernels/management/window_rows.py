@@ -103,7 +103,7 @@ def _write_detections(
         at = first + j
         detections.log_clutter[at], detections.birth_odds[at] = new.log_clutter[j], new.birth_odds[j]
         detections.label[at], detections.kind[at], owner[at] = new.label[j], new.kind[j], NONE
-        detections.strip_top[at] = new.strip_top[j]
+        detections.strip_top[at], detections.log_moving[at] = new.strip_top[j], new.log_moving[j]
 
 
 @kernel

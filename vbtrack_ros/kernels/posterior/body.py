@@ -5,16 +5,17 @@
 
 import math
 
-from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.core.arrays import Floats, Model
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc
-from vbtrack_ros.kernels.estimation.attributes import EXTENT_SIZE, EXTENT_YAW, FORWARD, OFFSET, SIZE, SIZE_WEIGHT, YAW
+from vbtrack_ros.kernels.estimation import persistent_error, state
+from vbtrack_ros.kernels.estimation.attributes import EXTENT_SIZE, EXTENT_YAW, FORWARD, LABELS, OFFSET, SIZE, YAW
 from vbtrack_ros.kernels.estimation.persistent_error import DURATION
 
 # Radar returns come from the same parts of a body for seconds on end. So however many there are, its centre stays
 # uncertain by this part of its length and of its width. As the view changes, that error drifts in any direction.
 CENTRE_ERROR = 0.2
 MAX_REVERSE_SPEED = 6.0  # m/s. Nothing goes backwards or sideways faster, even if all its boxes say so.
-MIN_AGREEMENT = 0.3  # Votes for the front less votes for the back, as a part of all, for the front to be known.
+MIN_LEAD = 1.5  # The front is known when it leads the back by more votes than this, so never from one box.
 SPEED_SIGMAS = 2.0  # A speed counts only as far as it exceeds so many standard deviations.
 
 
@@ -40,8 +41,13 @@ def least_speed(d: int, mean: Floats, covariance: Floats) -> float:
 
 
 @no_alloc
-def move_to_centre(d: int, filtered: Floats, mean: Floats, covariance: Floats) -> None:
-    """Move a state of d axes to the body's centre, in place. If only radar shows the body, add the centre's error."""
+def state_of_body(model: Model, filtered: Floats, mean: Floats, covariance: Floats) -> None:
+    """Move a Gaussian state to the body's centre, in place, and add the errors that the filter leaves out.
+
+    These are the sensors' persistent errors and, if only radar shows the body, that of its centre.
+    """
+    d = len(model.axes)
+    persistent_error.apply(d, state.has_acceleration(model, int(filtered[LABELS])), filtered, covariance)
     mean[0], mean[1] = mean[0] + filtered[OFFSET], mean[1] + filtered[OFFSET + 1]
     if math.isnan(filtered[SIZE]) and filtered[EXTENT_SIZE] > 0.0:
         along, across = CENTRE_ERROR * filtered[EXTENT_SIZE], CENTRE_ERROR * filtered[EXTENT_SIZE + 1]
@@ -52,19 +58,16 @@ def move_to_centre(d: int, filtered: Floats, mean: Floats, covariance: Floats) -
 
 @no_alloc
 def face_travel(d: int, mean: Floats, covariance: Floats, filtered: Floats) -> bool:
-    """Turn a box's heading by quarters until it is nearest to the direction of travel. Its footprint stays the same.
+    """Turn a fast box's heading by quarters until it is nearest to the direction of travel. Its footprint stays.
 
-    A slow object keeps its heading if its boxes agree on the front: the more they agree, the faster it may reverse.
-    Returns whether the front is known, from the boxes or from the travel.
+    Returns whether the front is known, from the votes or from the travel.
     """
     if math.isnan(filtered[YAW]):
         return False
-    votes, boxes = filtered[FORWARD], filtered[SIZE_WEIGHT]
-    agreement = min(votes / boxes, 1.0) if boxes > 0.0 else 1.0 * (votes > 0.0)
-    is_travelling = least_speed(d, mean, covariance) > agreement * MAX_REVERSE_SPEED
+    is_travelling = least_speed(d, mean, covariance) > MAX_REVERSE_SPEED
     if is_travelling:
         quarters = math.floor((math.atan2(mean[d + 1], mean[d]) - filtered[YAW]) / (math.pi / 2) + 0.5)
         filtered[YAW] += quarters * math.pi / 2
         if quarters % 2:
             filtered[SIZE], filtered[SIZE + 1] = filtered[SIZE + 1], filtered[SIZE]
-    return is_travelling or agreement > MIN_AGREEMENT
+    return is_travelling or filtered[FORWARD] > MIN_LEAD

@@ -10,26 +10,26 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Floats, Ints, Model, Scans
 from vbtrack_ros.kernels.core.geometry import within_turn
-from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
-from vbtrack_ros.kernels.estimation import attributes, persistent_error
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, reshaped, scratch
+from vbtrack_ros.kernels.estimation import attributes, kalman, manoeuvres, state
 from vbtrack_ros.kernels.estimation.motion import MAX_LOG_HEIGHT, box_height
-from vbtrack_ros.kernels.estimation.state import turn_rate
 
 from . import body
 from .camera_motion import to_image
 from .candidates import Candidates
-from .mixture_moments import Estimates, make_estimates, write_estimate
-from .standing import mix_with_standing
 
 CLIMB_VARIANCE = 1.0  # m^2/s^2. In the plane vz is not estimated; it is reported as 0 with this variance.
+UNKNOWN_ACCELERATION = 1e4  # m^2/s^4. The variance of an acceleration that is not estimated, and is reported as 0.
 MIN_EVIDENCE = -100.0  # Floor on a track's log likelihood ratio of object against ghost, so that exp cannot overflow.
 # Added to the heading variance's numerator and denominator, so that a track at rest gets a huge value and not 0 / 0.
 TINY_ACROSS, TINY_SPEED = 1e-30, 1e-60
 EXTENT_YAW_VARIANCE = 0.4**2  # rad², of the orientation of an extent that only radar returns show.
+MAX_TRAVEL_VARIANCE = (math.pi / 4) ** 2  # rad². A less certain direction of travel does not tell front from back.
 # Columns of the table that `report` returns. POSITION, VELOCITY and SIZE each take three. `Tracks` has their meanings.
 EXISTENCE, POSITION, VELOCITY, HEADING, HEADING_VARIANCE, TURN_RATE, SIZE = 0, 1, 4, 7, 8, 9, 10
 CLASS_PROBABILITY, FIRST_SEEN, LAST_SEEN, HAS_FRONT = 13, 14, 15, 16
-STANDING, WIDTH = 17, 18  # The probability of standing is for predictions.
+STANDING, AXIS_VARIANCE = 17, 18  # The latter is the heading's variance modulo pi.
+ACCELERATION, ACCELERATION_COVARIANCE, WIDTH = 19, 22, 31  # These take three and nine.
 
 
 class Policy(NamedTuple):
@@ -95,6 +95,18 @@ def _write_state(model: Model, mean: Floats, spread: Floats, filtered: Floats, o
         covariance[5, 5] = CLIMB_VARIANCE
 
 
+@inlined
+def _write_acceleration(model: Model, label: int, mean: Floats, spread: Floats, out: Floats) -> None:
+    """Write the acceleration and its covariance, on the axes on which the class's motion model estimates it."""
+    first, axes = 2 * len(model.axes), manoeuvres.spatial_axes(model) if state.has_acceleration(model, label) else 0
+    for a in range(3):
+        out[ACCELERATION_COVARIANCE + 4 * a] = UNKNOWN_ACCELERATION
+    for a in range(axes):
+        out[ACCELERATION + a] = mean[first + a]
+        for b in range(axes):
+            out[ACCELERATION_COVARIANCE + 3 * a + b] = spread[first + max(a, b), first + min(a, b)]
+
+
 @no_alloc
 def _write_heading(filtered: Floats, path_turn_rate: float, out: Floats, covariance: Floats) -> None:
     """Write the heading, its variance and the turn rate: those of the box if one was measured, else of the path.
@@ -105,14 +117,16 @@ def _write_heading(filtered: Floats, path_turn_rate: float, out: Floats, covaria
     yaw, variance = filtered[attributes.YAW], filtered[attributes.YAW_VARIANCE]
     out[TURN_RATE] = filtered[attributes.TURN_RATE]
     if math.isnan(yaw):
-        out[TURN_RATE], out[HAS_FRONT] = path_turn_rate, 1.0
+        out[TURN_RATE] = path_turn_rate
         vx, vy = out[VELOCITY], out[VELOCITY + 1]
         across = vy * vy * covariance[3, 3] - 2 * vx * vy * covariance[3, 4] + vx * vx * covariance[4, 4]
         yaw, variance = math.atan2(vy, vx), (across + TINY_ACROSS) / ((vx * vx + vy * vy) ** 2 + TINY_SPEED)
+        out[HAS_FRONT] = variance < MAX_TRAVEL_VARIANCE
         if variance > EXTENT_YAW_VARIANCE and filtered[attributes.EXTENT_SIZE] > 0.0:
             yaw, variance, out[HAS_FRONT] = filtered[attributes.EXTENT_YAW], EXTENT_YAW_VARIANCE, 0.0
     out[HEADING] = within_turn(yaw + math.pi) - math.pi
-    out[HEADING_VARIANCE] = min(variance, attributes.UNKNOWN_ANGLE)
+    out[AXIS_VARIANCE] = min(variance, attributes.UNKNOWN_ANGLE)
+    out[HEADING_VARIANCE] = out[AXIS_VARIANCE] if out[HAS_FRONT] else attributes.UNKNOWN_ANGLE
 
 
 @no_alloc
@@ -136,61 +150,68 @@ def _rotate(motion: Floats, vector: Floats) -> None:
         vector[a] = motion[a, 0] * x + motion[a, 1] * y + motion[a, 2] * z
 
 
-@inlined
-def _move(motion: Floats, out: Floats, covariance: Floats) -> None:
-    """Apply a (4, 4) rigid motion to a track's position, velocity and heading, and to their (6, 6) `covariance`."""
-    _rotate(motion, out[POSITION:])
-    _rotate(motion, out[VELOCITY:])
-    for a in range(3):
-        out[POSITION + a] += motion[a, 3]
-    out[HEADING] = within_turn(out[HEADING] + math.atan2(motion[1, 0], motion[0, 0]) + math.pi) - math.pi
+@no_alloc
+def _rotate_covariance(motion: Floats, covariance: Floats) -> None:
+    """Apply the rotation R of a (4, 4) rigid motion to the covariance C of one or more (3,) vectors, in place."""
     for is_last in False, True:  # R C R' is C R', transposed, times R'. It is then made exactly symmetric.
-        for a in range(6):
-            _rotate(motion, covariance[a])
-            _rotate(motion, covariance[a, 3:])
-        for a in range(6):
+        for a in range(len(covariance)):
+            for first in range(0, len(covariance), 3):
+                _rotate(motion, covariance[a, first:])
+        for a in range(len(covariance)):
             for b in range(a):
                 lower, upper = covariance[a, b], covariance[b, a]
                 covariance[a, b], covariance[b, a] = upper, upper if is_last else lower
 
 
+@inlined
+def _move(motion: Floats, out: Floats, covariance: Floats) -> None:
+    """Apply a (4, 4) rigid motion to a track's row of the table, and to its (6, 6) `covariance`."""
+    _rotate(motion, out[POSITION:])
+    _rotate(motion, out[VELOCITY:])
+    _rotate(motion, out[ACCELERATION:])
+    for a in range(3):
+        out[POSITION + a] += motion[a, 3]
+    out[HEADING] = within_turn(out[HEADING] + math.atan2(motion[1, 0], motion[0, 0]) + math.pi) - math.pi
+    _rotate_covariance(motion, covariance)
+    _rotate_covariance(motion, reshaped(out[ACCELERATION_COVARIANCE:], (3, 3)))
+
+
 @kernel
 def report(
     model: Model, policy: Policy, scans: Scans, candidates: Candidates, k: int, ahead: float, motion: Floats
-) -> tuple[Ints, Ints, Floats, Floats, Estimates]:
+) -> tuple[Ints, Ints, Floats, Floats, Ints]:
     """Return the candidates that `policy` publishes. They are those at `ahead` seconds after scan k.
 
     For the r published tracks, the results are their ids, their class labels, an (r, WIDTH) table and (r, 6, 6)
-    covariances. The last result begins with their r states as published, in the filter's own layout. Unless
-    `motion` is empty, the table and the covariances are moved by that (4, 4) rigid motion.
+    covariances, and their rows in `candidates`. Unless `motion` is empty, the table and the covariances are moved by
+    that (4, 4) rigid motion.
     """
     given, count, rows = candidates.estimates, 0, len(candidates.id)
-    ids, labels, states = np.empty_like(candidates.id), np.empty_like(candidates.id), make_estimates(model, rows)
+    ids, labels, chosen = np.empty_like(candidates.id), np.empty_like(candidates.id), np.empty_like(candidates.id)
     out, spread = np.zeros((rows, WIDTH)), np.zeros((rows, 6, 6))
-    filtered = scratch((attributes.COLUMNS,))
+    filtered, n = scratch((attributes.COLUMNS,)), model.order
+    mean, covariance = scratch((n,)), scratch((n, n))
     for c in range(rows):
         existence = given.existence[c] * not_a_ghost(policy, _published_evidence(policy, candidates.attributes[c]))
         is_localised = _is_localised(model, policy, scans.fov[k], given.mean[c], given.covariance[c])
         if not (existence >= policy.min_existence and is_localised):
             continue
-        write_estimate(given, c, states, count)
-        mean, covariance = states.mean[count], states.covariance[count]
+        kalman.copy(given.mean[c, :n], given.covariance[c, :n], mean, covariance)
         for a in range(attributes.COLUMNS):
             filtered[a] = candidates.attributes[c, a]
         if policy.stabilised:
             to_image(scans.camera_motion[k], ahead, mean)
-        ids[count], labels[count] = candidates.id[c], int(filtered[attributes.LABELS])
+        ids[count], labels[count], chosen[count] = candidates.id[c], int(filtered[attributes.LABELS]), c
         out[count, EXISTENCE] = min(existence, 1.0)
-        if filtered[attributes.STANDING] > 0.0:
-            out[count, STANDING] = mix_with_standing(model, filtered[attributes.STANDING], mean, covariance)
+        out[count, STANDING] = state.standing_probability(model, given.mean[c])
         if not model.image:
             out[count, HAS_FRONT] = body.face_travel(len(model.axes), mean, covariance, filtered)
-            persistent_error.apply(len(model.axes), filtered, covariance)
-            body.move_to_centre(len(model.axes), filtered, mean, covariance)
+            body.state_of_body(model, filtered, mean, covariance)
         _write_attributes(filtered, policy.class_sizes, out[count])
         _write_state(model, mean, covariance, filtered, out[count], spread[count])
-        _write_heading(filtered, turn_rate(model, mean), out[count], spread[count])
+        _write_acceleration(model, labels[count], mean, covariance, out[count])
+        _write_heading(filtered, state.turn_rate(model, labels[count], given.mean[c]), out[count], spread[count])
         if len(motion):
             _move(motion, out[count], spread[count])
         count += 1
-    return ids[:count], labels[:count], out[:count], spread[:count], states
+    return ids[:count], labels[:count], out[:count], spread[:count], chosen[:count]

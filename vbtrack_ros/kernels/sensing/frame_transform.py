@@ -189,6 +189,7 @@ def transform_scan(
         covariance=covariance,
         log_clutter=np.empty(count),
         birth_odds=np.zeros(count),
+        log_moving=np.zeros(count),
         label=np.empty(count, np.int64),
         strip_top=strip_top,
         kind=np.zeros(count, np.int64),
