@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vbtrack_ros.data.scan import altered
-from vbtrack_ros.kernels.core.arrays import Detections, Floats, Model
+from vbtrack_ros.kernels.core.arrays import MANOEUVRE_VARIANCE, Detections, Floats, Model
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
-from vbtrack_ros.kernels.extent import background, boxes, measuring, merging, returns, rolling
+from vbtrack_ros.kernels.extent import background, boxes, cut_boxes, measuring, merging, returns, rolling
 from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.sensing.clutter_speeds import log_speed_density
 from vbtrack_ros.sensors.observation import Observation, indexed
@@ -29,6 +29,7 @@ MAX_CONTRADICTING = 0.2
 # In the last FREE_SCANS of every HEADING_CYCLE, new objects may move in any direction. So one is found even if its
 # heading is wrong.
 HEADING_CYCLE, FREE_SCANS = 8, 2
+STILL_LOG_RATIO = 2.0  # Log likelihood ratio of standing to moving, for returns whose spots have stayed in place.
 
 
 class _Share:
@@ -81,9 +82,16 @@ class ExtendedObjects:
         """
         if new.is_returns:
             return self._measure_returns(new, method.bodies(time), method)
-        if new.noise_settings.is_box and new.located and not method.model.image:
+        if not (new.noise_settings.is_box and new.located):
+            return new
+        if not method.model.image:
             return self._measure_boxes(new, method.bodies(time), method.model, uses_headings)
-        return new
+        if not len(method.window):
+            return new
+        has_moved = self._unchecked[cut_boxes.measure_cut_boxes](
+            method.bodies(time), method.window.scans.camera_motion[-1], new.detections, new.attributes
+        )
+        return indexed(new, self._unchecked) if has_moved else new
 
     def _remember(self, new: Observation, origin: Floats) -> background.Background:
         """Add a scan to its radar's memory, and return what that says of its returns."""
@@ -117,6 +125,8 @@ class ExtendedObjects:
             position=out.position, covariance=out.covariance, kind=out.kind, scalars=out.scalars
         )
         detections.log_clutter[:] -= out.log_ratio
+        if model.motion[0, MANOEUVRE_VARIANCE]:  # No other motion model has a mode for standing.
+            detections.log_moving[:] = -STILL_LOG_RATIO * out.is_still
         return indexed(
             altered(
                 chosen,

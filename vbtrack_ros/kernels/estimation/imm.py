@@ -101,6 +101,11 @@ def _mix(
     new_mean, new_covariance, shares = scratch((n,)), scratch((n, n)), scratch((MODES,))
     kalman.copy(*gaussian(n, COMBINED, mean, covariance), new_mean, new_covariance)
     accelerates, unit = parameters[MANOEUVRE_VARIANCE] > 0.0, manoeuvres.square_metre(model, mean)
+    ended = 0.0  # The probability of having rebounded, and so of drawing a new mode now.
+    if accelerates and mean[REBOUNDING - MODES] > 0.0:
+        left = manoeuvres.rebound_left(model, unit, *gaussian(n, REBOUNDING, mean, covariance))
+        ended = (1.0 - left) * mean[REBOUNDING - MODES]
+        mean[REBOUNDING - MODES] -= ended
     if accelerates:
         manoeuvres.write_shares(model, parameters, new_mean, new_covariance, shares)
         for a in range(2 * d, 3 * d):
@@ -108,7 +113,7 @@ def _mix(
             for b in range(n):
                 new_covariance[a, b] = new_covariance[b, a] = 0.0
     for m in range(MODES):
-        arriving = redrawn * (shares[m] if accelerates else parameters[MODE_PRIOR + m])
+        arriving = (redrawn + (1.0 - redrawn) * ended) * (shares[m] if accelerates else parameters[MODE_PRIOR + m])
         probability = arriving + (1.0 - redrawn) * mean[m - MODES]
         mean[m - MODES], entered[m] = probability if probability > MIN_PROBABILITY else 0.0, arriving / probability
         if probability > MIN_PROBABILITY:

@@ -184,6 +184,10 @@ def smooth(
     n = 2 * len(axes)
     if len(mean) == n:
         _smooth(n, predicted_mean, predicted_covariance, cross, next_mean, next_covariance, mean, covariance)
+    elif len(mean) == 3 * len(axes):
+        _smooth(
+            3 * len(axes), predicted_mean, predicted_covariance, cross, next_mean, next_covariance, mean, covariance
+        )
     else:
         _smooth(len(mean), predicted_mean, predicted_covariance, cross, next_mean, next_covariance, mean, covariance)
 

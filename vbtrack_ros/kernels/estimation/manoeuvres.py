@@ -5,7 +5,7 @@ acceleration of zero mean. With q the class's process noise:
 
     CRUISING     A small acceleration, and white noise q on top of it. Learning sets q, so it says how calm this is.
     MANOEUVRING  An acceleration of up to about 1 g, which changes smoothly. No setting or learning makes it smaller.
-    REBOUNDING   As cruising, but on entering it the velocity changes at once, by about as much as the speed.
+    REBOUNDING   As cruising, but on entering it the velocity changes at once, as by a bounce or a kick.
     STANDING     No velocity and no acceleration. Only an object that is slow, or that brakes to a halt, enters it.
 
 The acceleration turns with the velocity, so a steady turn and a steady braking both leave it constant in the object's
@@ -39,6 +39,7 @@ DRIFT, WANDER = 0.15, 0.003
 CALM_RATE = 1.0  # 1/s. The variance of a cruising object's acceleration is q times this.
 JERK_RATE = 0.3  # 1/s. The part of its variance that a manoeuvre's acceleration gains in a second.
 TURNING_SPEED = 2.0  # m/s. Well below this speed, a sideways acceleration is no turn of the path.
+KICK = 10.0  # m/s. The standard deviation of the change of velocity in a rebound, for an object at rest.
 STAYS_HALTED = 0.8  # Probability that an object that brakes to zero speed stands, and does not go back.
 NEGLIGIBLE_VARIANCE = 1e-8  # In place of zero, so that covariances stay invertible.
 
@@ -56,9 +57,9 @@ def spatial_axes(model: Model) -> int:
 
 
 @inlined
-def _process_noise(model: Model, motion: Floats, unit: float) -> float:
-    """Return q in the units of the state, given its `square_metre`. In an image q is set in box heights."""
-    return motion[ACCEL] * (unit / METRE**2 if model.image else 1.0)
+def square_of_setting(model: Model, unit: float) -> float:
+    """Return the square of the settings' unit of length, given the `square_metre`. In an image it is a box height."""
+    return unit / METRE**2 if model.image else 1.0
 
 
 @inlined
@@ -111,11 +112,23 @@ def halting_probability(model: Model, dt: float, mean: Floats, covariance: Float
 
 
 @inlined
+def rebound_variance(model: Model, unit: float, mean: Floats, covariance: Floats) -> float:
+    """Return the variance on each axis of the change of velocity in a rebound. A head-on one is within two sigma."""
+    return KICK**2 * unit + 2 * _speed_moments(model, mean, covariance)[0]
+
+
+@inlined
+def rebound_left(model: Model, unit: float, mean: Floats, covariance: Floats) -> float:
+    """Return the probability that an object is still REBOUNDING, which ends as detections show its new velocity."""
+    return min(2 * _speed_moments(model, mean, covariance)[1] / rebound_variance(model, unit, mean, covariance), 1.0)
+
+
+@inlined
 def acceleration_variance(model: Model, motion: Floats, mode: int, a: int, unit: float) -> float:
     """Return the variance on axis a of the acceleration that is drawn with a mode. `unit` is the `square_metre`."""
     if mode == STANDING or a == spatial_axes(model):
         return NEGLIGIBLE_VARIANCE
-    calm = CALM_RATE * _process_noise(model, motion, unit) + NEGLIGIBLE_VARIANCE
+    calm = CALM_RATE * motion[ACCEL] * square_of_setting(model, unit) + NEGLIGIBLE_VARIANCE
     return calm + motion[MANOEUVRE_VARIANCE] * unit if mode == MANOEUVRING else calm
 
 
@@ -208,10 +221,10 @@ def predict(
     if mode == STANDING:
         _stand(model, dt, unit, mean, covariance, cross)
         return
-    density = _process_noise(model, motion, unit)
+    density = motion[ACCEL] * square_of_setting(model, unit)
     jerk_density = JERK_RATE * motion[MANOEUVRE_VARIANCE] * unit if mode == MANOEUVRING else 0.0
     if mode == REBOUNDING:
-        density += entered * _speed_moments(model, mean, covariance)[0] / dt
+        density += entered * rebound_variance(model, unit, mean, covariance) / dt
     _advance(d, dt, unit, mean)
     _propagate(d, dt, covariance, cross)
     for p in range(d):

@@ -13,7 +13,7 @@ from .bodies import Bodies, centre, footprint, is_boxed, shared_length, to_axes,
 from .random_matrix import CAR
 
 MIN_OVERLAP = 0.4  # Of the smaller footprint, for a box to be a body's.
-JITTER, RELATIVE_JITTER = 0.2, 0.08  # A side that changes by less than these metres and this part has not changed.
+JITTER = 0.5  # m. A smaller change in the side of a box is mostly noise.
 NEAR_FACE = 0.9  # The prior probability that it is the near face which stays, and not the far one.
 MIN_BLUR = 0.3  # m. A face is never predicted better than this.
 SHORT = 0.75  # A box that has less than this part of its body's length may be one of several pieces.
@@ -86,16 +86,21 @@ def _join(bodies: Bodies, i: int, boxes: Detections, measured: Floats, j: int, p
 
 
 @inlined
-def _shift_of_centre(side: float, change: float, residual: float, variance: float, sensor: float) -> float:
+def shift_of_centre(change: float, jitter: float, residual: float, variance: float, log_odds: float) -> float:
     """Return by how much a box's centre moves on one axis when its side changes, while one of its faces stays.
 
-    `residual` is the box's centre less the predicted one, and `sensor` the sensor's place on this axis. The two faces
-    are weighed by how well each explains the residual. A sensor that is abreast of the body favours neither.
+    `residual` is the box's centre less the predicted one, and `log_odds` are those that it is the lower face. The two
+    faces are weighed by how well each explains the residual. A change counts as far as it is more than `jitter`.
     """
-    if abs(change) < JITTER + RELATIVE_JITTER * side:
-        return 0.0
+    counts = change**2 / (change**2 + jitter**2)
+    return counts * change / 2 * math.tanh((log_odds + residual * change / variance) / 2)
+
+
+@inlined
+def _shift_in_space(side: float, change: float, residual: float, variance: float, sensor: float) -> float:
+    """Return `shift_of_centre` for a sensor at this place on the axis. One that is abreast favours neither face."""
     log_odds = 0.0 if abs(sensor) < side / 2 else math.copysign(math.log(NEAR_FACE / (1 - NEAR_FACE)), -sensor)
-    return change / 2 * math.tanh((log_odds + residual * change / (variance + MIN_BLUR**2)) / 2)
+    return shift_of_centre(change, JITTER, residual, variance + MIN_BLUR**2, log_odds)
 
 
 @no_alloc
@@ -111,9 +116,9 @@ def _write_offset(bodies: Bodies, i: int, boxes: Detections, measured: Floats, j
     elif is_boxed(row):  # Else the body's centre was a guess, and all the residual is taken as its error.
         sensor_along, sensor_across = to_axes(cosine, sine, origin[0] - x, origin[1] - y)
         variance = variance_along(noise, 0, cosine, sine) + variance_along(spread, 0, cosine, sine)
-        along = _shift_of_centre(length, box_length - length, along, variance, sensor_along)
+        along = _shift_in_space(length, box_length - length, along, variance, sensor_along)
         variance = variance_along(noise, 0, -sine, cosine) + variance_along(spread, 0, -sine, cosine)
-        across = _shift_of_centre(width, box_width - width, across, variance, sensor_across)
+        across = _shift_in_space(width, box_width - width, across, variance, sensor_across)
     dx, dy = to_axes(cosine, -sine, along, across)
     measured[j, OFFSET], measured[j, OFFSET + 1] = row[OFFSET] + dx, row[OFFSET + 1] + dy
 

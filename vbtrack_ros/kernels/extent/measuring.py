@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import NONE, SCALARS_SHAPE, VALUE, VARIANCE, Axes, Detections, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import NONE, SCALARS_SHAPE, VALUE, VARIANCE, Axes, Detections, Flags, Floats, Ints
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
 from vbtrack_ros.kernels.estimation import attributes
 from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, EXTENT_YAW, MEASURED, OFFSET, TOP_SPEED
@@ -23,7 +23,7 @@ from .returns import Groups, Radar
 
 SHARED_ERROR = 0.5  # The part of a return's variance that all returns of its body share, and that does not average out.
 # Returns come from the same parts of a body for many scans. Where a box gives the centre they must not outweigh it,
-# so their scatter counts so many times.
+# so their scatter, and the variance of their velocity across the beam, count so many times.
 BOXED_SCATTER = 6.0
 # A body that turns at w gives the Doppler of a point at the radar, which differs by w times the range across the beam.
 TURN_RATE_STD = 0.15  # rad/s
@@ -49,6 +49,7 @@ class Measurements(NamedTuple):
     attributes: Floats  # (g, MEASURED) Those of its most probable return, with the extent.
     log_ratio: Floats  # (g,) The log likelihood ratio of object to clutter, for the number of its returns.
     credibility: Floats  # (g,) As `Observation.evidence`: NaN, or UNINFORMATIVE.
+    is_still: Flags  # (g,) It comes from spots that have stayed in place, and from no body that has moved.
     vehicles: int  # The groups of known bodies that move like vehicles,
     resolved: int  # and how many of those have several returns.
 
@@ -178,7 +179,7 @@ def measure_groups(
     d, count, vehicles, resolved = len(axes), len(groups.body), 0, 0
     position, covariance, carried = np.empty((count, d)), np.empty((count, d, d)), np.empty((count, MEASURED))
     kind, scalars = np.empty(count, np.int64), np.zeros((count, *SCALARS_SHAPE))
-    log_ratio, credibility = np.empty(count), np.full(count, math.nan)
+    log_ratio, credibility, is_still = np.empty(count), np.full(count, math.nan), np.zeros(count, np.bool_)
     fresh, scatter = np.empty(attributes.COLUMNS), scratch((2, 2))
     for g, i in enumerate(groups.body):
         row = fresh if i == NONE else bodies.attributes[i]
@@ -191,6 +192,7 @@ def measure_groups(
             row[EXTENT_YAW] = math.atan2(y, x) + (math.pi if doppler < 0.0 else 0.0)
         elif row[TOP_SPEED] > DRIVING:
             vehicles, resolved = vehicles + 1, resolved + (number > 1.5)
+        scalars[g, 1, VARIANCE] *= BOXED_SCATTER if is_boxed(row) else 1.0
         row[TOP_SPEED] = max(row[TOP_SPEED], abs(doppler))
         _write_centre(number, scatter, row, radar, position[g], covariance[g])
         log_ratio[g] = min(EVIDENCE_PER_RETURN * (number - 1.0), MAX_EVIDENCE)
@@ -199,9 +201,11 @@ def measure_groups(
         if not radar.has_background:
             continue
         has_moved = row[TOP_SPEED] > MOVING
-        is_still = not (has_moved or is_boxed(row)) and _is_still(groups, g, background)
+        is_still[g] = not (has_moved or is_boxed(row)) and _is_still(groups, g, background)
         if not has_moved:
             credibility[g] = UNINFORMATIVE
         if abs(doppler) > MOVING or not is_boxed(row):  # Background within a false box must not confirm it.
-            carried[g, EVIDENCE] += _ghost_evidence(i != NONE, doppler, is_still)
-    return Measurements(position, covariance, kind, scalars, carried, log_ratio, credibility, vehicles, resolved)
+            carried[g, EVIDENCE] += _ghost_evidence(i != NONE, doppler, is_still[g])
+    return Measurements(
+        position, covariance, kind, scalars, carried, log_ratio, credibility, is_still, vehicles, resolved
+    )

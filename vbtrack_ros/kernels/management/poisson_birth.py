@@ -15,6 +15,7 @@ from vbtrack_ros.kernels.core.arrays import (
     LOCATED,
     MODE_PRIOR,
     MODES,
+    REBOUNDING,
     SPEED_VARIANCE,
     STANDING,
     STARTS_TRACKS,
@@ -94,11 +95,12 @@ def birth_prior(model: Model, label: int, z: Floats, noise: Floats, mean: Floats
     """
     d, n, motion = len(model.axes), model.order, model.motion[state.motion_row(model, label)]
     accelerates, unit = state.has_acceleration(model, label), manoeuvres.square_metre(model, z)
+    speed_variance = motion[SPEED_VARIANCE] * manoeuvres.square_of_setting(model, unit)
     clear(covariance)
     for top in range(0, len(covariance), n):  # With the IMM, the mixture and each mode start from the same Gaussian.
         for a in range(n):
             mean[top + a] = z[a] if a < d else 0.0
-            covariance[top + a, a] = motion[SPEED_VARIANCE] * unit if a < 2 * d else motion[TURN_VARIANCE]
+            covariance[top + a, a] = speed_variance if a < 2 * d else motion[TURN_VARIANCE]
         for a in range(d):
             for b in range(d):
                 covariance[top + a, b] = VAGUE * noise[a, b]
@@ -112,6 +114,8 @@ def birth_prior(model: Model, label: int, z: Floats, noise: Floats, mean: Floats
         for m in range(MODES):
             mean[m - MODES] = standing if m == STANDING else (1.0 - standing) * motion[MODE_PRIOR + m]
     if accelerates:
+        for a in range(d, d + manoeuvres.spatial_axes(model)):  # So one that is far faster than expected is found too.
+            covariance[(REBOUNDING + 1) * n + a, a] += manoeuvres.KICK**2 * unit
         manoeuvres.predict(
             model, motion, STANDING, 0.0, 0.0, unit, *imm.gaussian(n, STANDING, mean, covariance), covariance[:0]
         )

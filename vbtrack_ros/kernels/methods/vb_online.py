@@ -81,6 +81,6 @@ def write_posteriors(
     for row in range(len(tracks)):
         i = tracks[row]
         if confirmed[i] and priors.start[i] <= k:
-            smooth_track(model, scans, detections, priors, associations, i, track)
+            smooth_track(model, scans, detections, priors, associations, i, k, track)
             kalman.copy(track.mean[k], track.covariance[k], out.mean[row], out.covariance[row])
             out.existence[row] = existence_probability(model, track.meta[k], track.mean[k], track.covariance[k])

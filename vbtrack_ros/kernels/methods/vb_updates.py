@@ -25,7 +25,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Priors,
     Scans,
 )
-from vbtrack_ros.kernels.core.jit import kernel, no_alloc
+from vbtrack_ros.kernels.core.jit import kernel, no_alloc, runtime_int
 from vbtrack_ros.kernels.estimation import measurement, meta_state
 from vbtrack_ros.kernels.posterior.smoother import make_trajectory, smooth_track
 
@@ -59,7 +59,7 @@ def _assignment_parameters(
     track = make_trajectory(model, scans.time)
     for row in range(len(confirmed_tracks)):
         i = confirmed_tracks[row]
-        smooth_track(model, scans, detections, priors, associations, i, track)
+        smooth_track(model, scans, detections, priors, associations, i, runtime_int(NONE), track)
         for k in range(priors.start[i], len(scans.time)):
             for c in range(SLOTS):
                 if associations.detection[i, k, c] == NONE:
@@ -136,7 +136,7 @@ def lower_bound(
     clutter = np.ones(scans.offset[-1])
     total = 0.0
     for i in confirmed_tracks:
-        total += smooth_track(model, scans, detections, priors, associations, i, track)
+        total += smooth_track(model, scans, detections, priors, associations, i, runtime_int(NONE), track)
         for k in range(priors.start[i], len(scans.time)):
             missed = 1.0
             for c in range(SLOTS):

@@ -204,7 +204,9 @@ def report(
         ids[count], labels[count], chosen[count] = candidates.id[c], int(filtered[attributes.LABELS]), c
         out[count, EXISTENCE] = min(existence, 1.0)
         out[count, STANDING] = state.standing_probability(model, given.mean[c])
-        if not model.image:
+        if model.image:
+            mean[0] += filtered[attributes.OFFSET]
+        else:
             out[count, HAS_FRONT] = body.face_travel(len(model.axes), mean, covariance, filtered)
             body.state_of_body(model, filtered, mean, covariance)
         _write_attributes(filtered, policy.class_sizes, out[count])

@@ -74,35 +74,34 @@ def smooth_track(
     priors: Priors,
     associations: Associations,
     i: int,
+    wanted: int,
     out: Trajectory,
 ) -> float:
     """Smooth track i over the window, from the scan of its prior on, and write the result into `out`.
 
     The state posterior q(x) comes from a Kalman smoother (eq. 16), and the meta-state posterior q(s) from the
-    forward-backward algorithm (eq. 19). Returns the sum of their log normalisers.
+    forward-backward algorithm (eq. 19). Returns the sum of their log normalisers. The state is written only at the
+    scans that have a detection for the track, and at the scan `wanted`, which may be NONE.
     """
-    start, count, label = priors.start[i], len(scans.time), priors.label[i]
-    total = 0.0
+    start, count, label, associated = priors.start[i], len(scans.time), priors.label[i], associations.detection[i]
+    total, last = 0.0, start
     kalman.copy(priors.mean[i], priors.covariance[i], out.mean[start], out.covariance[start])
     for k in range(start, count):
         mean, covariance = out.mean[k], out.covariance[k]
-        if k > start:
-            kalman.copy(out.mean[k - 1], out.covariance[k - 1], mean, covariance)
-            state.predict(model, label, scans.time[k] - scans.time[k - 1], mean, covariance)
+        if k > start and (k == wanted or associated[k, 0] != NONE):
+            state.copy(out.mean[last], out.covariance[last], mean, covariance)
+            state.predict(model, label, scans.time[k] - scans.time[last], mean, covariance)
+            last = k
         detected, log_normaliser = _update_with_scan(
-            model,
-            detections,
-            scans.offset[k],
-            associations.detection[i, k],
-            associations.weight[i, k],
-            mean,
-            covariance,
+            model, detections, scans.offset[k], associated[k], associations.weight[i, k], mean, covariance
         )
         meta_state.fill_emission(detected, associations.p_detect[i, k], out.emission[k])
         total += log_normaliser
-    for k in range(count - 2, start - 1, -1):
-        dt = scans.time[k + 1] - scans.time[k]
-        state.smooth(model, label, dt, out.mean[k], out.covariance[k], out.mean[k + 1], out.covariance[k + 1])
+    for k in range(last - 1, start - 1, -1):
+        if k in (start, wanted) or associated[k, 0] != NONE:
+            dt = scans.time[last] - scans.time[k]
+            state.smooth(model, label, dt, out.mean[k], out.covariance[k], out.mean[last], out.covariance[last])
+            last = k
     return total + meta_state.forward_backward(
         priors.meta[i], out.transitions[state.motion_row(model, label), start:], out.emission[start:], out.meta[start:]
     )
@@ -141,6 +140,7 @@ def advance_priors(
     emission = scratch((META_STATES,))
     for i in range(len(until)):
         mean, covariance, meta = priors.mean[i], priors.covariance[i], priors.meta[i]
+        last = priors.start[i]  # The scan at which the state holds. It skips those with no detection.
         for k in range(priors.start[i], until[i]):
             first, associated, weight = scans.offset[k], associations.detection[i, k], associations.weight[i, k]
             detected, log_normaliser = _update_with_scan(model, detections, first, associated, weight, mean, covariance)
@@ -153,6 +153,8 @@ def advance_priors(
             else:
                 meta_state.fill_emission(detected, p_detect, emission)
             meta_state.update(emission, meta)
-            state.predict(model, priors.label[i], scans.time[k + 1] - scans.time[k], mean, covariance)
+            if k + 1 == until[i] or associations.detection[i, k + 1, 0] != NONE:
+                state.predict(model, priors.label[i], scans.time[k + 1] - scans.time[last], mean, covariance)
+                last = k + 1
             meta_state.predict(matrices[state.motion_row(model, priors.label[i]), k + 1], meta, meta)
             priors.start[i], priors.first_detection[i] = k + 1, NONE
