@@ -13,7 +13,7 @@ from vbtrack_ros.settings.settings import ObjectClass, Settings
 # The probability of drawing each mode, under each motion model. That of STANDING is its part of CRUISING's, for an
 # object at rest.
 MODE_SHARES = {
-    "modes": (0.795, 0.2, 0.005, 0.6),
+    "modes": (0.78, 0.2, 0.02, 0.6),
     "cv": (1.0, 0.0, 0.0, 0.0),
     "ct": (0.0, 1.0, 0.0, 0.0),
     "imm": (0.55, 0.3, 0.15, 0.0),

@@ -118,6 +118,8 @@ class Method(ABC):
         least, records = min(initiation_deletion.MIN_ID_PROBABILITY, self.settings.output.min_existence), table.records
         self._with_id, self.next_id = self._unchecked[track_ids.assign_ids](
             window.scans.offset,
+            k,
+            window.detections.birth_odds,
             table.associations,
             self.summary,
             least,

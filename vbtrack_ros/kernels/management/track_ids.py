@@ -13,6 +13,10 @@ from vbtrack_ros.kernels.core.jit import inlined, kernel
 # Tracks may share an id while their existences sum to no more than this. For mutually exclusive tracks the sum is
 # at most 1; the margin allows for the probabilities being approximate.
 MAX_SHARED_EXISTENCE = 1.1
+PUBLISHED = 0.5  # A track is established once its existence has reached this, and lost while it is below again.
+# A new track takes a lost one's id if its first detection is that one's with these odds or more. They are far below 1,
+# since the model's chance that one object ends just where another begins is far above the real one.
+MIN_RETURN_ODDS = 0.01
 
 
 @inlined
@@ -43,8 +47,30 @@ def _can_share(keys: Ints, total: Floats, track_id: int, existence: float) -> bo
 
 
 @kernel
+def _claim_for_lost_tracks(
+    offset: Ints, k: int, birth_odds: Floats, associations: Associations, lost: Ints, ids: Ints, owner: Ints
+) -> None:
+    """Give each detection of scan k to the `lost` track that most probably has it, if that reaches MIN_RETURN_ODDS.
+
+    Only a track that was lost within the window has a claim.
+    """
+    first, odds = offset[k], birth_odds[offset[k] : offset[k + 1]]
+    least = MIN_RETURN_ODDS * odds / (1.0 + odds)
+    for i in lost:
+        was_seen = False
+        for earlier in range(k):
+            was_seen |= _likely_detection(offset, associations, i, earlier) != NONE
+        for c in range(SLOTS if was_seen else 0):
+            j = associations.detection[i, k, c]
+            if j != NONE and associations.weight[i, k, c] > least[j]:
+                least[j], owner[first + j] = associations.weight[i, k, c], ids[i]
+
+
+@kernel
 def assign_ids(
     offset: Ints,
+    newest: int,
+    birth_odds: Floats,
     associations: Associations,
     summary: Summary,
     least: float,
@@ -57,12 +83,15 @@ def assign_ids(
 
     Established tracks go first, so that a newer track never displaces one. A track keeps its id if the sum of
     existences under that id allows it, and otherwise gets a new one. A track that is not established takes instead
-    the lowest id under which one of its detections was published, if that is lower and the sum allows it.
+    the lowest id under which one of its detections was published, if that is lower and the sum allows it. For that a lost
+    track may lay claim to a detection of the scan that has just come, `newest`.
 
     `ids` (N,), `established` (N,) and `owner` (M,), the id under which each detection was last published, are
     updated in place. `fresh` is the lowest unused id. Returns the rows of all tracks with an id, and the new `fresh`.
     """
     existence, eligible = summary.existence, 0
+    lost = np.flatnonzero(established & (existence < PUBLISHED))
+    _claim_for_lost_tracks(offset, newest, birth_odds, associations, lost, ids, owner)
     for real in summary.real:
         if real >= least:
             eligible += 1
@@ -83,14 +112,14 @@ def assign_ids(
                     fresh += 1
                 at = _slot(keys, chosen)
                 ids[i] = keys[at] = chosen
-                total[at] += existence[i]
+                total[at] += 0.0 if established[i] and existence[i] < PUBLISHED else existence[i]
     owner_existence, with_id, count = np.zeros(offset[-1]), np.empty_like(ids), 0
     for i in range(len(ids)):
         if ids[i] != NONE:
             with_id[count] = i
             count += 1
         if summary.real[i] >= least:
-            established[i] |= existence[i] >= 0.5
+            established[i] |= existence[i] >= PUBLISHED
             for k in range(len(offset) - 1):
                 j = _likely_detection(offset, associations, i, k)
                 if j != NONE and existence[i] >= owner_existence[j]:
