@@ -6,6 +6,7 @@
     region: [-15.0, 15.0, -10.0, 10.0]    # m. Objects that leave the yard are gone.
     mean_lifetime: 60.0         # s, for those that stay in it.
     motion:
+      model: cv                 # As the yard's objects move. Leave this out for real ones.
       accel_density: 0.1        # m^2/s^3. Speed changes by about 0.3 m/s within a second.
     birth:
       rate: 0.6                 # New objects a second in the yard.

@@ -10,6 +10,7 @@ from vbtrack_ros.simulation.scene import simulate
 
 YARD = {
     "region": [-10, 10, -10, 10],
+    "motion.model": "cv",
     "motion.accel_density": 0.3,
     "birth.rate": 0.5,
     "birth.speed_std": 1.0,

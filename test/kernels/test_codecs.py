@@ -39,10 +39,12 @@ def check_same(ours, theirs, kind):
 
 def some_tracks(seed, classes):
     random, count = np.random.default_rng(seed), len(classes)
-    shapes = (), (3,), (3,), (6, 6), (), (), (), (3,), (), (), ()
+    shapes = (), (3,), (3,), (6, 6), (), (), (), (3,), (), (), (), (3,), (3, 3), ()
     numbers = [random.normal(size=(count, *shape)) * 10 ** random.uniform(-3, 3) for shape in shapes]
     numbers[7] *= random.integers(0, 2, (count, 1))
-    return Tracks(0.0, random.integers(1, 2**50, count), *numbers[:8], classes, *numbers[8:])
+    return Tracks(
+        0.0, random.integers(1, 2**50, count), *numbers[:8], classes, *numbers[8:], random.random(count) < 0.5
+    )
 
 
 @pytest.mark.parametrize("kind", [BOXES, CAMERA_TYPE])

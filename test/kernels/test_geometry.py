@@ -43,13 +43,13 @@ def test_angles_are_the_c_librarys(callable_from_python):
 
 def test_the_gate_of_a_bearing_is_that_of_its_linearised_angle(callable_from_python):
     likelihood = callable_from_python(lambda *arguments: measurement.log_predictive(*arguments))
-    model, random, inside = object_model(settings_for()), np.random.default_rng(0), 0
+    model, random, inside = object_model(settings_for(motion__model="cv")), np.random.default_rng(0), 0
     for _ in range(500):
         scalars, root, (x, y) = np.zeros((1, 3, 5)), random.normal(0, 0.5, (4, 4)), random.normal((6, 0), 4)
         scalars[0, RAY, 0], scalars[0, 0, 1], scalars[0, 0, VARIANCE] = 1.0, 1.0, 0.01
         none, kind = np.zeros(1), np.array([-1])
         seen = Detections(
-            np.zeros((1, 2)), np.zeros((1, 2, 2)), none, none, kind, none, kind, scalars, np.zeros((1, 0))
+            np.zeros((1, 2)), np.zeros((1, 2, 2)), none, none, kind, none, kind, scalars, np.zeros((1, 0)), none
         )
         gradient = np.array([-y, x, 0, 0]) / (x * x + y * y)
         variance = gradient @ root @ root.T @ gradient + 0.01

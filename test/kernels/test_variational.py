@@ -24,7 +24,7 @@ seeds, spaces = st.integers(0, 10**6), st.sampled_from(["plane", "volume"])
 def problem(seed, space, tracks, scans, per_scan):
     """A window with uneven steps, a covariance for each detection, and every track linked to every detection."""
     random = np.random.default_rng(seed)
-    model = object_model(settings_for(space=space, dormancy__rate=0.4, mean_lifetime=6, motion__accel_density=0.5))
+    model = object_model(settings_for(YARD, space=space, region=[], dormancy__rate=0.4, mean_lifetime=6))
     d, count = len(model.axes), scans * per_scan
     time = np.cumsum(random.choice([0.0, 0.1, 0.35, 0.8], scans))
     window = Scans(
@@ -42,7 +42,7 @@ def problem(seed, space, tracks, scans, per_scan):
     noise = np.array([random_covariance(random, d, 0.5) for _ in range(count)])
     clutter, odds = random.uniform(-9, -4, count), random.uniform(0, 1, count)
     plain = np.full(count, NONE), np.zeros(count), np.zeros(count, int), np.zeros((count, 3, 5)), np.zeros((count, 0))
-    detections = Detections(random.normal(size=(count, d)), noise, clutter, odds, *plain)
+    detections = Detections(random.normal(size=(count, d)), noise, clutter, odds, *plain, np.zeros(count))
     spread = np.array([random_covariance(random, 2 * d) for _ in range(tracks)])
     none, meta = np.full(tracks, NONE), random.dirichlet([8, 1, 1], tracks)
     priors = Priors(
@@ -95,7 +95,7 @@ def test_smoother_and_forward_backward_equal_brute_force(seed, space):
     model, scans, detections, priors, links, _ = problem(seed, space, 1, 5, 2)
     links.detection[0, 2], links.weight[0, 2] = NONE, 0
     track = make_trajectory(model, scans.time)
-    log_normaliser = smooth_track(model, scans, detections, priors, links, 0, track)
+    log_normaliser = smooth_track(model, scans, detections, priors, links, 0, 2, track)
     mean, covariance, of_states = dense_states(model, scans, detections, priors, links, 0)
     meta, of_meta = dense_meta_states(model, scans, priors, links, 0)
     np.testing.assert_allclose(track.mean, mean, atol=1e-9)
@@ -108,9 +108,9 @@ def test_smoother_and_forward_backward_equal_brute_force(seed, space):
 def test_moving_the_prior_on_changes_no_state_in_the_scans_that_remain(seed, space):
     model, scans, detections, priors, links, _ = problem(seed, space, 1, 6, 2)
     whole, rest = make_trajectory(model, scans.time), make_trajectory(model, scans.time)
-    smooth_track(model, scans, detections, priors, links, 0, whole)
+    smooth_track(model, scans, detections, priors, links, 0, NONE, whole)
     advance_priors(model, scans, detections, links, priors, np.array([3]))
-    smooth_track(model, scans, detections, priors, links, 0, rest)
+    smooth_track(model, scans, detections, priors, links, 0, NONE, rest)
     for name in ("mean", "covariance"):
         np.testing.assert_allclose(getattr(rest, name)[3:], getattr(whole, name)[3:], atol=1e-9)
 

@@ -253,7 +253,7 @@ class Learner:
         )
         only_lasers = bool(starters) and all(sensor.noise and sensor.noise.is_laser for sensor in starters)
         objects.update(unknowns.object_statistics, Scale(max(period, 1e-3), spacing, only_points, only_lasers))
-        objects.write(self.model.motion, settings.motion.agility)
+        objects.write(self.model.motion, settings.motion, period)
         self._motion_limits = SEARCH_SIGMAS * objects.fast, STEADY_ACCELERATION * float(objects.overall[ACCELERATION])
         self._is_active = bool(objects.learns.any()) or any(sensor.values for sensor in self._numbered)
         has_factors = any("detection_probability" in sensor.learns for sensor in self._numbered)

@@ -27,8 +27,9 @@ from vbtrack_ros.kernels.learning.statistics import (
     WAKINGS,
     WEIGHT,
 )
+from vbtrack_ros.models.target import BORN_STANDING
 from vbtrack_ros.settings.scope import is_learnt, value_and_default
-from vbtrack_ros.settings.settings import Settings
+from vbtrack_ros.settings.settings import Motion, Settings
 
 from .running import RunningMeans
 
@@ -62,11 +63,13 @@ GAP, GAP_SCANS = 0.7, 1.5  # s
 ACCEL_DENSITY, IMAGE_ACCEL_DENSITY, GROWTH_DENSITY = 2.0, 0.1, 0.02
 FAST, IMAGE_FAST = 10.0, 1.0  # m/s and box heights a second. A motorway's speeds are within the gate of this spread.
 BIRTH_RATE, BIRTH_SCANS = 1.0, 10  # 1/s, and at most one in so many scans.
-STANDING = 0.3
 WALKING, LASER_LIFETIME = 1.1, 10.0  # m/s on each axis, and s for which someone stays in a laser's view.
 SLOW = 3.0  # m/s. The least spread that is expected of objects in dense clutter.
 # In a sparse scene, such as an air radar's, steps and accelerations may be these parts of the detections' spacing.
 STEP_PER_SPACING, SWERVE_PER_SPACING = 0.05, 0.002
+# Between scans that are further apart than so many seconds, a manoeuvre could reach so far that it would mostly explain
+# clutter. Modes then last longer, by the cube of the period and up to this factor.
+SLOW_PERIOD, MAX_STRETCH = 0.5, 40.0
 
 
 class Scale(NamedTuple):
@@ -135,7 +138,7 @@ class ObjectLearner:
         prior[WAKINGS] = 1 / max(GAP, GAP_SCANS * period)
         in_space = max(ACCEL_DENSITY, (SWERVE_PER_SPACING * scale.spacing) ** 2 / max(period, 1.0) ** 3)
         prior[ACCELERATION] = IMAGE_ACCEL_DENSITY if self._image else in_space
-        prior[GROWTH], prior[SPEED], prior[STANDING_SHARE] = GROWTH_DENSITY, self.fast**2, STANDING
+        prior[GROWTH], prior[SPEED], prior[STANDING_SHARE] = GROWTH_DENSITY, self.fast**2, BORN_STANDING
         prior[BIRTHS] = min(BIRTH_RATE, 1 / (BIRTH_SCANS * period))
         if scale.only_points and scale.spacing:
             prior[SPEED] = max(SLOW, STEP_PER_SPACING * scale.spacing / period) ** 2
@@ -155,13 +158,15 @@ class ObjectLearner:
         estimate_overall(self.pooled.sums, self._usual(scale), self._set[0], learns, self.overall)
         estimate_classes(self.by_class.sums, self.overall, self._set, self.learns, self._upright_votes, self.values)
 
-    def write(self, motion: Floats, agility: float) -> None:
-        """Write the learnt values into the rows of `Model.motion`."""
+    def write(self, motion: Floats, given: Motion, period: float) -> None:
+        """Write into the rows of `Model.motion` the learnt values, and what follows from them and the scan `period`."""
         rows = min(len(motion), CLASS_BINS)
         learnt = self.values[:rows, _IN_MODEL]
         motion[:rows, _COLUMNS] = np.where(self.learns[:rows, _IN_MODEL], learnt, motion[:rows, _COLUMNS])
         motion[:rows, arrays.BORN_STANDING] = self.values[:rows, STANDING_SHARE]
-        motion[:, arrays.AGILE_ACCEL] = agility * motion[:, arrays.ACCEL]
+        motion[:, arrays.AGILE_ACCEL] = given.agility * motion[:, arrays.ACCEL]
+        duration = given.mode_duration * min(max(period / SLOW_PERIOD, 1.0) ** 3, MAX_STRETCH)
+        motion[motion[:, arrays.MANOEUVRE_VARIANCE] > 0.0, arrays.SWITCH_RATE] = 1 / duration
 
     def settings(self, classes: list[str]) -> dict[str, float]:
         """Return the learnt values by the names of their settings. A class appears once it has had an object."""

@@ -19,7 +19,7 @@ MODE_SHARES = {
     "imm": (0.55, 0.3, 0.15, 0.0),
 }
 MANOEUVRE_STD = 3.5  # m/s² on each axis, so that 1 g is within three sigma.
-STANDING_SHARE = 0.3  # Of new objects, until it is learnt.
+BORN_STANDING = 0.3  # The share of new objects that stand, until it is learnt.
 # A class's own values may be as small as they like. They get the lower limits of the general settings.
 MIN_TURN_DENSITY, MIN_TURN_RATE_STD, MIN_SPEED_STD = 1e-6, 1e-4, 1e-3
 # With heavy tails, the gate is that for twice the noise's standard deviation. Else an object's own outliers would start
@@ -47,7 +47,7 @@ def _motion_row(settings: Settings, kind: ObjectClass) -> list[float]:
         settings.dormancy.rate,
         1 / settings.dormancy.duration,
         MANOEUVRE_STD**2 if model == "modes" else 0.0,
-        STANDING_SHARE,
+        BORN_STANDING,
         *MODE_SHARES[model],
     ]
 

@@ -32,7 +32,11 @@ class Motion:
     turn_rate_std: float = number(0.5, "rad/s", 1e-4, 100.0, "Standard deviation of the turn rate of a path or a box.")
     agility: float = number(10.0, "", 1.0, 1e6, "imm: process noise of the agile mode, as a multiple of accel_density.")
     mode_duration: float = number(
-        5.0, "s", 1e-3, 1e6, "modes and imm: mean time until an object's mode is drawn again."
+        5.0,
+        "s",
+        1e-3,
+        1e6,
+        "Mean time until an object's mode is drawn again. modes stretches it below 2 scans a second.",
     )
     growth_density: float = number(0.01, "1/s³", 1e-9, 1e3, "In an image: process noise of a box's log height.")
     sway: bool = flag(False, "In an image with no region: compensate camera motion, estimated from all boxes.")

@@ -71,9 +71,22 @@ def _truth(truth: Truth, stamp: int, classes: list[str], size: Floats) -> bytes:
     ones, zeros, now = np.ones(count), np.zeros(count), np.full(count, truth.time)
     position, velocity = np.column_stack((truth.position, size[:, 2] / 2)), np.column_stack((truth.velocity, zeros))
     state, heading = (position, velocity, np.zeros((count, 6, 6))), np.arctan2(velocity[:, 1], velocity[:, 0])
-    unsent = np.zeros((count, 3)), np.zeros((count, 3, 3)), zeros, ones > 0  # TrackArray has no fields for these.
+    unsent = np.zeros((count, 3)), np.zeros((count, 3, 3)), zeros  # TrackArray has no fields for these.
     tracks = Tracks(
-        truth.time, truth.id + 1, ones, *state, heading, zeros, zeros, size, classes, ones, now, now, *unsent
+        truth.time,
+        truth.id + 1,
+        ones,
+        *state,
+        heading,
+        zeros,
+        zeros,
+        size,
+        classes,
+        ones,
+        now,
+        now,
+        *unsent,
+        has_front=ones > 0,
     )
     return encode_tracks(Output(report_of(tracks), stamp, START, PREFERRED_FRAME))
 

@@ -44,6 +44,7 @@ def gaussian(n: int, m: int, mean: Floats, covariance: Floats) -> tuple[Floats, 
 
 @inlined
 def _combine(n: int, mean: Floats, covariance: Floats) -> None:
+    """Do the work of `combine`."""
     to_mean, to_covariance = gaussian(n, COMBINED, mean, covariance)
     probabilities, total, centre, moments = (
         reshaped(mean[(MODES + 1) * n :], (MODES,)),
@@ -94,42 +95,57 @@ def combine(model: Model, mean: Floats, covariance: Floats) -> None:
 
 
 @inlined
+def _end_rebound(model: Model, n: int, unit: float, mean: Floats, covariance: Floats) -> float:
+    """Take from REBOUNDING the probability that the rebound is over, and return it."""
+    if not mean[REBOUNDING - MODES] > 0.0:
+        return 0.0
+    left = manoeuvres.rebound_left(model, unit, *gaussian(n, REBOUNDING, mean, covariance))
+    ended = (1.0 - left) * mean[REBOUNDING - MODES]
+    mean[REBOUNDING - MODES] -= ended
+    return ended
+
+
+@inlined
+def _halt(model: Model, n: int, dt: float, mean: Floats, covariance: Floats, entered: Floats) -> None:
+    """Move from MANOEUVRING to STANDING the part of it that brakes to a halt within dt."""
+    if not mean[MANOEUVRING - MODES] > 0.0:
+        return
+    braking_mean, braking_covariance = gaussian(n, MANOEUVRING, mean, covariance)
+    halted = mean[MANOEUVRING - MODES] * manoeuvres.halting_probability(model, dt, braking_mean, braking_covariance)
+    if halted > MIN_PROBABILITY:
+        mean[MANOEUVRING - MODES] -= halted
+        mean[STANDING - MODES] += halted
+        part = halted / mean[STANDING - MODES]
+        entered[STANDING] += part * (1.0 - entered[STANDING])
+        kalman.blend(part, braking_mean, braking_covariance, *gaussian(n, STANDING, mean, covariance))
+
+
+@inlined
 def _mix(
     model: Model, n: int, parameters: Floats, dt: float, mean: Floats, covariance: Floats, entered: Floats
 ) -> None:
-    d, redrawn = len(model.axes), -math.expm1(-parameters[SWITCH_RATE] * dt)
-    new_mean, new_covariance, shares = scratch((n,)), scratch((n, n)), scratch((MODES,))
+    """Do the work of `mix`. The new Gaussian is that of an object which has just drawn its mode."""
+    d, stays = len(model.axes), math.exp(-parameters[SWITCH_RATE] * dt)
+    new_mean, new_covariance, shares, redrawn = scratch((n,)), scratch((n, n)), scratch((MODES,)), 1.0 - stays
     kalman.copy(*gaussian(n, COMBINED, mean, covariance), new_mean, new_covariance)
     accelerates, unit = parameters[MANOEUVRE_VARIANCE] > 0.0, manoeuvres.square_metre(model, mean)
-    ended = 0.0  # The probability of having rebounded, and so of drawing a new mode now.
-    if accelerates and mean[REBOUNDING - MODES] > 0.0:
-        left = manoeuvres.rebound_left(model, unit, *gaussian(n, REBOUNDING, mean, covariance))
-        ended = (1.0 - left) * mean[REBOUNDING - MODES]
-        mean[REBOUNDING - MODES] -= ended
     if accelerates:
+        redrawn += stays * _end_rebound(model, n, unit, mean, covariance)
         manoeuvres.write_shares(model, parameters, new_mean, new_covariance, shares)
         for a in range(2 * d, 3 * d):
             new_mean[a] = 0.0
             for b in range(n):
                 new_covariance[a, b] = new_covariance[b, a] = 0.0
     for m in range(MODES):
-        arriving = (redrawn + (1.0 - redrawn) * ended) * (shares[m] if accelerates else parameters[MODE_PRIOR + m])
-        probability = arriving + (1.0 - redrawn) * mean[m - MODES]
-        mean[m - MODES], entered[m] = probability if probability > MIN_PROBABILITY else 0.0, arriving / probability
+        arriving = redrawn * (shares[m] if accelerates else parameters[MODE_PRIOR + m])
+        probability, mean[m - MODES], entered[m] = arriving + stays * mean[m - MODES], 0.0, 0.0
         if probability > MIN_PROBABILITY:
+            mean[m - MODES], entered[m] = probability, arriving / probability
             for a in range(d if accelerates else 0):
                 new_covariance[2 * d + a, 2 * d + a] = manoeuvres.acceleration_variance(model, parameters, m, a, unit)
             kalman.blend_small(entered[m], new_mean, new_covariance, *gaussian(n, m, mean, covariance))
-    if accelerates and mean[MANOEUVRING - MODES] > 0.0:
-        braking_mean, braking_covariance = gaussian(n, MANOEUVRING, mean, covariance)
-        halting = manoeuvres.halting_probability(model, dt, braking_mean, braking_covariance)
-        halted = halting * mean[MANOEUVRING - MODES]
-        if halted > MIN_PROBABILITY:
-            mean[MANOEUVRING - MODES] -= halted
-            mean[STANDING - MODES] += halted
-            part = halted / mean[STANDING - MODES]
-            entered[STANDING] += part * (1.0 - entered[STANDING])
-            kalman.blend(part, braking_mean, braking_covariance, *gaussian(n, STANDING, mean, covariance))
+    if accelerates:
+        _halt(model, n, dt, mean, covariance, entered)
 
 
 @no_alloc
@@ -137,7 +153,8 @@ def mix(model: Model, parameters: Floats, dt: float, mean: Floats, covariance: F
     """Predict the mode probabilities by dt, and mix the modes' Gaussians: the IMM's interaction step.
 
     With probability r = 1 - exp(-switch_rate dt) the object draws a new mode from the shares pi, so the transition
-    matrix is p_lm = (1 - r) [l = m] + r pi_m. Mode m then need only be merged with the combined Gaussian.
+    matrix is p_lm = (1 - r) [l = m] + r pi_m. Mode m then need only be merged with the combined Gaussian. In the
+    default motion model an object also draws one when its rebound is over, and stands when it has braked to a halt.
     `entered` (MODES,) gets the probability, given each mode, that it has just been drawn.
     """
     n = 3 * len(model.axes)

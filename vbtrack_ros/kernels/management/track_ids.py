@@ -83,8 +83,8 @@ def assign_ids(
 
     Established tracks go first, so that a newer track never displaces one. A track keeps its id if the sum of
     existences under that id allows it, and otherwise gets a new one. A track that is not established takes instead
-    the lowest id under which one of its detections was published, if that is lower and the sum allows it. For that a lost
-    track may lay claim to a detection of the scan that has just come, `newest`.
+    the lowest id under which one of its detections was published, if that is lower and the sum allows it. A lost track
+    counts nothing in that sum, and may lay claim to a detection of the scan that has just come, `newest`.
 
     `ids` (N,), `established` (N,) and `owner` (M,), the id under which each detection was last published, are
     updated in place. `fresh` is the lowest unused id. Returns the rows of all tracks with an id, and the new `fresh`.
