@@ -24,6 +24,7 @@ CUTOFF, LAG = 300.0, 10
 MODEL = {
     "space": "volume",
     "region": np.column_stack((CROSSING - REACH, CROSSING + REACH)).ravel().tolist(),
+    "motion.model": "cv",
     "motion.accel_density": ACCEL_DENSITY,
     "birth": {"rate": 3 / SCANS, "speed_std": 65.0},
     "mean_lifetime": SCANS,

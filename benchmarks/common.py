@@ -93,6 +93,7 @@ def crowd_settings(objects: int, clutter: int, window: int = 12) -> dict[str, An
         "mean_lifetime": 30.0,
         "birth.rate": objects * (1 / 30 + 1.1 / half),
         "birth.speed_std": 1.0,
+        "motion.model": "cv",
         "motion.accel_density": 0.1,
         "sensors.a.position_std": 0.15,
         "sensors.a.detection_probability": 0.9,

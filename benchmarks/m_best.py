@@ -29,6 +29,7 @@ METHODS = {"1 frame": "jpda_mbest", "3 frames": "jpda_multiframe"}
 SCANS, MEETING, CUTOFF = 40, 20, 3.0
 MODEL = {
     "region": [-30, 30, -30, 30],
+    "motion.model": "cv",
     "motion.accel_density": 0.02,
     "birth": {"rate": 0.05, "speed_std": 0.7},
     "mean_lifetime": 40,

@@ -16,7 +16,7 @@ from vbtrack_ros.formats.csv.tracks import COLUMNS
 from vbtrack_ros.formats.settings_file import parse_override, presets
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def block(page, language):
