@@ -149,6 +149,18 @@ def learning(folder: Path) -> Iterator[Row]:
         yield row(f"`{name}`, learning nothing", times["none"], "Learning all", times["all"])
 
 
+def motion(folder: Path) -> Iterator[Row]:
+    """The default motion model beside constant velocity, with no other settings."""
+    for name, pattern in ("KITTI", "kitti/*/drive.mcap"), ("`plaza`", "scenes/plaza/detections.csv"):
+        times: dict[str, list[float]] = {"modes": [], "cv": []}
+        for path in sorted((folder / "data").glob(pattern)):
+            with redirect_stderr(StringIO()):
+                scans = collect(path, load_settings())[2][0].scans
+            for model in 2 * list(times):
+                times[model] += milliseconds(load_settings(None, {"motion.model": model}), scans)
+        yield row(f"{name}, `cv`", times["cv"], "`modes`", times["modes"])
+
+
 def live(folder: Path, notes: list[str]) -> Iterator[Row]:
     """The sender shares the core."""
     from latency import measure
@@ -163,7 +175,7 @@ def main() -> None:
     """Print the table."""
     notes: list[str] = []
     parts = {"plaza": plaza, "kitti": kitti, "mot": mot, "growth": growth, "returns": returns}
-    parts |= {"learning": learning, "live": partial(live, notes=notes)}
+    parts |= {"learning": learning, "motion": motion, "live": partial(live, notes=notes)}
     command = parser(__doc__)
     command.add_argument("--only", choices=parts, nargs="+", default=parts)
     arguments = command.parse_args()

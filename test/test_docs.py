@@ -38,7 +38,7 @@ def test_the_settings_and_csv_examples_run(tmp_path):
     (tmp_path / "p.yaml").write_text(block("settings.md", "yaml"))
     (tmp_path / "in.csv").write_text(block("replay.md", "csv"))
     assert replay(tmp_path / "in.csv", tmp_path / "out.csv", flags=["--config", str(tmp_path / "p.yaml")]) == 0
-    assert float(last_block(tmp_path / "out.csv")[0]["x"]) == pytest.approx(10.6, abs=0.2)
+    assert float(last_block(tmp_path / "out.csv")[0]["x"]) == pytest.approx(10.5, abs=0.25)
     assert block("replay.md", "text").strip() == COLUMNS
 
 

@@ -37,6 +37,9 @@ def check_same(ours, theirs, kind):
         np.testing.assert_equal(*(vars(DECODERS[kind](message, "a", Sensor())) for message in (ours, theirs)))
 
 
+NOT_IN_TRACK = "acceleration", "acceleration_covariance", "standing", "has_front"
+
+
 def some_tracks(seed, classes):
     random, count = np.random.default_rng(seed), len(classes)
     shapes = (), (3,), (3,), (6, 6), (), (), (), (3,), (), (), (), (3,), (3, 3), ()
@@ -166,7 +169,7 @@ def test_rclpy_reads_any_tracks_back(frame, classes, seed):
     assert (message.header.frame_id, message.header.stamp.nanosec) == (frame, 123_456_796)
     assert len(message.tracks) == len(classes)
     for i, track in enumerate(message.tracks):
-        for name in (field.name for field in dataclasses.fields(tracks)[1:]):
+        for name in (field.name for field in dataclasses.fields(tracks)[1:] if field.name not in NOT_IN_TRACK):
             found, given = getattr(track, name), getattr(tracks, name)[i]
             if hasattr(found, "sec"):
                 found, given = 10**9 * found.sec + found.nanosec, START + round(given * 1e9)

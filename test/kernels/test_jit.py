@@ -33,7 +33,7 @@ def test_a_scratch_array_beyond_the_limit_raises_through_its_callers(decorator):
     callee = decorator(count_entries)
     caller = jit.kernel(lambda rows, columns: callee(rows, columns))
     assert [caller(*shape) for shape in [(7, 7), (1, SCRATCH_SIZE), (0, 3)]] == [49, SCRATCH_SIZE, 0]
-    for shape in [(8, 8), (SCRATCH_SIZE + 1, 1), (-1, -1), (2**32, 2**32)]:
+    for shape in [(11, 11), (SCRATCH_SIZE + 1, 1), (-1, -1), (2**32, 2**32)]:
         with pytest.raises(IndexError, match="raise SCRATCH_SIZE"):
             caller(*shape)
 

@@ -4,11 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
-from reference import random_covariance
 from scenes import pose, settings_for
 from scipy.linalg import expm
 from scipy.spatial import ConvexHull
-from scipy.stats import multivariate_normal
 
 from vbtrack_ros import Scan
 from vbtrack_ros.kernels.core import arrays
@@ -16,7 +14,6 @@ from vbtrack_ros.kernels.core.arrays import ACTIVE, BINS, CLASS_BINS, DORMANT, G
 from vbtrack_ros.kernels.estimation import meta_state
 from vbtrack_ros.kernels.learning import duplicates, lifetime, residuals, steadiness
 from vbtrack_ros.kernels.learning import statistics as columns
-from vbtrack_ros.kernels.posterior import standing
 from vbtrack_ros.kernels.sensing.detection_probability import learnt_factor
 from vbtrack_ros.models.target import object_model
 from vbtrack_ros.trackers.core import TrackerCore
@@ -185,35 +182,6 @@ def test_steadiness_is_the_share_of_scans_that_confirm_a_straight_path(seen, exp
     samples = np.empty((4, steadiness.NOTES))
     assert steadiness.judge_middle_scan(False, recent, steadiness.Limits(20.0, 1.0, 1.0), samples) == 1
     assert samples[0, steadiness.STEADINESS] == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("space", ["plane", "volume"])
-@pytest.mark.parametrize("speed", [0.0, 0.4, 1.0, 30.0])
-def test_the_standing_mixture_has_the_moments_of_its_two_modes(space, speed):
-    model, random, prior = object_model(settings_for(space=space)), np.random.default_rng(3), 0.7
-    d, n = len(model.axes), model.order
-    mean, covariance, h = random.normal(size=n), random_covariance(random, n, 0.1), np.eye(n)[d : d + 2]
-    mean[d : d + 2] = 0.6 * speed, 0.8 * speed
-    spread = h @ covariance @ h.T
-    at_rest = spread + standing.STANDING_VARIANCE * np.eye(2)
-    gain = covariance @ h.T @ np.linalg.inv(at_rest)
-    step, stood = -gain @ h @ mean, covariance - gain @ h @ covariance
-    odds = prior / (1 - prior) * multivariate_normal.pdf(h @ mean, cov=at_rest)
-    odds /= multivariate_normal.pdf(h @ mean, cov=spread + standing.STARTING_VARIANCE * np.eye(2))
-
-    mixed_mean, mixed_covariance = mean.copy(), covariance.copy()
-    standing.mix_with_standing(model, prior, mixed_mean, mixed_covariance)
-    part = (mixed_mean - mean) @ step / (step @ step) if speed else None
-    if speed:
-        # The weight is the posterior, though it may be held to the prior.
-        assert min(odds / (1 + odds), prior) - 0.01 <= part <= odds / (1 + odds) + 0.01
-        assert mixed_mean == pytest.approx(mean + part * step)
-        between = part * (1 - part) * np.outer(step, step)
-        assert mixed_covariance == pytest.approx(part * stood + (1 - part) * covariance + between)
-    else:
-        assert mixed_mean == pytest.approx(mean)
-        assert (np.diag(stood) <= np.diag(mixed_covariance)).all()
-        assert (np.diag(mixed_covariance) <= np.diag(prior * stood + (1 - prior) * covariance) + 1e-12).all()
 
 
 def test_the_learnt_factor_is_the_product_for_class_range_and_azimuth_from_the_sensor():

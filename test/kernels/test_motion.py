@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.stats import multivariate_normal
 
 from vbtrack_ros import Scan
-from vbtrack_ros.kernels.core.arrays import MODE_PRIOR, MODES, RAY, VALUE
+from vbtrack_ros.kernels.core.arrays import MODE_PRIOR, RAY, VALUE
 from vbtrack_ros.kernels.estimation import measurement, motion
 from vbtrack_ros.models.target import object_model
 from vbtrack_ros.sensors.polar import triad
@@ -63,8 +63,9 @@ def textbook_imm(model, points, noise, dt):
     """Blom and Bar-Shalom's cycle with a full transition matrix. Returns the last mean and covariance."""
     parameters, h = model.motion[0], np.eye(2, 5)
     stay = np.exp(-dt / 5)
-    transition, probabilities = stay * np.eye(MODES) + (1 - stay) * parameters[MODE_PRIOR:], parameters[MODE_PRIOR:]
-    states = [(np.r_[points[0], 0, 0, 0], np.diag([noise, noise, 9, 9, 0.25]))] * MODES
+    probabilities = parameters[MODE_PRIOR : MODE_PRIOR + 3]
+    transition = stay * np.eye(3) + (1 - stay) * probabilities
+    states = [(np.r_[points[0], 0, 0, 0], np.diag([noise, noise, 9, 9, 0.25]))] * 3
 
     def mix(weights):
         mean = sum(w * m for w, (m, _) in zip(weights, states, strict=True))

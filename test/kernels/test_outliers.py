@@ -1,5 +1,6 @@
 """The heavy-tailed measurement update, against numerical integration and optimisation."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,13 +14,15 @@ from vbtrack_ros.kernels.estimation import outliers
 
 DOF, NOISE, PRIOR = 4.0, np.array([[0.04, 0.01], [0.01, 0.02]]), np.diag([0.03, 0.02, 1.0, 1.0])
 
+position_scale = numba.njit(lambda *arguments: outliers.position_scale(*arguments))  # It has no entry from Python.
+
 
 def log_bound(scale, z):
     return DOF / 2 * np.log(scale) + multivariate_normal.logpdf(z, cov=PRIOR[:2, :2] + NOISE / scale)
 
 
 def scale_of(z):
-    return outliers.position_scale((0, 1), DOF, 1.0, np.array(z, float), NOISE, np.zeros(4), PRIOR)
+    return position_scale((0, 1), DOF, 1.0, np.array(z, float), NOISE, np.zeros(4), PRIOR)
 
 
 @given(st.floats(-3, 3), st.floats(-3, 3))
@@ -51,6 +54,8 @@ def test_one_wild_measurement_inside_the_gate_moves_the_velocity_less(wild, dopp
     given_model = {"sensors.a.position_std": 0.15, "sensors.a.clutter_rate": 1e-3, "motion.accel_density": 0.3}
     errors = []
     for dof in 0.0, DOF:
-        tracks = run(settings_for(given_model, learn=["none"], outlier_dof=dof), map(scan, range(31)))[-1]
+        tracks = run(
+            settings_for(given_model, motion__model="cv", learn=["none"], outlier_dof=dof), map(scan, range(31))
+        )[-1]
         errors.append(np.linalg.norm(tracks.velocity[0] - [2, 0, 0]))
     assert errors[1] < 0.5 * errors[0]

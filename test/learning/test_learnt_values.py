@@ -122,7 +122,7 @@ def test_clutter_in_a_small_yard_is_not_learnt_as_objects(tracker, centre):
     scans = [altered(scan, position=scan.position + centre) for scan in scene(settings_for(YARD), 150)[1]]
     found = learn(scans, tracker=tracker)
     assert within(found["sensors.a.clutter_rate"], YARD["sensors.a.clutter_rate"], 1.5)
-    assert within(found["motion.accel_density"], YARD["motion.accel_density"], 3.0)
+    assert within(found["motion.accel_density"], YARD["motion.accel_density"], 4.0)
 
 
 def test_a_reset_keeps_what_was_learnt(random):

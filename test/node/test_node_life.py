@@ -133,7 +133,7 @@ def test_qos_can_be_overridden(peer):
 
 
 def test_a_fixed_rate_goes_on_between_scans_and_is_predicted_to_now(peer):
-    with tracker(peer, *LONE, "-p", "output.rate:=20", "-p", "learn:=none"):
+    with tracker(peer, *LONE, "-p", "output.rate:=20", "-p", "learn:=none", "-p", "motion.model:=cv"):
         peer.connect(POINTS)
         began = time.time_ns()
         for _ in range(10):

@@ -47,7 +47,7 @@ def test_planners_get_paths_and_footprints_and_the_node_does_not_track_its_own_c
     peer.node.create_subscription(PointCloud2, "swept_footprints", clouds.append, 100)
     kind = message_class("autoware_perception_msgs/msg/PredictedObjects")
     peer.node.create_subscription(kind, "predicted_objects", objects.append, 100)
-    with tracker(peer) as log:
+    with tracker(peer, "-p", "motion.model:=cv") as log:
         peer.connect(POINTS)
         peer.play(POINTS, 0.03)
         peer.wait(lambda: len(clouds) == len(objects) == len(POINTS))

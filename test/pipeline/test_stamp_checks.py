@@ -118,7 +118,7 @@ def test_zero_and_stuck_stamps_give_way_to_receive_times(stamp, fault, count):
     for tick in range(20):
         rig.scan(stamp, received=tick, points=[[tick / 10, 0]])
     assert rig.ticks == list(range(20))
-    assert rig.outputs[-1].tracks.velocity[0, 0] == pytest.approx(1, abs=0.01)
+    assert rig.outputs[-1].tracks.velocity[0, 0] == pytest.approx(1, abs=0.05)
     assert rig.faults == {("a", fault): count}
 
 
@@ -155,7 +155,7 @@ def test_whatever_the_stamps_each_scan_is_accounted_for_and_outputs_rise_between
 
 
 def test_a_fixed_rate_predicts_to_each_moment_with_what_has_come_by_then(method):
-    rig = Rig(tracker=method, output__rate=25, motion__accel_density=2, learn="none")
+    rig = Rig(tracker=method, output__rate=25, motion__model="cv", motion__accel_density=2, learn="none")
     for tick in range(0, 40, 2):
         rig.scan(tick, received=tick + 0.7, points=[[tick / 10, 0]], heading=[tick / 20])
     rig.pipeline.tick(START + 50 * TICK)

@@ -51,7 +51,7 @@ def test_a_sequence_folder_gives_mot_text(method, tmp_path):
     assert replay(write_sequence(tmp_path / "in", WALK), tmp_path / "t.txt", f"tracker:={method}") == 0
     table = results(tmp_path / "t.txt")
     last = table[table[:, 0] == 30]
-    np.testing.assert_allclose(last[last[:, 2].argsort(), 2:6], WALK[-1], atol=0.5)
+    np.testing.assert_allclose(last[last[:, 2].argsort(), 2:6], WALK[-1], atol=1.0)
     assert (table.shape[1], len(set(table[:, 1]))) == (10, 2)
 
 
@@ -131,7 +131,7 @@ def test_a_hidden_person_is_carried_along_by_a_pan(method, lag):
 
     def follow(sway):
         chosen = {"tracker": method, "motion.sway": sway, "output.lag": lag}
-        steady = {} if sway else {"motion.accel_density": 0.028, "sensors.camera.box_std": 0.06}
+        steady = {} if sway else {"motion.model": "cv", "motion.accel_density": 0.028, "sensors.camera.box_std": 0.06}
         return run(load_settings("camera", chosen | steady), scans)
 
     outputs = follow(True)

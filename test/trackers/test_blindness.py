@@ -50,7 +50,10 @@ CASES = {
     "sensors.a.starts_tracks": ({"sensors.a.starts_tracks": False}, car(clutter=20)),
     "sensors.a.min_speed": ({"sensors.a.min_speed": 3.0}, car(doppler=1.0)),
     "raise sensors.a.position_std": ({"sensors.a.position_std": 1e-3, **CLUTTERED}, car(60, noise=1.0)),
-    "raise birth.speed_std": ({"birth.speed_std": 0.1, "sensors.a.position_std": 0.1}, car(speed=25.0)),
+    "raise birth.speed_std": (
+        {"birth.speed_std": 0.1, "sensors.a.position_std": 0.1, "motion.model": "cv"},
+        car(speed=25.0),
+    ),
     "sensors.a.clutter_rate is": ({"sensors.a.clutter_rate": 1e6}, car()),
     "b should see them and does not": ({"sensors.b": VETO, "ghosts.share": 0.9, "sensors.a.topic": "a"}, vetoed()),
     "set sensors.a.range_from": ({}, BOXES),

@@ -5,12 +5,17 @@ import dataclasses
 
 import numpy as np
 import pytest
+from replaying import last_block, replay, vbtrack
 from scenes import run, settings_for
 from scipy.integrate import cumulative_trapezoid
 
 from vbtrack_ros import Scan, Tracker, load_settings
-from vbtrack_ros.cli.main import main
+from vbtrack_ros.data.scan import altered
 from vbtrack_ros.formats.common.drawing import CHI2_95
+from vbtrack_ros.formats.messages.layouts import typestore
+from vbtrack_ros.formats.messages.outputs import outlets
+from vbtrack_ros.pipeline.items import Arrival
+from vbtrack_ros.pipeline.pipeline import Pipeline
 
 CAR, PERSON = (4.5, 1.9, 1.5), (0.6, 0.6, 1.7)
 CALM = 20.0  # s before anything happens, from which a tiny process noise is learnt.
@@ -68,6 +73,11 @@ def scans_of(course, random, rate=10, end=CALM + 5, noise=0.08, hidden=(0, 0)):
         yield Scan(time, []) if hidden[0] < time < hidden[1] else seen
 
 
+def write_points(path, scans):
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([("time", "x", "y"), *((scan.time, *scan.position[0][:2]) for scan in scans)])
+
+
 def check_one_track(outputs, course, reach=1.0):
     """Assert that one id follows the course. Return the share of true velocities inside the ellipse after CALM."""
     outputs = [tracks for tracks in outputs if tracks.time > 2]
@@ -107,10 +117,8 @@ def test_constant_velocity_is_still_there_and_loses_that_car():
 
 def test_a_file_that_was_fitted_on_calm_data_rules_out_no_braking(tmp_path):
     random = np.random.default_rng(0)
-    with (tmp_path / "calm.csv").open("w", newline="") as file:
-        scans = scans_of(Course(10.0, size=None), random, end=35)
-        csv.writer(file).writerows([("time", "x", "y"), *((scan.time, *scan.position[0][:2]) for scan in scans)])
-    assert main(["fit", str(tmp_path / "calm.csv"), "-o", str(tmp_path / "calm.yaml")]) == 0
+    write_points(tmp_path / "calm.csv", scans_of(Course(10.0, size=None), random, end=35))
+    assert vbtrack("fit", tmp_path / "calm.csv", "-o", tmp_path / "calm.yaml") == 0
     settings, course = load_settings(tmp_path / "calm.yaml"), Course((12 - 8 * SINCE).clip(0), size=None)
     calmest = dataclasses.replace(settings.motion, accel_density=0.004)  # As after hours of such data.
     settings, (sensor,) = dataclasses.replace(settings, motion=calmest, learn=("none",)), settings.sensors
@@ -180,6 +188,26 @@ def test_a_braking_car_is_predicted_to_stop_and_not_to_reverse(seed):
     assert tracks.acceleration[0] == pytest.approx([-6, 0, 0], abs=1.5)
     assert (np.diff(paths.position[0, :, 0]) >= -1e-9).all()
     assert paths.position[0, -1, 0] == pytest.approx(course.at(39)[0][0], abs=2.0)
+
+
+def test_the_acceleration_reaches_csv_files_and_autowares_messages(tmp_path):
+    course, random = Course(1j * (20 - 6 * SINCE).clip(0)), np.random.default_rng(0)
+    settings, outputs = settings_for(), []
+    pipeline = Pipeline(settings, outputs.append, print)
+    for k, scan in enumerate(scans_of(course, random, end=CALM + 2)):
+        pipeline.add_placed([Arrival(altered(scan, sensor="a", sensor_pose=np.eye(4)), k * 10**8, k * 10**8, "odom")])
+    outlet = outlets(settings)["tracked_objects"]
+    (found,) = typestore().deserialize_cdr(outlet.encode(outputs[-1]), outlet.type).objects
+    own = found.kinematics.acceleration_with_covariance
+    assert (own.accel.linear.x, own.accel.linear.y) == pytest.approx((-6, 0), abs=1.5)  # In the car's own frame.
+    assert 0.1 < own.covariance[0] < 4
+
+    write_points(tmp_path / "in.csv", scans_of(course, random, end=CALM + 2))
+    assert replay(tmp_path / "in.csv", tmp_path / "out.csv") == 0
+    (row,) = last_block(tmp_path / "out.csv")
+    assert [float(row[name]) for name in ("ax", "ay", "az")] == pytest.approx([0, -6, 0], abs=1.5)
+    assert 0.1 < float(row["var_ay"]) < 4
+    assert (float(row["standing"]), row["has_front"]) == (0, "1")
 
 
 def parked(headings):

@@ -16,7 +16,8 @@ def test_em_reaches_a_fixed_point_of_the_papers_updates():
     scans = [Scan(k / 10, [[0, 0], [1.6, 0]]) for k in range(20)]
     points = np.array([[0.1, 0.2], [0.8, 0.1], [1.7, -0.1], [1.6, 1.0]])
     *_, before, after = run(
-        settings_for(OVBT, learn="none", ovbt__iterations=100, birth__rate=1e-3), [*scans, Scan(2.0, points)]
+        settings_for(OVBT, motion__model="cv", learn="none", ovbt__iterations=100, birth__rate=1e-3),
+        [*scans, Scan(2.0, points)],
     )
     (forward, noise), h, r = reference.motion(2, 1.0, 0.1), np.eye(2, 4), 0.09
 

@@ -65,7 +65,7 @@ def test_there_are_none_before_a_scan_or_in_an_image():
 @pytest.mark.parametrize("timing", [[], ["output.rate:=7"], ["output.lag:=0.4"]])
 def test_replay_writes_paths_markers_and_footprints(timing, tmp_path):
     flags = ["--predictions", "--predicted-markers", "--footprints"]
-    assert replay(write_ros2(tmp_path / "in", drive()), tmp_path / "out", *timing, flags=flags) == 0
+    assert replay(write_ros2(tmp_path / "in", drive()), tmp_path / "out", "motion.model:=cv", *timing, flags=flags) == 0
     with Reader(tmp_path / "out") as reader:
         last = {c.topic: typestore().deserialize_cdr(data, c.msgtype) for c, _, data in reader.messages()}
     tracks, objects = last["/tracks"].tracks, last["/predicted_objects"].objects

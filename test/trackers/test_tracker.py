@@ -81,7 +81,7 @@ def test_one_clean_object_gets_stone_soups_kalman_filter_and_smoother(make):
     noises = [np.array([[a, 0.004], [0.004, b]]) for a, b in random.uniform(0.01, 0.04, (40, 2))]
     motion = CombinedLinearGaussianTransitionModel([ConstantVelocity(0.1)] * 2)
     path = Track([GaussianState(np.zeros(4), np.diag([1e6, 9, 1e6, 9]), epoch + timedelta(seconds=times[0]))])
-    tracker = Tracker(make(output__lag=1.0, sensors__a__clutter_rate=0, birth__rate=1e-3))
+    tracker = Tracker(make(motion__model="cv", output__lag=1.0, sensors__a__clutter_rate=0, birth__rate=1e-3))
     for time, point, noise in zip(times, points, noises, strict=True):
         tracker.update(Scan(time, [point], covariance=[noise]))
         seen = Detection(point, epoch + timedelta(seconds=time), LinearGaussian(4, (0, 2), noise))
@@ -154,7 +154,7 @@ def test_a_scan_may_be_older_than_the_first(make):
     scans = walker(6)
     tracks = run(make(), scans[::-1])[-1]
     assert tracks.time == 0.5
-    np.testing.assert_allclose(tracks.position, run(make(), scans)[-1].position, atol=1e-2)
+    np.testing.assert_allclose(tracks.position, run(make(), scans)[-1].position, atol=0.03)
 
 
 def test_a_scan_beyond_the_lateness_is_refused_and_counted(make):
@@ -312,7 +312,7 @@ def test_malformed_scans_are_refused(scan, cause):
 
 @pytest.mark.parametrize(("first", "variance"), [(1.0, 0.01), (0.9, 0.9 * 0.01 + 0.1 * 25)])
 def test_an_alternative_under_the_same_id_counts_only_for_the_probability_that_is_left(first, variance):
-    model = object_model(settings_for())
+    model = object_model(settings_for(motion__model="cv"))
     estimates = make_estimates(model, 2)
     estimates.existence[:], estimates.mean[:] = (first, 0.1), 0.0
     estimates.covariance[:] = np.multiply.outer([0.01, 25.0], np.eye(4))

@@ -141,7 +141,7 @@ def _update(model: AttributeModel, weight: float, measured: Floats, label: int, 
     swapped = heading.is_swapped(measured, row)
     # Of the two descriptions of one box, that which is longer than wide wins.
     if swapped and measured[SIZE] > measured[SIZE + 1]:
-        heading.swap_sides(row)
+        heading.swap_sides(measured[YAW], row)
         swapped = False
     if not math.isnan(measured[YAW]):
         votes = 0.0 if swapped else heading.votes_of(measured)

@@ -42,10 +42,10 @@ def is_swapped(measured: Floats, row: Floats) -> bool:
 
 
 @inlined
-def swap_sides(row: Floats) -> None:
-    """Describe a track's box as turned by a quarter. Which end is the front is then unknown."""
+def swap_sides(yaw: float, row: Floats) -> None:
+    """Describe a track's box as turned by a quarter, towards `yaw`. Which end is the front is then unknown."""
     row[SIZE], row[SIZE + 1] = row[SIZE + 1], row[SIZE]
-    row[YAW], row[FORWARD] = row[YAW] + math.pi / 2, 0.0
+    row[YAW], row[FORWARD] = row[YAW] + math.copysign(math.pi / 2, math.sin(yaw - row[YAW])), 0.0
 
 
 @inlined
