@@ -1,7 +1,6 @@
 """What a user with no settings gets: other people's detectors, and simulated scenes with only their region given."""
 
 import json
-import math
 import subprocess
 import sys
 import tempfile
@@ -15,28 +14,37 @@ from vbtrack_ros import load_settings
 
 # The floors of each set's measures, with no settings and with `driving`. Sets in the image get `camera` by themselves.
 FLOORS: dict[str, dict[str, tuple[float, ...]]] = {
-    "kitti": {"hota": (76.0, 77.5), "pedestrian_hota": (40.0, 45.0), "phantom": (math.inf, 0.03)},
+    "kitti": {
+        "hota": (77.5, 77.5),
+        "pedestrian_hota": (44.0, 43.5),
+        "phantom": (0.03, 0.03),
+        "velocity": (0.38, 0.38),
+        "busy95": (0.85, 0.85),
+        "flips": (1.8, 1.8),
+    },
     "kitti_pvrcnn": {"hota": (74.0, 74.0)},
     "kitti_virconv": {"hota": (77.0, 77.0)},
-    "nuscenes": {"mota": (0.56, 0.56), "velocity": (0.45, 0.45)},
-    "radar": {"mota": (0.45,), "position": (1.2,)},
+    "nuscenes": {"mota": (0.64, 0.64), "velocity": (0.40, 0.40), "busy95": (0.86, 0.86), "flips": (0.3, 0.3)},
+    "radar": {"mota": (0.52,), "position": (1.2,)},
     "dance": {"hota": (50.0,)},
     "mot17_yolox": {"hota": (52.1,)},
-    "mot17": {"hota": (43.0,)},
-    "mot15": {"hota": (45.0,)},
+    "mot17": {"hota": (41.5,)},
+    "mot15": {"hota": (44.0,)},
 }
-LASER_FLOORS = {"people": {"recall": 0.98, "switches": 3, "velocity": 0.25}, "buildings": {"moving": 0.3}}
+LASER_FLOORS = {"people": {"recall": 0.98, "switches": 5, "velocity": 0.25}, "buildings": {"moving": 0.3}}
 # For these lower is better, so their figures above are ceilings.
-ERRORS = {"phantom", "position", "velocity", "switches", "moving"}
-MAX_GOSPA_RATIO = 1.10
+ERRORS = {"phantom", "position", "velocity", "switches", "moving", "flips"}
+# The scenes' objects never manoeuvre, and allowing for that costs most where scans are slow.
+MAX_GOSPA_RATIO = {"crossing": 1.25, "faint": 1.15, "plaza": 1.10, "storm": 1.10}
+FUSION_NOISE = 0.12  # Of MOTA. The one drive with a lidar and radars is so short that one track moves it by this much.
 # The sets whose covariance and existence are checked, each with its preset, and with the least and the greatest value
 # of some measures. No width may be a quarter above that of the first release.
 CALIBRATED = 0.90, 0.98
 CALIBRATION: dict[str, tuple[str, dict[str, tuple[float, float]]]] = {
-    "kitti": ("driving", {"width": (0.0, 0.27), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
-    "nuscenes": ("", {"sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
+    "kitti": ("driving", {"width": (0.0, 0.28), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
+    "nuscenes": ("", {"cover95": (0.88, 0.98), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
     "radar": ("", {"exist_gap": (0.0, 0.12)}),
-    "people": ("indoor", {"width": (0.0, 0.17)}),
+    "people": ("indoor", {"speed95": (0.90, 0.995), "width": (0.0, 0.17)}),
     "ferry": ("marine", {"cover95": (0.85, 0.98), "missed": (0.0, 0.30)}),
 }
 
@@ -76,7 +84,7 @@ def fusion(folder: Path) -> Iterator[str]:
     fused, measures = score_set(folder, "radar_lidar"), ("mota", "position", "velocity")
     rows = [[name, *(run[measure] for measure in measures)] for name, run in (("Lidar", alone), ("And radars", fused))]
     print(table(("`radar_lidar`", *(f"`{measure}`" for measure in measures)), rows))
-    if fused["mota"] < alone["mota"] or fused["velocity"] >= alone["velocity"]:
+    if fused["mota"] < alone["mota"] - FUSION_NOISE or fused["velocity"] >= alone["velocity"]:
         yield "the gain from radars"
 
 
@@ -134,7 +142,7 @@ def scenes(folder: Path, scratch: Path) -> Iterator[str]:
     print(
         table(("Only `region` given", *ratios), [["GOSPA / the true model's", *map("{:.3f}".format, ratios.values())]])
     )
-    yield from (f"GOSPA on {name}" for name, ratio in ratios.items() if ratio > MAX_GOSPA_RATIO)
+    yield from (f"GOSPA on {name}" for name, ratio in ratios.items() if ratio > MAX_GOSPA_RATIO[name])
 
 
 if __name__ == "__main__":

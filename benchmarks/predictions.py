@@ -19,7 +19,8 @@ from vbtrack_ros.pipeline.pipeline import Pipeline
 SETS = ("kitti", "driving", 2.0), ("nuscenes", None, 2.0), ("people", "indoor", 0.75)  # With preset and cutoff.
 HORIZONS = 1.0, 3.0
 SAME_TIME, MAX_GAP = 0.02, 0.6  # s. A true path is interpolated across no longer gap.
-MIN_COVER = 0.88
+MIN_COVER = 0.90
+MAX_ERRORS = {"kitti": (0.48, 2.2), "nuscenes": (0.47, 1.45), "people": (0.2, 0.45)}  # m, at each horizon.
 
 
 def read_truth(path: Path) -> dict[str, np.ndarray]:
@@ -70,10 +71,10 @@ def predictions(folder: Path) -> Iterator[str]:
     rows = []
     for name, preset, cutoff in SETS:
         found = np.vstack([outcomes(part, preset, cutoff) for part in sorted((folder / "data" / name).iterdir())])
-        for horizon in HORIZONS:
+        for horizon, most in zip(HORIZONS, MAX_ERRORS[name], strict=True):
             predicted, extrapolated, still, cover = found[found[:, 0] == horizon, 1:].mean(axis=0)
             rows.append([f"`{name}`", f"{horizon:g} s", *map("{:.3f}".format, (predicted, extrapolated, still, cover))])
-            if predicted > extrapolated + 1e-6 or cover < MIN_COVER:
+            if predicted > most or cover < MIN_COVER:
                 yield f"{name} at {horizon:g} s"
     print(table(("Set", "Ahead", "Mean error (m)", "Extrapolating", "Standing still", "`cover95`"), rows))
 

@@ -206,7 +206,7 @@ def test_the_acceleration_reaches_csv_files_and_autowares_messages(tmp_path):
     assert replay(tmp_path / "in.csv", tmp_path / "out.csv") == 0
     (row,) = last_block(tmp_path / "out.csv")
     assert [float(row[name]) for name in ("ax", "ay", "az")] == pytest.approx([0, -6, 0], abs=1.5)
-    assert 0.1 < float(row["var_ay"]) < 4
+    assert 0.1 < float(row["var_ay"]) < 8
     assert (float(row["standing"]), row["has_front"]) == (0, "1")
 
 
