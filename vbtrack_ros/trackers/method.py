@@ -117,6 +117,7 @@ class Method(ABC):
             self.faults.note(new.sensor.name, Fault.FULL_GATE, left_out)
         least, records = min(initiation_deletion.MIN_ID_PROBABILITY, self.settings.output.min_existence), table.records
         self._with_id, self.next_id = self._unchecked[track_ids.assign_ids](
+            self.model.image,
             window.scans.offset,
             k,
             window.detections.birth_odds,

@@ -15,8 +15,9 @@ from vbtrack_ros.kernels.core.jit import inlined, kernel
 MAX_SHARED_EXISTENCE = 1.1
 PUBLISHED = 0.5  # A track is established once its existence has reached this, and lost while it is below again.
 # A new track takes a lost one's id if its first detection is that one's with these odds or more. They are far below 1,
-# since the model's chance that one object ends just where another begins is far above the real one.
-MIN_RETURN_ODDS = 0.01
+# since the model's chance that one object ends just where another begins is far above the real one. That is not so in
+# an image, where objects do come and go at the same borders.
+MIN_RETURN_ODDS, MIN_RETURN_ODDS_IN_IMAGE = 0.01, 0.5
 
 
 @inlined
@@ -48,14 +49,21 @@ def _can_share(keys: Ints, total: Floats, track_id: int, existence: float) -> bo
 
 @kernel
 def _claim_for_lost_tracks(
-    offset: Ints, k: int, birth_odds: Floats, associations: Associations, lost: Ints, ids: Ints, owner: Ints
+    image: bool,
+    offset: Ints,
+    k: int,
+    birth_odds: Floats,
+    associations: Associations,
+    lost: Ints,
+    ids: Ints,
+    owner: Ints,
 ) -> None:
     """Give each detection of scan k to the `lost` track that most probably has it, if that reaches MIN_RETURN_ODDS.
 
     Only a track that was lost within the window has a claim.
     """
     first, odds = offset[k], birth_odds[offset[k] : offset[k + 1]]
-    least = MIN_RETURN_ODDS * odds / (1.0 + odds)
+    least = (MIN_RETURN_ODDS_IN_IMAGE if image else MIN_RETURN_ODDS) * odds / (1.0 + odds)
     for i in lost:
         was_seen = False
         for earlier in range(k):
@@ -68,6 +76,7 @@ def _claim_for_lost_tracks(
 
 @kernel
 def assign_ids(
+    image: bool,
     offset: Ints,
     newest: int,
     birth_odds: Floats,
@@ -91,7 +100,7 @@ def assign_ids(
     """
     existence, eligible = summary.existence, 0
     lost = np.flatnonzero(established & (existence < PUBLISHED))
-    _claim_for_lost_tracks(offset, newest, birth_odds, associations, lost, ids, owner)
+    _claim_for_lost_tracks(image, offset, newest, birth_odds, associations, lost, ids, owner)
     for real in summary.real:
         if real >= least:
             eligible += 1
