@@ -5,7 +5,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from replaying import last_block, replay, vbtrack
+from replaying import last_block, replay, scores, vbtrack
 from scenes import run, settings_for
 from scipy.integrate import cumulative_trapezoid
 
@@ -134,6 +134,13 @@ def test_an_object_that_changes_its_velocity_unseen_gets_its_id_back(manoeuvre, 
     outputs = run(settings_for(), scans_of(course, random, hidden=(CALM - 0.05, CALM + 0.35)))
     assert len({name for tracks in outputs for name in tracks.id}) == 1
     assert max(map(len, outputs)) == len(outputs[-1]) == 1
+
+
+def test_a_wavering_track_does_not_lend_its_id_to_a_new_object_on_the_same_bearing(tmp_path, capsys):
+    bag, tracks = tmp_path / "yard.mcap", tmp_path / "tracks.csv"
+    assert vbtrack("simulate", "-o", bag, "-p", "radar.dropout:=[4,8]", "-p", "duration:=7") == 0
+    assert replay(bag, tracks, flags=["--config", "simulation"]) == 0
+    assert scores(capsys, bag, tracks, "--at", "tracks")["switches"] == 0
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -2,7 +2,8 @@
 
 Several tracks can be alternative explanations of one object: for example one begun at its first detection and one at
 its second, or a lost track and a new one. They use the same detections, so at most one of them is true. Such tracks
-share an id, and the object keeps that id whichever of them prevails.
+share an id, and the object keeps that id whichever of them prevails. Only detections that can start a track count,
+since a bearing may well be shared by objects that are far apart.
 """
 
 import numpy as np
@@ -70,7 +71,7 @@ def _claim_for_lost_tracks(
             was_seen |= _likely_detection(offset, associations, i, earlier) != NONE
         for c in range(SLOTS if was_seen else 0):
             j = associations.detection[i, k, c]
-            if j != NONE and associations.weight[i, k, c] > least[j]:
+            if j != NONE and associations.weight[i, k, c] > least[j] > 0.0:
                 least[j], owner[first + j] = associations.weight[i, k, c], ids[i]
 
 
@@ -131,6 +132,6 @@ def assign_ids(
             established[i] |= existence[i] >= PUBLISHED
             for k in range(len(offset) - 1):
                 j = _likely_detection(offset, associations, i, k)
-                if j != NONE and existence[i] >= owner_existence[j]:
+                if j != NONE and birth_odds[j] > 0.0 and existence[i] >= owner_existence[j]:
                     owner[j], owner_existence[j] = ids[i], existence[i]
     return with_id[:count], fresh
