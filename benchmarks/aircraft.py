@@ -80,7 +80,7 @@ def by_tracker(settings: Settings, flight: Flight) -> tuple[list[Estimate], Ints
         if k >= LAG:
             found.append(tracker.tracks(k - LAG))
     tracker.reset()
-    sources = [scan.best()[0][scan.observation.row.argsort()] for scan in settled]
+    sources = [scan.best()[0][scan.measurements.row.argsort()] for scan in settled]
     return [Estimate(tracks.id, tracks.position) for tracks in found], np.concatenate(sources)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from common import table
 from matplotlib.figure import Figure
+from vbtrack_ros.sensors.preprocessing import Preprocessor
 
 from vbtrack_ros import Scan, Settings, Tracker, load_settings
 from vbtrack_ros.data.classes import Labels
@@ -18,7 +19,6 @@ from vbtrack_ros.kernels.association import clusters, m_best
 from vbtrack_ros.kernels.core.arrays import Floats, Priors
 from vbtrack_ros.kernels.hypotheses import multiscan_assignment, multiscan_bp
 from vbtrack_ros.models.target import object_model
-from vbtrack_ros.sensors.preprocessing import Preprocessor
 from vbtrack_ros.simulation.scene import Truth
 from vbtrack_ros.trackers.jpda import Jpda, Level
 from vbtrack_ros.trackers.warm_up import warm_up

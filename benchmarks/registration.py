@@ -39,7 +39,7 @@ def estimate(bag: Path, sensor: str) -> np.ndarray:
     settings = load_settings()
     pipeline = Pipeline(settings, lambda output: None, lambda line: None)
     play(open_recording(bag, settings, lambda line: None), pipeline, shown=False)
-    return pipeline.sensor_errors.registration_of(sensor).mean
+    return pipeline.sensor_errors.mounts.registration_of(sensor).mean
 
 
 def wrong_mounts(bag: Path, seeds: int) -> Iterator[str]:

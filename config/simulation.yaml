@@ -18,6 +18,7 @@
     sensors:                    # Each reads NAME/detections.
       lidar:
         position_std: 0.12      # m
+        bias_std: 0.0           # None of that lasts from scan to scan. Leave this out for a real detector.
         detection_probability: 0.85
         clutter_rate: 4.0       # False boxes a scan.
         range_limits: [0.0, 24.0]     # m

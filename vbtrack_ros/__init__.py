@@ -5,6 +5,7 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .data.laser_scan import LaserScan
     from .data.predictions import Predictions
     from .data.scan import Scan
     from .data.tracks import Tracks
@@ -14,7 +15,17 @@ if TYPE_CHECKING:
     from .settings.settings import Settings
     from .trackers.tracker import Tracker
 
-__all__ = ["InputError", "Predictions", "Scan", "Settings", "Tracker", "Tracks", "load_settings", "score_tracks"]
+__all__ = [
+    "InputError",
+    "LaserScan",
+    "Predictions",
+    "Scan",
+    "Settings",
+    "Tracker",
+    "Tracks",
+    "load_settings",
+    "score_tracks",
+]
 __version__ = "0.1.0"
 
 # A checkout has no `msg` package, so it would hide the one that colcon built.
@@ -22,6 +33,7 @@ __path__ = extend_path(__path__, __name__)
 
 _HOMES = {
     "InputError": ".errors",
+    "LaserScan": ".data.laser_scan",
     "Predictions": ".data.predictions",
     "Scan": ".data.scan",
     "Settings": ".settings.settings",

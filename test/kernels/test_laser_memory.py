@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scenes import check_valid, pose, run, settings_for
 
+from vbtrack_ros.data.laser_scan import LaserScan
 from vbtrack_ros.kernels.laser import free_space, segments
 from vbtrack_ros.kernels.laser.sweeps import NEW, no_sweeps
-from vbtrack_ros.sensors.laser.raw_scan import RawScan
 from vbtrack_ros.simulation.building import WALLS, cast_rays
 
 AZIMUTH = np.radians(np.arange(-180.0, 180.0, 2))
@@ -67,6 +67,6 @@ def test_any_scans_leave_valid_tracks(drawn):
     scans, time = [], 0.0
     for dt, ranges, step, interval, yaw in drawn:
         time, beams = time + dt, {"ranges": np.array(ranges, float), "azimuth_step": step, "beam_interval": interval}
-        scans.append(RawScan(time, sensor_pose=pose(yaw / 10, 0, yaw), reach=1e4, **beams))
+        scans.append(LaserScan(time, sensor_pose=pose(yaw / 10, 0, yaw), reach=1e4, **beams))
     for tracks in run(settings_for(tracker="jpda_lbp", output__min_existence=0.001), scans):
         check_valid(tracks)

@@ -132,7 +132,7 @@ def overlap_of_polygons(a, b):
 def overlaps_in(scan, space="plane"):
     """Return each box's overlap with a better one, in the order of the scan."""
     core = TrackerCore(settings_for(space=space, learn="none"))
-    new = core.prepare(scan)
+    new = core.measure(scan)
     return duplicates.overlaps(core.method.model, new.detections, new.attributes, new.score)[np.argsort(new.row)]
 
 

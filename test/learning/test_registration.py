@@ -8,7 +8,7 @@ from scenes import pose, settings_for
 from scipy.stats import multivariate_normal
 
 from vbtrack_ros import InputError, Scan
-from vbtrack_ros.learning.registration import ERROR_CHANCE, PRIOR_VARIANCE, posterior
+from vbtrack_ros.frames.registration import ERROR_CHANCE, PRIOR_VARIANCE, posterior
 from vbtrack_ros.trackers.core import TrackerCore
 
 STARTS = np.array([[20.0, -8], [35, 9], [12, 14], [50, -15], [-10, 6]])
@@ -49,7 +49,7 @@ def drive(error=(0.0, 0.0, 0.0), late=0.0, objects=5, seed=0, bearings=False, la
 )
 def test_an_error_is_found_corrected_and_named(errors, words):
     core, error = drive(errors[:3], errors[3])
-    found = core.sensor_errors.registration_of("second").mean[:4]
+    found = core.sensor_errors.mounts.registration_of("second").mean[:4]
     assert (abs(found - errors) < [0.06, 0.06, np.radians(0.2), 0.012]).all()
     assert re.fullmatch(f"against first it is {words}", core.sensor_errors.of_sensor("second")["registration"])
     assert error < 0.12
@@ -58,7 +58,7 @@ def test_an_error_is_found_corrected_and_named(errors, words):
 
 def test_the_yaw_of_a_sensor_of_bearings_is_found():
     core, _ = drive((0, 0, np.radians(2)), bearings=True, sensors__second__azimuth_std=0.01, sensors__first__topic="a")
-    assert core.sensor_errors.registration_of("second").mean[2] == pytest.approx(np.radians(2), rel=0.15)
+    assert core.sensor_errors.mounts.registration_of("second").mean[2] == pytest.approx(np.radians(2), rel=0.15)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -70,15 +70,15 @@ def test_true_mounts_change_nothing(seed):
 
 def test_what_one_object_shows_is_not_blamed_on_the_mount():
     core, _ = drive((0.3, 0.3, 0), objects=1)
-    assert not core.sensor_errors.registration_of("second").is_off
+    assert not core.sensor_errors.mounts.registration_of("second").is_off
 
 
 def test_errors_that_persist_on_each_object_are_learnt_and_not_blamed_on_the_mount():
     noises = {"sensors__first__position_std": 0.1, "sensors__second__position_std": 0.1}
     core, _ = drive(lasting=0.15, seed=1, **noises)
-    assert not core.sensor_errors.registration_of("second").is_off
+    assert not core.sensor_errors.mounts.registration_of("second").is_off
     white, _ = drive(seed=1, **noises)
-    shares = [each.sensor_errors.registration_of("second").revised_share(0.0) for each in (white, core)]
+    shares = [each.sensor_errors.mounts.registration_of("second").revised_share(0.0) for each in (white, core)]
     assert shares[0] < 0.05 < 0.2 < shares[1]
     assert core.tracks().covariance[:, 0, 0].mean() > 1.1 * white.tracks().covariance[:, 0, 0].mean()
 
@@ -86,7 +86,7 @@ def test_errors_that_persist_on_each_object_are_learnt_and_not_blamed_on_the_mou
 def test_bearings_say_nothing_of_how_much_of_the_references_noise_persists():
     given = {"bearings": True, "lasting": 0.3, "sensors__second__azimuth_std": 0.01, "sensors__first__topic": "a"}
     core, _ = drive(seed=1, **given)
-    errors, scan = core.sensor_errors, core.prepare(Scan(15.0, [[1.0, 0.0]], "first"))
+    errors, scan = core.sensor_errors, core.measure(Scan(15.0, [[1.0, 0.0]], "first"))
     assert errors.registration_of("second").revised_share(0.0) > 0.1
     assert errors._variances(scan, errors._sensors["first"])[1] == 0.0
 
@@ -94,13 +94,13 @@ def test_bearings_say_nothing_of_how_much_of_the_references_noise_persists():
 @pytest.mark.parametrize("changes", [{"registration__enabled": False}, {"learn": ["none"]}])
 def test_it_can_be_turned_off(changes):
     core, _ = drive((0.3, 0, 0), **changes)
-    assert not core.sensor_errors.registration_of("second").mean.any()
+    assert not core.sensor_errors.mounts.registration_of("second").mean.any()
     assert "registration" not in core.sensor_errors.of_sensor("second")
 
 
 def test_the_reference_can_be_chosen():
     core, _ = drive((0.3, 0, 0), registration__reference="second")
-    assert core.sensor_errors.registration_of("first").mean[0] == pytest.approx(-0.3, abs=0.06)
+    assert core.sensor_errors.mounts.registration_of("first").mean[0] == pytest.approx(-0.3, abs=0.06)
 
 
 def test_the_posterior_over_subsets_equals_that_of_dense_regression():

@@ -9,10 +9,10 @@ from sensing import laser_scan
 from traffic import Body, following, mean_count, times
 
 from vbtrack_ros import Scan, load_settings
+from vbtrack_ros.data.laser_scan import LaserScan
 from vbtrack_ros.formats.messages.demo import laser_message
 from vbtrack_ros.formats.messages.encode import make, make_header, make_time
 from vbtrack_ros.formats.messages.inputs import ranging
-from vbtrack_ros.sensors.laser.raw_scan import RawScan
 from vbtrack_ros.simulation.building import AZIMUTH, PERIOD, WALLS, cast_rays, legs
 from vbtrack_ros.trackers.core import TrackerCore
 
@@ -34,7 +34,7 @@ def scan(t, walkers=(), walls=ROOM, discs=(), robot=at_rest, odometry=None, stri
     ranges = np.where(ranges < 20, ranges + np.random.default_rng(round(t * 100)).normal(0, 0.01, len(x)), np.inf)
     mount = pose(*(odometry or robot)(t)) @ np.diag([1.0, side, side, 1.0])
     beams = {"first_azimuth": AZIMUTH[0], "azimuth_step": AZIMUTH[1] - AZIMUTH[0], "beam_interval": PERIOD / len(x)}
-    return RawScan(t, sensor=sensor, sensor_pose=mount, ranges=ranges, reach=20.0, **beams)
+    return LaserScan(t, sensor=sensor, sensor_pose=mount, ranges=ranges, reach=20.0, **beams)
 
 
 @pytest.fixture(params=["indoor", None])
@@ -60,7 +60,7 @@ def check_held(outputs, walker, after=1.0, share=0.97, error=0.25):
 def found(circles, preset="indoor", message=None):
     settings = load_settings(preset)
     raw = ranging.laser_scan(message or laser_scan(0, "", circles), "laser", settings.sensor("laser"))
-    return TrackerCore(settings).prepare(raw).detections.position
+    return TrackerCore(settings).measure(raw).detections.position
 
 
 class TestSegments:
@@ -84,7 +84,7 @@ class TestSegments:
     def test_the_turn_of_the_robot_during_a_sweep_is_taken_out(self):
         core = TrackerCore(load_settings("indoor"))
         for t in times(0.3, 10):
-            seen = core.prepare(scan(t, discs=[(3, 2, 0.15)], robot=lambda t: (0.0, 0.0, 1.5 * t)))
+            seen = core.measure(scan(t, discs=[(3, 2, 0.15)], robot=lambda t: (0.0, 0.0, 1.5 * t)))
         np.testing.assert_allclose(seen.detections.position, [[3, 2]], atol=0.06)  # It is 0.3 m off as measured.
 
 

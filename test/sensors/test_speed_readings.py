@@ -7,7 +7,7 @@ from traffic import LORRY, VAN, Body, returns, times
 
 from vbtrack_ros import Scan, Tracker
 from vbtrack_ros.data.scan import altered
-from vbtrack_ros.sensors.radar import RadarObjects
+from vbtrack_ros.sensors.radar.object_lists import RadarObjects
 
 STARTS, VELOCITIES = (
     np.array([[60.0, -12], [75, 14], [45, 30], [90, 40]]),
@@ -136,7 +136,7 @@ def test_learning_nothing_from_some_time_on_undoes_a_reading_that_was_found():
 
     def speed(time):
         scan = RadarObjects(time, [[30.0, 0.0]], "a", velocity=[[1.0, 0.0]], sensor_velocity=[5.0, 0.0, 0.0])
-        return core.prepare(scan).detections.scalars[0, 0, 3]
+        return core.measure(scan).detections.scalars[0, 0, 3]
 
     assert abs(speed(8.0)) == pytest.approx(1.0)
     core.retune(settings_for(**given | {"learn": "none"}))

@@ -10,7 +10,7 @@ from vbtrack_ros.trackers.core import TrackerCore
 def test_every_listener_hears_of_every_scan_once_also_across_a_reset():
     core, heard = TrackerCore(settings_for(), first_id=7), []
     for name in "ab":
-        core.add_listener(lambda settled, name=name: heard.append((settled.observation.time, name)))
+        core.add_listener(lambda settled, name=name: heard.append((settled.measurements.time, name)))
     scans = walker(40)
     for half, expected in ((scans[:20], 7), (scans[20:], 8)):
         for scan in half:

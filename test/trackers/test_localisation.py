@@ -56,7 +56,7 @@ def test_listeners_get_detections_in_the_tracking_frame():
     for scan in scans_with(jump):
         core.update(scan)
     core.reset()
-    last = settled[-1].observation
+    last = settled[-1].measurements
     places = (STARTS + last.time * VELOCITIES) @ jump[:2, :2].T + jump[:2, 3]
     assert last.detections.position == pytest.approx(places[last.row], abs=0.2)
 

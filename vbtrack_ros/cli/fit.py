@@ -42,7 +42,7 @@ def _read(paths: Sequence[Path], settings: Settings) -> tuple[Settings, list[lis
 def _before(given: Settings, name: str) -> str:
     """Return a setting as it was given, or its default. A 0 that stands for another setting's value is "unset"."""
     value = value_and_default(given, name)[0]
-    return f"{value:.4g}" if value or name.endswith((".clutter_rate", "dormancy.rate", "ghosts.share")) else "unset"
+    return f"{value:.4g}" if value or name.endswith((".clutter_rate", "dormancy.rate")) else "unset"
 
 
 def _report(given: Settings, result: Fit) -> Iterator[str]:

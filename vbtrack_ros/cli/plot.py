@@ -22,7 +22,7 @@ from vbtrack_ros.kernels.core.arrays import Array
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.pipeline import Pipeline
 from vbtrack_ros.pipeline.transforms import SECOND
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.settings.settings import Settings
 
 from .destinations import NO_MATPLOTLIB, PICTURES, check_output
@@ -35,7 +35,7 @@ MARGIN = 0.04  # Space around the settings' region, as a fraction of its width.
 TRAIL = 30  # Frames for which a track's past path stays drawn.
 
 
-def _track(path: Path, settings: Settings) -> tuple[TrackFile, list[tuple[int, Observation]], dict[int, Path]]:
+def _track(path: Path, settings: Settings) -> tuple[TrackFile, list[tuple[int, Measurements]], dict[int, Path]]:
     """Return a recording's tracks, its scans with their stamps, and the files of its images by frame."""
     source, frames, scans = open_recording(path, settings, say), {}, []
 
@@ -47,7 +47,7 @@ def _track(path: Path, settings: Settings) -> tuple[TrackFile, list[tuple[int, O
 
     load_kernels(settings, say, source.kinds, reading_kernels(source))
     pipeline = Pipeline(settings, publish, say)
-    pipeline.report_assignments(lambda stamp, settled: scans.append((stamp, settled.observation)))
+    pipeline.report_assignments(lambda stamp, settled: scans.append((stamp, settled.measurements)))
     for line in play(source, pipeline):
         say(line)
     rate, images = (source.rate, source.images) if isinstance(source, MotScans) else (None, {})
@@ -68,7 +68,7 @@ def _backdrop(images: Mapping[int, Path], origin: int, rate: float) -> Callable[
 def _gather(given: argparse.Namespace, overrides: Mapping[str, Any]) -> Run:
     """Read or compute the tracks, truth and detections to draw, cut to --start and --duration."""
     truth = read_tracks(given.truth, "truth", given.truth_topic, say) if given.truth else TrackFile({})
-    scans: list[tuple[int, Observation]] = []
+    scans: list[tuple[int, Measurements]] = []
     images: dict[int, Path] = {}
     limits: tuple[float, ...] = ()
     source = given.tracks

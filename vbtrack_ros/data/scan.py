@@ -62,11 +62,10 @@ class Scan:
 
 
 class SensorKinds(NamedTuple):
-    """Which sensors may send scans, of those that need kernels of their own. `several`: more than one of any kind."""
+    """Which kernels must be loaded besides those that every tracker needs."""
 
-    radar: bool = False
-    laser: bool = False
-    several: bool = False
+    on_demand: frozenset[str] = frozenset()  # The names of such kinds of front end, of those that may get scans.
+    several: bool = False  # There may be more than one sensor.
 
 
 def altered(record: Record, **changes: Any) -> Record:

@@ -10,7 +10,7 @@ from vbtrack_ros.data.estimate import Estimate
 from vbtrack_ros.kernels.core.arrays import RAY, Array, Floats
 from vbtrack_ros.kernels.estimation.attributes import SIZE
 from vbtrack_ros.models.clutter import map_coordinates
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.measurements import Measurements
 
 
 class DrawnScan(NamedTuple):
@@ -34,10 +34,10 @@ class Run:
     truth: list[tuple[float, Estimate]] = field(default_factory=list)
     scans: dict[str, list[DrawnScan]] = field(default_factory=dict)
     limits: tuple[float, ...] = ()  # xmin, xmax, ymin, ymax, if known.
-    mapped: dict[str, list[tuple[float, Observation]]] = field(default_factory=dict)  # Scans of sensors with a map.
+    mapped: dict[str, list[tuple[float, Measurements]]] = field(default_factory=dict)  # Scans of sensors with a map.
     backdrop: Callable[[float], Array | None] = lambda time: None  # The camera's image at a time.
 
-    def add(self, time: float, seen: Observation) -> None:
+    def add(self, time: float, seen: Measurements) -> None:
         """Add a scan."""
         located, size = seen.detections.position[: seen.located], None
         if self.image:

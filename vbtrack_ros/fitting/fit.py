@@ -64,11 +64,11 @@ class _Pass:
 
     def add(self, settled: SettledScan) -> None:
         """Note a scan of the present run."""
-        seen = settled.observation
+        seen = settled.measurements
         self.ids.update(settled.id[(settled.id != NONE) & (settled.real > 0.5)].tolist())
         self.scans.setdefault(seen.sensor.name, []).append(map_scan(settled, self.run))
         self.explained.append(len(seen.row) - float(settled.clutter().sum()))
-        self.can_start |= bool(seen.located) and seen.sensor.settings.starts_tracks
+        self.can_start |= bool(seen.located) and seen.sensor.starts_tracks
 
 
 class _Fitter:

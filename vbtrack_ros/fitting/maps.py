@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Floats, Model
-from vbtrack_ros.kernels.estimation.attributes import EVIDENCE
-from vbtrack_ros.kernels.learning.calibration import DUPLICATE
 from vbtrack_ros.kernels.sensing.detection_probability import coverage
 from vbtrack_ros.learning.associations import SettledScan
 from vbtrack_ros.models.clutter import ClutterDensity, map_coordinates
@@ -43,10 +41,9 @@ class MapScan(NamedTuple):
 
 def map_scan(settled: SettledScan, run: int) -> MapScan:
     """Return what a map needs of a scan of the run with this number."""
-    seen, located = settled.observation, settled.observation.located
-    evidence = np.nan_to_num(seen.attributes[:located, EVIDENCE] if seen.evidence is None else seen.evidence)
-    clutter = settled.clutter()[:located] * (evidence != DUPLICATE)
-    credible = clutter * np.exp(evidence.clip(max=0.0))
+    seen, located = settled.measurements, settled.measurements.located
+    clutter = settled.clutter()[:located]
+    credible = clutter * np.exp(seen.log_ratio[:located].clip(max=0.0))
     variance = seen.detections.covariance[:located].diagonal(axis1=1, axis2=2).copy()
     position, doubted = seen.detections.position[:located], float((clutter - credible).sum())
     return MapScan(run, seen.pose, seen.sensor.fov, seen.sensor.size, position, variance, credible, doubted)

@@ -19,9 +19,8 @@ def _bears_on_learning(settings: Settings, entry: str) -> bool:
 
 
 def kept_entries(given: Settings, keep: Iterable[str]) -> tuple[str, ...]:
-    """Return the `learn` that fixes the settings which match these patterns, and leaves ignored scores ignored."""
-    unscored = (f"sensors.{name}.score_weight" for name, sensor in given.sensors.items() if not sensor.score_weight)
-    entries = dict.fromkeys(NOT + pattern for pattern in (*keep, *unscored))
+    """Return the `learn` that fixes the settings which match these patterns."""
+    entries = dict.fromkeys(NOT + pattern for pattern in keep)
     return AUTO, *(entry for entry in entries if _bears_on_learning(given, entry))
 
 

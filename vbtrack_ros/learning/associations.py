@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import NONE, Detections, Floats, Ints
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.measurements import Measurements
 
 
 class SettledScan(NamedTuple):
@@ -14,7 +14,7 @@ class SettledScan(NamedTuple):
     It has m detections. The arrays have a row for each of the n tracks that had started by this scan.
     """
 
-    observation: Observation  # As the preprocessor gave it.
+    measurements: Measurements
     detections: Detections  # As tracked: with birth odds, clutter's speed density and camera motion compensation.
     serial: Ints  # (n,) Identifies a track from scan to scan, whether or not it has an id.
     id: Ints  # (n,) NONE for a track that was never likely enough to get one.
@@ -26,7 +26,7 @@ class SettledScan(NamedTuple):
     def clutter(self) -> Floats:
         """Return each detection's probability of being clutter: 1 minus the sum of real * weight over the tracks."""
         used = self.detection != NONE
-        taken = np.bincount(self.detection[used], (self.real[:, None] * self.weight)[used], len(self.observation.row))
+        taken = np.bincount(self.detection[used], (self.real[:, None] * self.weight)[used], len(self.measurements.row))
         return (1 - taken).clip(min=0.0)
 
     def best(self) -> tuple[Ints, Floats, Floats]:
@@ -34,7 +34,7 @@ class SettledScan(NamedTuple):
 
         All are (m,). A source is an id, or NONE for clutter. Tracks that have no id count as clutter here.
         """
-        count = len(self.observation.row)
+        count = len(self.measurements.row)
         used = (self.detection != NONE) & (self.id != NONE)[:, None]
         ids = np.broadcast_to(self.id[:, None], used.shape)[used]
         # Alternative tracks of one object share its id, so add up the probabilities of each pair of detection and id.

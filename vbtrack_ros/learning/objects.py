@@ -1,6 +1,7 @@
 """What is learnt of objects: process noise, speed at birth, lifetime and gaps by class, and the birth rate."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,6 @@ import numpy as np
 from vbtrack_ros.kernels.core import arrays
 from vbtrack_ros.kernels.core.arrays import CLASS_BINS, Floats, Ints
 from vbtrack_ros.kernels.learning.objects import (
-    RUNNING,
-    WALKING_ACCEL_DENSITY,
     count_upright,
     estimate_classes,
     estimate_overall,
@@ -28,8 +27,9 @@ from vbtrack_ros.kernels.learning.statistics import (
     WEIGHT,
 )
 from vbtrack_ros.models.target import BORN_STANDING
-from vbtrack_ros.settings.scope import is_learnt, value_and_default
-from vbtrack_ros.settings.settings import Motion, Settings
+from vbtrack_ros.sensors.priors import Priors
+from vbtrack_ros.settings.scope import NOTHING, is_given, is_learnt, is_stated, value_and_default
+from vbtrack_ros.settings.settings import Birth, Dormancy, Motion, Settings
 
 from .running import RunningMeans
 
@@ -56,15 +56,9 @@ UNKNOWNS = {
 STANDING_MEMORY = 100.0
 _MEMORY = np.array([UNKNOWNS[u].memory if u in UNKNOWNS else STANDING_MEMORY for u in range(OBJECT_UNKNOWNS)])
 
-# The priors, for what the settings leave at its default. Times are at least so many scan periods, too.
-LIFETIME, LIFETIME_SCANS = 3.0, 12  # s
-TIME_VISIBLE, VISIBLE_SCANS = 10.0, 40  # s from one gap to the next.
-GAP, GAP_SCANS = 0.7, 1.5  # s
-ACCEL_DENSITY, IMAGE_ACCEL_DENSITY, GROWTH_DENSITY = 2.0, 0.1, 0.02
-FAST, IMAGE_FAST = 10.0, 1.0  # m/s and box heights a second. A motorway's speeds are within the gate of this spread.
-BIRTH_RATE, BIRTH_SCANS = 1.0, 10  # 1/s, and at most one in so many scans.
-WALKING, LASER_LIFETIME = 1.1, 10.0  # m/s on each axis, and s for which someone stays in a laser's view.
-SLOW = 3.0  # m/s. The least spread that is expected of objects in dense clutter.
+# The priors are the settings' defaults and the sensors' `Priors`, but times are at least so many scan periods: a life,
+# the time from one gap to the next, a gap, and the time from one birth to the next.
+LIFETIME_SCANS, VISIBLE_SCANS, GAP_SCANS, BIRTH_SCANS = 12, 40, 1.5, 10
 # In a sparse scene, such as an air radar's, steps and accelerations may be these parts of the detections' spacing.
 STEP_PER_SPACING, SWERVE_PER_SPACING = 0.05, 0.002
 # Between scans that are further apart than so many seconds, a manoeuvre could reach so far that it would mostly explain
@@ -77,8 +71,7 @@ class Scale(NamedTuple):
 
     period: float  # s between two scans of a sensor.
     spacing: float  # m between the detections of a scan, were they spread evenly.
-    only_points: bool  # The detections that start tracks are bare positions, so a wide gate holds much clutter.
-    only_lasers: bool = False  # They come from planar lasers, which mostly see people.
+    priors: Sequence[Priors]  # Those of the sensors that start tracks, of which there is at least one.
 
 
 class ObjectLearner:
@@ -90,7 +83,7 @@ class ObjectLearner:
         values: (CLASS_BINS, OBJECT_UNKNOWNS) The estimates, or the given values where those are to be used.
         overall: (OBJECT_UNKNOWNS,) The same for all objects together.
         learns: (CLASS_BINS, OBJECT_UNKNOWNS) Which of `values` are learnt. Row 0 holds for `overall` too.
-        fast: The spread of velocities that covers the fastest objects to be expected.
+        usual_speed: The prior of `birth.speed_std`.
     """
 
     def __init__(self, image: bool, memory: float) -> None:
@@ -100,69 +93,65 @@ class ObjectLearner:
         self.values, self.overall = np.ones((CLASS_BINS, OBJECT_UNKNOWNS)), np.ones(OBJECT_UNKNOWNS)
         self.learns = np.ones((CLASS_BINS, OBJECT_UNKNOWNS), bool)
         self._set = np.full((CLASS_BINS, OBJECT_UNKNOWNS), np.nan)  # What the settings say, as value or as start.
-        self.fast = FAST
+        self.usual_speed = Birth.speed_std
+        self._is_open = self.learns.copy()  # It is not given.
         self._upright_votes = np.zeros(CLASS_BINS)  # Boxes that were upright, less those that were not.
 
     def note_shapes(self, label: Ints, measured: Floats) -> None:
         """Count which classes some detections' boxes show to be upright."""
         count_upright(label, measured, self._upright_votes)
 
-    def fast_by_class(self) -> Floats:
-        """Return `fast` for each row of `Model.motion`."""
-        return np.where(self._upright_votes > 0.0, RUNNING, self.fast)
-
     def configure(self, settings: Settings, classes: list[str]) -> None:
         """Read which unknowns are given, and where the others start. `classes` are in the order of their labels."""
         self._set[:] = np.nan
         for u, unknown in UNKNOWNS.items():
-            self.learns[:, u] = learns = is_learnt(settings, unknown.setting) and (u != GROWTH or self._image)
-            value, default = value_and_default(settings, unknown.setting)
-            if value != default or not learns:
-                self._set[0, u] = value**unknown.power
+            self.learns[:, u] = is_learnt(settings, unknown.setting) and (u != GROWTH or self._image)
+            self._is_open[:, u] = not is_given(settings, unknown.setting)
+            if is_stated(settings, unknown.setting):
+                self._set[0, u] = value_and_default(settings, unknown.setting)[0] ** unknown.power
             for row, name in enumerate(classes[: CLASS_BINS - 1] if unknown.class_setting else (), 1):
                 setting = f"classes.{name}.{unknown.class_setting}"
                 self.learns[row, u] = is_learnt(settings, setting)
                 self._set[row, u] = value_and_default(settings, setting)[0] ** unknown.power or np.nan
-        self.learns[:, STANDING_SHARE] = self.learns[:, SPEED]
+                self._is_open[row, u] = self.learns[row, u] or (
+                    self._is_open[0, u] and not is_stated(settings, setting)
+                )
+        self.learns[:, STANDING_SHARE] = NOTHING not in settings.learn
 
     def objects_seen(self) -> float:
         """Return how many objects have been seen lately."""
         return objects_seen(self.pooled.sums)
 
     def _usual(self, scale: Scale) -> Floats:
-        """Return the prior means for all objects together, where no setting gives a start. Set `fast`."""
-        period, prior = scale.period, np.empty(OBJECT_UNKNOWNS)
-        self.fast = IMAGE_FAST if self._image else max(FAST, STEP_PER_SPACING * scale.spacing / period)
-        prior[DEATHS] = 1 / max(LIFETIME, LIFETIME_SCANS * period)
-        prior[HIDINGS] = 1 / max(TIME_VISIBLE, VISIBLE_SCANS * period)
-        prior[WAKINGS] = 1 / max(GAP, GAP_SCANS * period)
-        in_space = max(ACCEL_DENSITY, (SWERVE_PER_SPACING * scale.spacing) ** 2 / max(period, 1.0) ** 3)
-        prior[ACCELERATION] = IMAGE_ACCEL_DENSITY if self._image else in_space
-        prior[GROWTH], prior[SPEED], prior[STANDING_SHARE] = GROWTH_DENSITY, self.fast**2, BORN_STANDING
-        prior[BIRTHS] = min(BIRTH_RATE, 1 / (BIRTH_SCANS * period))
-        if scale.only_points and scale.spacing:
-            prior[SPEED] = max(SLOW, STEP_PER_SPACING * scale.spacing / period) ** 2
-        if scale.only_lasers:
-            self.fast, prior[SPEED], prior[ACCELERATION] = WALKING, WALKING**2, WALKING_ACCEL_DENSITY
-            prior[DEATHS], prior[BIRTHS] = 1 / LASER_LIFETIME, BIRTH_RATE
+        """Return the prior means for all objects together, where no setting gives a start."""
+        (period, spacing, kinds), prior = scale, np.empty(OBJECT_UNKNOWNS)
+        prior[DEATHS] = 1 / max(*(kind.lifetime for kind in kinds), LIFETIME_SCANS * period)
+        prior[HIDINGS] = min(Dormancy.rate, 1 / (VISIBLE_SCANS * period))
+        prior[WAKINGS] = 1 / max(Dormancy.duration, GAP_SCANS * period)
+        swerving = (SWERVE_PER_SPACING * spacing) ** 2 / max(period, 1.0) ** 3
+        prior[ACCELERATION] = max(*(kind.accel_density for kind in kinds), swerving)
+        prior[SPEED] = max(*(kind.speed_std for kind in kinds), STEP_PER_SPACING * spacing / period) ** 2
+        prior[GROWTH], prior[STANDING_SHARE] = Motion.growth_density, BORN_STANDING
+        prior[BIRTHS] = min(Birth.rate, 1 / (BIRTH_SCANS * period))
         return prior
 
     def update(self, statistics: Floats, scale: Scale) -> None:
         """Take in and clear the (CLASS_BINS, OBJECT_UNKNOWNS, 2) statistics of the last scans, and estimate anew."""
+        if not any(kind.teaches for kind in scale.priors):  # Time would pass with no birth counted.
+            statistics[:] = 0.0
         self.pooled.add(statistics.sum(axis=0))
         statistics[:, BIRTHS, WEIGHT] = statistics[0, BIRTHS, WEIGHT]  # All classes have been watched equally long.
         self.by_class.add(statistics)
         statistics[:] = 0.0
-        learns = self.learns[0].copy()
-        learns[BIRTHS] &= not scale.only_lasers  # Their tracks do not count as births, so the rate would fall to 0.
-        estimate_overall(self.pooled.sums, self._usual(scale), self._set[0], learns, self.overall)
-        estimate_classes(self.by_class.sums, self.overall, self._set, self.learns, self._upright_votes, self.values)
+        usual, is_open = self._usual(scale), self._is_open
+        self.usual_speed = math.sqrt(usual[SPEED])
+        estimate_overall(self.pooled.sums, usual, self._set[0], is_open[0], self.overall)
+        estimate_classes(self.by_class.sums, self.overall, self._set, is_open, self._upright_votes, self.values)
 
     def write(self, motion: Floats, given: Motion, period: float) -> None:
-        """Write into the rows of `Model.motion` the learnt values, and what follows from them and the scan `period`."""
+        """Write into the rows of `Model.motion` the values in use, and what follows from them and the scan `period`."""
         rows = min(len(motion), CLASS_BINS)
-        learnt = self.values[:rows, _IN_MODEL]
-        motion[:rows, _COLUMNS] = np.where(self.learns[:rows, _IN_MODEL], learnt, motion[:rows, _COLUMNS])
+        motion[:rows, _COLUMNS] = self.values[:rows, _IN_MODEL]
         motion[:rows, arrays.BORN_STANDING] = self.values[:rows, STANDING_SHARE]
         motion[:, arrays.AGILE_ACCEL] = given.agility * motion[:, arrays.ACCEL]
         duration = given.mode_duration * min(max(period / SLOW_PERIOD, 1.0) ** 3, MAX_STRETCH)

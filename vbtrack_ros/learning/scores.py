@@ -6,40 +6,36 @@ Only the order of the scores enters, so it hardly matters on what scale a detect
 import math
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from vbtrack_ros.kernels.core.arrays import BINS, FIRST_RANGE_BIN, Floats, Ints, Model
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
-from vbtrack_ros.kernels.learning import calibration
-from vbtrack_ros.kernels.learning.calibration import FACE_VALUE_SHIFT, MAX_LOGIT, STEADINESS_FLOOR, ScoreCurve
 from vbtrack_ros.kernels.learning.score_fit import binned, isotonic, offset_statistics
-from vbtrack_ros.kernels.learning.steadiness import (
+from vbtrack_ros.kernels.learning.steadiness import RECENT, Limits, RecentScans, add_scan
+from vbtrack_ros.kernels.sensing.scores import (
+    MAX_LOGIT,
+    NEUTRAL,
     NOTES,
-    RECENT,
     SCORE,
     STEADINESS,
-    Limits,
-    RecentScans,
+    STEADINESS_FLOOR,
+    ScoreCurve,
 )
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.measurements import Scored
 
 from .running import RunningMeans
 
 CAPACITY = 4000  # Samples in the reservoir.
 MAX_JUDGED, LATER_JUDGED = 96, 24  # Samples from one scan: until the reservoir is full, and from then on.
-MIN_SAMPLES = 8  # For a curve. Before that, a score counts as its fraction of the best one so far.
+MIN_SAMPLES = 8  # For a curve.
 FIRST_SAMPLES = 60  # Fully judged samples that replace the provisional curve.
 EARLY_POWER = 2.0  # A path through seven scans is about as likely as the square of one through three.
 MAX_KNOTS = 24
 REFIT_GROWTH = 0.08  # The curve is fitted again when the new samples are this part of those that it was fitted to.
 SAVED_ROWS = 48
-NEUTRAL = 0.58  # Relative steadiness at which a detection is as likely false as true.
 STEADINESS_POWER = 1.5  # On the fraction of scans that confirm a path, since chance alone confirms some of it.
-GAIN = 10.0  # Log likelihood ratio per unit of relative steadiness.
-GHOST_WEIGHT = 0.6  # See `calibration.calibrate`.
-NOISE_GROWTH = 1.25  # A box with the worst score has this many times the noise of the best, in addition.
 # Where even the best scores are less steady than this, there may be no object in view, and steadiness says little of
-# scores. They are then taken partly at face value.
+# scores. The prior then keeps part of its weight.
 SURE_TOP = 0.7
 MAX_TOP = 0.95  # No score needs to be steadier than this to count as the best.
 # The steadiness of a lone object counts as at most this, and that of n objects falls short of 1 by 1 / n as much. Else
@@ -51,9 +47,7 @@ CLASS_PRIOR_WEIGHT, RANGE_PRIOR_WEIGHT = 30.0, 100.0
 _PRIOR_WEIGHTS = np.where(np.arange(BINS) < FIRST_RANGE_BIN, CLASS_PRIOR_WEIGHT, RANGE_PRIOR_WEIGHT)
 OFFSET_MEMORY = 300.0
 MAX_OFFSET = 2.0
-# Intersections over union: from the first a box is a duplicate, and from the second it is not counted as steady.
-# Footprints of two objects cannot overlap, but their boxes in an image can.
-OVERLAPS_IN_SPACE, OVERLAPS_IN_IMAGE = (0.5, 0.5), (0.75, 0.5)
+NO_CURVE = ScoreCurve(np.zeros(1), np.ones(1), np.zeros(BINS), top=1.0, trust=0.0)  # It leaves the prior alone.
 
 
 def _by_score(samples: Floats, rows: Ints | None = None) -> Ints:
@@ -88,67 +82,28 @@ class ScoreLearner:
         self._reservoir, self._seen, self._random = np.empty((0, 2)), 0, np.random.default_rng(0)
         self._new, self._new_count, self._new_scans = np.empty((CAPACITY, NOTES)), 0, 0
         self._early, self._order = np.empty((0, 2)), np.empty(0, np.int64)  # The latter is the reservoir's.
-        self._best_score, self.is_fitted = 0.0, False
+        self.curve, self.is_fitted = NO_CURVE, False
         self.offsets = RunningMeans((BINS,), memory * OFFSET_MEMORY, signed=True)
-        duplicate, covered = OVERLAPS_IN_IMAGE if model.image else OVERLAPS_IN_SPACE
-        self.curve = ScoreCurve(
-            logit=np.zeros(1),
-            steadiness=np.ones(1),
-            offset=np.zeros(BINS),
-            top=1.0,
-            trust=1.0,
-            neutral=NEUTRAL,
-            gain=GAIN,
-            ghost_weight=GHOST_WEIGHT,
-            noise_growth=0.0,
-            duplicate_overlap=duplicate,
-            covered_overlap=covered,
-            unscored=0.0,
-        )
-
-    def configure(self, grows_noise: bool, trusts_unscored: bool) -> None:
-        """Set the parts of the curve that depend on other things than scores.
-
-        With `trusts_unscored`, a detection with no score counts against its track being a ghost as the best score does.
-        """
-        self.curve = self.curve._replace(
-            noise_growth=NOISE_GROWTH * grows_noise,
-            unscored=GHOST_WEIGHT * GAIN * (1.0 - NEUTRAL) * trusts_unscored,
-        )
 
     def restart(self) -> None:
         """Forget the recent scans, since the next will not follow them in time."""
         self._recent.stored[0] = 0
 
-    def calibrate(self, model: Model, limits: Limits, new: Observation) -> tuple[Floats, float]:
-        """Apply the curve to a scan, in place, and learn from it. Return what `calibration.calibrate` does first."""
-        if new.located > self._recent.position.shape[1]:
-            self._make_room(2 * new.located)
-        if new.located and not self.is_fitted:
-            self._guess(new.score)
+    def learn(self, image: bool, limits: Limits, time: float, new: Scored) -> None:
+        """Store a scan, and learn from the one whose neighbours it completes."""
+        if len(new.notes) > self._recent.position.shape[1]:
+            self._make_room(2 * len(new.notes))
         room = MAX_JUDGED if len(self._reservoir) < CAPACITY else LATER_JUDGED
-        evidence, growth, written = self._unchecked[calibration.calibrate](
-            model,
-            self.curve,
-            new.time,
-            new.pose,
-            new.detections,
-            new.attributes,
-            new.score,
-            new.located,
-            self._recent,
-            limits,
-            self._new[self._new_count : self._new_count + room],
-        )
+        samples = self._new[self._new_count : self._new_count + room]
+        written = self._unchecked[add_scan](image, self._recent, limits, time, *new, samples)
         if self._recent.stored[0] < RECENT:
-            self._take_early_samples(self._new[self._new_count : self._new_count + written, :2])
+            self._take_early_samples(samples[:written, :2])
         else:
             self._new_count += written
             self._new_scans += written > 0
             least = MIN_SAMPLES if len(self._reservoir) or not self.is_fitted else FIRST_SAMPLES
             if self._new_count >= max(least, REFIT_GROWTH * len(self._reservoir)):
                 self._take_new_samples()
-        return evidence, growth
 
     def _make_room(self, room: int) -> None:
         old = self._recent
@@ -156,13 +111,6 @@ class ScoreLearner:
         for source, target in zip(old, new, strict=True):
             target[tuple(map(slice, source.shape))] = source
         self._recent = new
-
-    def _guess(self, score: Floats) -> None:
-        """Set the curve on which a score's quality is its fraction of the best score so far."""
-        best = float(score[(score > 0) & (score <= 1)].max(initial=0.0))
-        if best > self._best_score:
-            self._best_score, parts = best, np.linspace(0.01, 1.0, MAX_KNOTS)
-            self.curve = self.curve._replace(logit=logit(best * parts).clip(-MAX_LOGIT, MAX_LOGIT), steadiness=parts)
 
     def _take_early_samples(self, samples: Floats) -> None:
         """Fit a provisional curve to samples judged by one scan on each side, unless there is a better one."""
@@ -214,19 +162,10 @@ class ScoreLearner:
         self.curve, self.is_fitted = self.curve._replace(logit=knots, steadiness=steadiness, top=top, trust=trust), True
 
     def neutral_score(self) -> float | None:
-        """Return the score below which detections are more likely false. None: all that were seen count as true."""
+        """Return the score below which the curve has detections more likely false. None: all count as true."""
         curve = self.curve
-        relative = ((curve.steadiness + STEADINESS_FLOOR) / (curve.top + STEADINESS_FLOOR)).clip(max=1.0)
-        quality = curve.trust * relative + (1.0 - curve.trust) * expit(curve.logit + FACE_VALUE_SHIFT)
-        if not self.is_fitted or quality[0] >= NEUTRAL:
-            return None
-        if quality[-1] < NEUTRAL:
-            return float(expit(max(logit(NEUTRAL) - FACE_VALUE_SHIFT, curve.logit[-1])))
-        return float(expit(np.interp(NEUTRAL, quality, curve.logit)))
-
-    def lowest_score(self) -> float:
-        """Return the lowest score of the curve's knots."""
-        return float(expit(self.curve.logit[0]))
+        quality = (curve.steadiness + STEADINESS_FLOOR) / (curve.top + STEADINESS_FLOOR)
+        return None if quality[0] >= NEUTRAL else float(expit(np.interp(NEUTRAL, quality, curve.logit)))
 
     def stored(self) -> Floats:
         """Return the reservoir in brief: rows of a score's logit, the mean steadiness there, and a count."""

@@ -9,13 +9,12 @@ from vbtrack_ros.kernels.core.arrays import BINS, CLASS_BINS, Floats
 from vbtrack_ros.kernels.learning.statistics import FACTORS, OBJECT_UNKNOWNS
 from vbtrack_ros.settings.learnt import BIN_COLUMNS, LARGEST, SCORE_COLUMNS, UNKNOWN_SENSOR, Learnt, LearntSensor
 from vbtrack_ros.settings.schema import SENSOR_NAME, changed
-from vbtrack_ros.settings.scope import NOTHING, is_learnt
+from vbtrack_ros.settings.scope import NOTHING
 from vbtrack_ros.settings.settings import ObjectClass, Settings
 
 from .learner import Learner
 from .sensor import AZIMUTHS, RANGES, SensorLearner
 
-EVEN_GHOST_SHARE = 0.5  # Learnt scores give posterior odds, which is the same as this share.
 UNNAMED = "sensor"  # The name under which a sensor with none is saved. A scan with no name is of the only sensor.
 # Class names that can be part of a ROS parameter's name, and in `learn` are no pattern. After a key with a dot,
 # the parser of ROS misreads the names of the keys that follow.
@@ -30,10 +29,6 @@ def learnt_values(learner: Learner) -> dict[str, float]:
     values = learner.objects.settings(learner.labels.names)
     for name, sensor in learner.sensors.items():
         values |= {f"sensors.{name}.{key}": value for key, value in sensor.values.items()}
-        if sensor.scores.is_fitted and "neutral_score" in sensor.learns:
-            values[f"sensors.{name}.neutral_score"] = sensor.scores.neutral_score() or sensor.scores.lowest_score() / 2
-            if is_learnt(learner.settings, "ghosts.share"):
-                values["ghosts.share"] = EVEN_GHOST_SHARE
     return values
 
 

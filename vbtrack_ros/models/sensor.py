@@ -10,12 +10,12 @@ import numpy as np
 from vbtrack_ros.data.classes import configured_classes
 from vbtrack_ros.data.scan import altered
 from vbtrack_ros.kernels.core.arrays import Floats
-from vbtrack_ros.kernels.sensing.frame_transform import ScoreModel
 from vbtrack_ros.settings.clutter_map import ClutterMap
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Settings
 
 from .clutter import ClutterDensity
+from .parameters import Parameters
 
 # A rate of clutter or births becomes an intensity when divided by an area or volume. These stand in for unset limits.
 NOMINAL_RANGE = 50.0  # m. With neither a range limit nor a region.
@@ -38,7 +38,7 @@ class SensorModel(NamedTuple):
     clutter_rate: float  # False detections per scan.
     fov: Floats  # (3, 2) Lower and upper range, azimuth and elevation; in an image, x and y.
     position_covariance: Floats  # (3, 3) position_std² I, the default noise. See also `sensors.noise`.
-    scores: ScoreModel
+    starts_tracks: bool
     size: float  # The area or volume over which its clutter is spread.
     log_clutter: float  # log(clutter_rate / size), the intensity of uniform clutter.
     clutter_density: ClutterDensity | None  # The factor on that intensity, if it has a clutter map.
@@ -82,19 +82,16 @@ def _clutter_density(given: ClutterMap, dimensions: int) -> ClutterDensity | Non
 
 def sensor_model(
     settings: Settings,
-    name: str,
-    number: int,
+    parameters: Parameters,
     view: Mapping[str, Any] | None = None,
     image_size: tuple[float, ...] = (),
-    reach: float = NOMINAL_RANGE,
 ) -> SensorModel:
     """Return one sensor's model.
 
-    `view` has the limits of the field of view that a camera's or laser's scan shows, under their settings' names.
+    `view` has the limits of the field of view that a scan shows, under their settings' names.
     Limits that are set in the settings take precedence. `image_size` is used when tracking in the image.
-    `reach` is the range out to which clutter and births are spread if nothing limits it.
     """
-    sensor = settings.sensor(name)
+    sensor = parameters.settings
     if view:
         sensor = altered(sensor, **{key: getattr(sensor, key) or value for key, value in view.items()})
     if settings.space == "image":
@@ -111,28 +108,26 @@ def sensor_model(
             ),
             float,
         )
-        size = _fov_size(settings, sensor, reach)
+        size = _fov_size(settings, sensor, parameters.reach)
         azimuths, elevations = (min(high - low, 2 * math.pi) for low, high in fov[1:].tolist())
         spans = azimuths, azimuths * elevations
     birth_size = _region_size(settings) if settings.region else size
     clutter_rate = max(sensor.clutter_rate, MIN_CLUTTER_RATE)
-    neutral = math.log(sensor.neutral_score / (1 - sensor.neutral_score))
-    falloff = 0.0 if settings.space == "image" else sensor.score_falloff
     limited = configured_classes(settings) if sensor.classes else ()
     return SensorModel(
-        name=name,
-        number=number,
+        name=parameters.name,
+        number=parameters.number,
         settings=sensor,
         detection_probability=min(sensor.detection_probability, MAX_DETECTION_PROBABILITY),
         clutter_rate=clutter_rate,
         fov=fov,
         position_covariance=sensor.position_std**2 * _IDENTITY,
-        scores=ScoreModel(float(sensor.score_weight), neutral, float(falloff)),
+        starts_tracks=parameters.starts_tracks,
         size=size,
         log_clutter=math.log(clutter_rate / size),
         clutter_density=_clutter_density(sensor.clutter_map, settings.dimensions),
         log_bearing_clutter=np.array([math.log(clutter_rate / span) for span in spans]),
-        birth_intensity=settings.birth.rate / birth_size,
+        birth_intensity=parameters.birth_rate / birth_size,
         initial_intensity=settings.birth.initial / birth_size,
         class_mask=sum(1 << label for label, kind in enumerate(limited) if kind in sensor.classes),
     )

@@ -27,7 +27,8 @@ MIN_TURN_DENSITY, MIN_TURN_RATE_STD, MIN_SPEED_STD = 1e-6, 1e-4, 1e-3
 TAIL_GATE_NOISE = 4.0
 MAX_POSITION_STD = 1e6  # m. A track is deleted at this uncertainty, even if no region or range limit is set.
 GAP_LIFETIMES = 10  # After this many mean lifetimes an object survives with probability 5e-5.
-MAX_GAP = 3600.0  # s. The limit on that time, for objects that are set to live for ever.
+MIN_GAP, MAX_GAP = 200.0, 3600.0  # s. The limits on that time. A learnt lifetime may be far above the setting.
+OUTLIER_DOF = 4.0  # Of the tails of the noise in space.
 
 
 def _motion_row(settings: Settings, kind: ObjectClass) -> list[float]:
@@ -71,7 +72,10 @@ def object_model(settings: Settings) -> Model:
     kinds = [settings.classes.get(name, ObjectClass()) for name in ("", *configured_classes(settings))]
     motion = np.array([_motion_row(settings, kind) for kind in kinds])
     models = {kind.model or settings.motion.model for kind in kinds}
-    gaussian = Model(
+    # ovbt has no gate, so heavy tails would let its tracks take detections at any distance.
+    dof = settings.outlier_dof or (math.inf if settings.space == "image" or settings.tracker == "ovbt" else OUTLIER_DOF)
+    gate = float(chdtri(settings.dimensions, 1 - settings.gate_probability))
+    return Model(
         axes=tuple(range(settings.dimensions)),
         image=settings.space == "image",
         order=(3 if "modes" in models else 2) * settings.dimensions + bool(models & {"ct", "imm"}),
@@ -81,26 +85,19 @@ def object_model(settings: Settings) -> Model:
         log_confusion=math.log(settings.shape.class_confusion),
         appearance_weight=settings.appearance.weight,
         neutral_appearance=settings.appearance.neutral_distance,
-        gate=float(chdtri(settings.dimensions, 1 - settings.gate_probability)),
+        gate=gate,
         gate_probability=settings.gate_probability,
-        outlier_dof=math.inf,
-        gate_noise=1.0,
+        outlier_dof=dof,
+        gate_noise=TAIL_GATE_NOISE if dof + settings.dimensions < gate else 1.0,
         max_variance=min(_extent(settings), MAX_POSITION_STD) ** 2,
         low=(region[0], region[2], region[4]),
         high=(region[1], region[3], region[5]),
     )
-    return with_tails(gaussian, settings.outlier_dof or math.inf)
-
-
-def with_tails(model: Model, dof: float) -> Model:
-    """Return a model whose measurement noise has tails of `dof` degrees of freedom, and whose gate allows for them."""
-    begin_within_gate = dof + len(model.axes) < model.gate
-    return model._replace(outlier_dof=dof, gate_noise=TAIL_GATE_NOISE if begin_within_gate else 1.0)
 
 
 def longest_gap(settings: Settings) -> float:
     """Return the time without any scan, in seconds, after which no track is worth keeping."""
-    return min(GAP_LIFETIMES * settings.mean_lifetime, MAX_GAP) + settings.max_lateness
+    return min(max(GAP_LIFETIMES * settings.mean_lifetime, MIN_GAP), MAX_GAP) + settings.max_lateness
 
 
 def attribute_model(settings: Settings) -> AttributeModel:

@@ -70,7 +70,7 @@ class Pipeline:
     def report_assignments(self, listener: Callable[[int, SettledScan], None]) -> None:
         """Hand each scan's stamp and final associations to `listener`."""
         self._tracker.add_listener(
-            lambda settled: listener(self._origin + round(settled.observation.time * SECOND), settled)
+            lambda settled: listener(self._origin + round(settled.measurements.time * SECOND), settled)
         )
 
     def retune(self, settings: Settings) -> None:
@@ -163,20 +163,22 @@ class Pipeline:
         if self._newest is None:
             self._origin = stamp
         try:
-            observation = self._tracker.prepare(altered(arrival.scan, time=self._seconds(stamp)), arrival.odometry)
+            measured = self._tracker.measure(altered(arrival.scan, time=self._seconds(stamp)), arrival.odometry)
         except InputError as error:
             self.faults.note(sensor, Fault.UNREADABLE, detail=str(error))
             return
         if self._newest is None or stamp > self._newest.stamp:
             self._close()
-            if self._tracker.follows_long_gap(observation.time):
+            if self._tracker.follows_long_gap(self._seconds(stamp)):
                 self._flush()  # The tracker is about to drop the scans that these outputs need.
             self._newest, self._open = arrival, True
             self._timer.start(stamp)
             if not self.settings.output.rate:
                 self._unpublished.append((stamp, self.scans))
         self._synchroniser.record(sensor, stamp)
-        self.scans += self._tracker.take(observation)
+        if measured:
+            self._tracker.take(measured)
+            self.scans += 1
         # Should the lag span more scans than the window can hold, the oldest stamp goes out early.
         while self._unpublished and self.scans - self._unpublished[0][1] >= MAX_SCANS - 1:
             self._publish_oldest()

@@ -10,11 +10,11 @@ from transforms3d.affines import compose
 from transforms3d.euler import euler2mat
 
 from vbtrack_ros.data.faults import Fault, FaultError, Faults
+from vbtrack_ros.data.laser_scan import Grid
 from vbtrack_ros.data.scan import altered
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
 from vbtrack_ros.sensors.doppler import velocity_between
-from vbtrack_ros.sensors.laser.raw_scan import Grid, RawScan
 from vbtrack_ros.settings.settings import Settings
 
 from .cameras import Camera
@@ -119,7 +119,7 @@ class PoseLookup:
             scan = altered(scan, sensor_pose=pose)
             if (odometry := self._odometry(arrival, 0)) is not None:
                 arrival = arrival._replace(odometry=odometry)
-            if isinstance(scan, RawScan) and scan.sensor in self._maps:
+            if scan.sensor in self._maps:
                 scan = altered(scan, grid=self._grid(arrival, pose))
             if scan.sensor_velocity is None and (scan.doppler is not None or scan.velocity is not None):
                 scan = altered(scan, sensor_velocity=self._velocity(arrival, pose))

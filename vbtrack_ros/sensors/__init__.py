@@ -1,1 +1,1 @@
-"""Measurement preprocessing: from a sensor's scan to detections in the tracking frame."""
+"""The front ends, which turn each kind of sensor's scans into `Measurements`, and the steps that they share."""

@@ -18,7 +18,7 @@ SAME_FRAME = np.eye(3, 4)  # The pose of a sensor whose frame is the tracking fr
 
 @dataclass
 class Columns:
-    """A scan's m detections in the sensor's frame, which the steps of preprocessing change in place.
+    """A scan's m detections in the sensor's frame, which the steps of a front end change in place.
 
     The fields are those of `Scan`. NaN marks a value that a detection lacks, and None a column that all lack.
     """
@@ -39,17 +39,18 @@ class Columns:
     appearance: Floats | None = None  # (m, bins)
     yaw: Floats | None = None  # (m,) The heading in the tracking frame, where the sensor's frame cannot hold it.
     is_unsigned: Flags | None = None  # (m,) The heading may as well point to the back.
-    width: Floats | None = None  # (m,) m. The extent across the line of sight, which a camera gives in place of a size.
+    # What has been added to all speeds: the sensor's velocity in its own axes.
+    own_velocity: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def __len__(self) -> int:
         return len(self.position)
 
     def take(self, rows: Ints | Flags) -> "Columns":
         """Return some of the detections."""
-        return altered(self, **{name: a[rows] for name, a in vars(self).items() if a is not None})
+        return altered(self, **{name: a[rows] for name, a in vars(self).items() if isinstance(a, np.ndarray)})
 
 
-def _floats(name: str, values: ArrayLike) -> Floats:
+def floats(name: str, values: ArrayLike) -> Floats:
     """Return a C-contiguous float copy of the scan's field `name`, or raise `InputError`."""
     try:
         return np.array(values, np.float64, order="C")
@@ -66,7 +67,7 @@ def checked(name: str, values: ArrayLike | None, shape: tuple[int, ...], fill: f
         array = np.empty(shape)
         array.fill(np.nan)  # In a third of np.full's time.
         return array
-    array = _floats(name, values)
+    array = floats(name, values)
     return array if array.shape == shape else _padded(name, array, shape, fill)
 
 
@@ -80,7 +81,7 @@ def _padded(name: str, array: Floats, shape: tuple[int, ...], fill: float | None
 
 def _count(name: str, values: ArrayLike | None) -> int:
     """Return the number of detections that one of the scan's fields shows."""
-    if values is None or not (given := values if isinstance(values, np.ndarray) else _floats(name, values)).size:
+    if values is None or not (given := values if isinstance(values, np.ndarray) else floats(name, values)).size:
         return 0
     if given.ndim != 2 and name != "bearing":
         raise InputError(f"the scan's {name} has shape {given.shape}, not a row for each detection")
@@ -89,7 +90,7 @@ def _count(name: str, values: ArrayLike | None) -> int:
 
 def _appearance(values: ArrayLike, count: int) -> Floats | None:
     """Return the square roots of the normalised histograms, with zeros for invalid ones; None for an empty scan."""
-    given = _floats("appearance", values)
+    given = floats("appearance", values)
     if not count:
         return None
     if given.ndim != 2 or len(given) != count or not 0 < given.shape[1] <= MAX_BINS:
@@ -100,7 +101,7 @@ def _appearance(values: ArrayLike, count: int) -> Floats | None:
 
 def columns_of(scan: Scan) -> Columns:
     """Check that a scan's arrays fit together, and copy them. The labels are left for the caller to set."""
-    position = _floats("position", scan.position)
+    position = floats("position", scan.position)
     m = _count("position", position) or _count("box", scan.box) or _count("bearing", scan.bearing)
     if position.shape != (m, 3):
         position = _padded("position", position, (m, 3), 0.0) if position.size else checked("position", None, (m, 3))
@@ -118,7 +119,7 @@ def columns_of(scan: Scan) -> Columns:
         np.arange(m),
     )
     if scan.bearing is not None:
-        angles = _floats("bearing", scan.bearing)
+        angles = floats("bearing", scan.bearing)
         out.bearing = checked("bearing", angles.reshape(-1, 1) if angles.ndim < 2 else angles, (m, 2), np.nan)
     if scan.doppler is not None:
         out.doppler = checked("doppler", scan.doppler, (m,))
@@ -130,6 +131,11 @@ def columns_of(scan: Scan) -> Columns:
     if scan.appearance is not None:
         out.appearance = _appearance(scan.appearance, m)
     return out
+
+
+def has_values(column: Floats | None) -> bool:
+    """Tell whether any detection has a value. A table of several sensors gives each the others' columns too, as NaN."""
+    return column is not None and bool(np.count_nonzero(column == column))
 
 
 def beams_of(scan: Scan) -> Floats:

@@ -160,14 +160,14 @@ def _vector_scalars(velocity: Floats, covariance: Floats, std: float, scalars: F
         scalars[rows] = found
 
 
-def velocity_scalars(columns: Columns, sensor: Sensor, own: Floats, speed_std: float, dimensions: int) -> Floats:
+def velocity_scalars(columns: Columns, sensor: Sensor, speed_std: float, dimensions: int) -> Floats:
     """Return `Detections.scalars` in the sensor's frame for speeds that `to_ground` has corrected. NaN is none.
 
     If a detection has a velocity, its Doppler is not used.
     """
     doppler = np.full(len(columns), np.nan) if columns.doppler is None else columns.doppler
     stds = float(sensor.doppler_std), angle_stds(sensor)[0], float(speed_std)
-    scalars = doppler_scalars(columns.position, doppler, own, *stds)
+    scalars = doppler_scalars(columns.position, doppler, np.array(columns.own_velocity), *stds)
     if columns.velocity is not None and columns.velocity_covariance is not None:
         velocity = np.where(np.arange(3) < dimensions, columns.velocity, np.nan)
         _vector_scalars(velocity, columns.velocity_covariance, sensor.velocity_std, scalars)

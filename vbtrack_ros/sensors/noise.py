@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.sensing.spherical import fill_polar_noise
 from vbtrack_ros.models.sensor import SensorModel
 from vbtrack_ros.settings.sensor import Sensor
@@ -20,30 +19,23 @@ class NoiseSettings(NamedTuple):
     # measurement, or its detections come with their own covariances.
     keys: tuple[str, str, str]
     polar: bool  # Its noise is in range and angle.
-    is_box: bool  # Its detections are boxes, in space or in an image.
-    is_laser: bool = False  # They are segments of a planar laser's scan.
 
     def variances(self, sensor: Sensor) -> tuple[float, ...]:
         """Return the square of each of those settings, or 0 for none."""
         return tuple([float(getattr(sensor, key) or ANGLE_STD) ** 2 if key else 0.0 for key in self.keys])
 
 
-def settings_in_use(scan: Scan, columns: Columns, sensor: Sensor, polar: bool) -> NoiseSettings:
-    """Tell which settings the noise of a scan will come from, given its columns as they were read."""
+def settings_in_use(columns: Columns, sensor: Sensor, polar: bool, may_have_own: bool) -> NoiseSettings:
+    """Tell which settings the noise of some positions will come from. `may_have_own`: they came with covariances."""
     speeds = ""
     if columns.velocity_covariance is not None:
         speeds = "" if (columns.velocity_covariance > 0).any() else "velocity_std"
     elif columns.doppler is not None:
         speeds = "doppler_std"
-    if columns.box is not None:  # The noise of a range from a box is in proportion to the range, and not learnt.
-        return NoiseSettings(("box_std" if sensor.range_from == "none" else "", "", ""), False, True)
-    if columns.bearing is not None and not np.size(scan.position):
-        return NoiseSettings(("", "azimuth_std", ""), True, False)
-    is_box = scan.size is not None and scan.beams is None and not polar
-    if scan.covariance is not None and np.count_nonzero(columns.covariance > 0):
-        return NoiseSettings(("", "", speeds), polar, is_box)
+    if may_have_own and np.count_nonzero(columns.covariance > 0):
+        return NoiseSettings(("", "", speeds), polar)
     along = "range_std" if sensor.range_std else "position_std"
-    return NoiseSettings((along, "azimuth_std" if polar else "", speeds), polar, is_box, scan.beams is not None)
+    return NoiseSettings((along, "azimuth_std" if polar else "", speeds), polar)
 
 
 def fill_missing(columns: Columns, sensor: SensorModel, polar: bool) -> None:

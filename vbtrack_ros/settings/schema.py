@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
@@ -19,6 +19,7 @@ from .rules import Rule
 from .scope import AUTO, NOT, NOTHING, check_learn, fixed, given_at_default, resolved, unlisted
 from .sensor import Sensor
 from .settings import ObjectClass, Settings
+from .stored import translated
 
 Group = TypeVar("Group")
 
@@ -27,7 +28,6 @@ SENSOR_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 # ROS declares these on every node, so they may stand in any parameter file.
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 SAVE_FILE = "save_file"  # The node's one parameter that has no bearing on tracking, and so is no setting.
-DUMP_SHARE = 0.75  # Values for more than this part of all settings are taken for a dump of a node's parameters.
 # These shape the state, the window or the node's connections, so they cannot change while tracks exist.
 STRUCTURAL = (
     *("tracker", "space", "frame", "region", "max_lateness", "autostart", "sensor_names", "output.lag", "output.rate"),
@@ -258,29 +258,22 @@ def _with_given(settings: Settings, names: Iterable[str]) -> Settings:
     return dataclasses.replace(settings, learn=resolved(settings, names))
 
 
-def _is_dump(settings: Settings, names: Collection[str]) -> bool:
-    """Tell whether values are a dump of a node's parameters. There only `learn` tells which of them were given."""
-    present = [name in names for name, _, _ in group_entries(settings)]
-    return "learn" in names and AUTO in settings.learn and sum(present) > DUMP_SHARE * len(present)
-
-
 def build(given: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Settings:
     """Check values given by dotted name, and fill in the rest with defaults.
 
     `overrides` win over `given`. They also win over the names in its `learn`, unless they have their own.
     """
-    overrides = overrides or {}
-    values = {**given, **overrides}
-    settings = _filled(values)
-    if "learn" in overrides and _is_dump(settings, overrides):
+    given, overrides = translated(given), translated(overrides or {})
+    settings = _filled({**given, **overrides})
+    if "dump_version" in overrides:
         return settings
     later = [name for name, value in overrides.items() if not is_empty(value)]
     if "learn" not in overrides:
         settings = unlisted(settings, later)
-    if "learn" in given and _is_dump(_filled(given) if "learn" in overrides else settings, given):
-        marks = [entry[1:] for entry in _as_learn_list(given["learn"]) if entry[:1] == NOT]
+    if "dump_version" in given:  # It names every setting, so only its `learn` tells which were given.
+        marks = [entry[1:] for entry in _as_learn_list(given.get("learn")) if entry[:1] == NOT]
         return _with_given(settings, [*marks, *later])
-    return _with_given(settings, (name for name, value in values.items() if not is_empty(value)))
+    return _with_given(settings, (name for name, value in {**given, **overrides}.items() if not is_empty(value)))
 
 
 def updated(settings: Settings, changes: Mapping[str, Any], are_given: bool = True) -> Settings:

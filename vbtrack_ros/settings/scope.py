@@ -17,29 +17,16 @@ from .settings import ObjectClass, Settings
 AUTO, NOTHING, EVERYTHING, NOT = "auto", "none", "all", "!"
 NOISES = "position_std", "range_std", "azimuth_std", "doppler_std", "velocity_std", "box_std"
 
-# What can be learnt. Each is estimated together with the settings beside it, so it is left alone if one is given.
-# A name that starts with a dot is of the same sensor.
-OF_OBJECTS: dict[str, tuple[str, ...]] = {
-    "motion.accel_density": (),
-    "motion.growth_density": (),
-    "birth.rate": (),
-    "birth.speed_std": (),
-    "mean_lifetime": (),
-    "dormancy.rate": ("mean_lifetime", "dormancy.duration"),
-    "dormancy.duration": ("mean_lifetime", "dormancy.rate"),
-    "ghosts.share": (),
-}
+# What can be learnt.
+OF_OBJECTS = (
+    *("motion.accel_density", "motion.growth_density", "birth.rate", "birth.speed_std"),
+    *("mean_lifetime", "dormancy.rate", "dormancy.duration"),
+)
 OF_CLASSES = {"accel_density": "motion.accel_density", "speed_std": "birth.speed_std"}  # With what a 0 stands for.
-OF_SENSORS: dict[str, tuple[str, ...]] = {
-    "detection_probability": (),
-    "clutter_rate": (),
-    "occlusion": (".detection_probability",),
-    "neutral_score": (".score_weight", ".score_falloff"),
-    "ghost_detection": (".detection_probability", "ghosts.share"),
-    "doppler_limit": (),
-    "invert_doppler": (),
-    **dict.fromkeys(NOISES, ()),
-}
+OF_SENSORS = (
+    *("detection_probability", "clutter_rate", "occlusion", "neutral_score", "ghost_detection"),
+    *("doppler_limit", "invert_doppler", *NOISES),
+)
 _DEFAULTS = Settings()
 
 
@@ -67,28 +54,24 @@ def _matches(name: str, pattern: str) -> bool:
     return pattern in (name, EVERYTHING) or fnmatchcase(name, pattern)
 
 
-def _is_given(settings: Settings, name: str) -> bool:
-    """Tell whether a setting is to be used as it stands."""
+def is_stated(settings: Settings, name: str) -> bool:
+    """Tell whether the user has a value for a setting, to be used or to start from. Else it has its prior."""
     value, default = value_and_default(settings, name)
-    listed = _is_listed(settings, name)
-    return value != default if listed is None else not listed
-
-
-def _companions(name: str) -> list[str]:
-    """Return the settings that keep this one from being learnt if they are given."""
-    if not name.startswith("sensors."):
-        return list(OF_OBJECTS.get(name, ()))
-    sensor, _, key = name.rpartition(".")
-    return [sensor + other if other[0] == "." else other for other in OF_SENSORS[key]]
+    return value != default or any(entry[:1] == NOT and _matches(name, entry[1:]) for entry in settings.learn)
 
 
 def is_learnt(settings: Settings, name: str) -> bool:
     """Tell whether one of `learnable` is learnt, or would be for a sensor or class that the settings do not name."""
     if (listed := _is_listed(settings, name)) is not None:
         return listed
-    if name.startswith("classes.") and not _is_given(settings, name):
+    if name.startswith("classes.") and not is_stated(settings, name):
         return is_learnt(settings, OF_CLASSES[name.rpartition(".")[2]])
-    return not any(_is_given(settings, other) for other in (name, *_companions(name)))
+    return not is_stated(settings, name)
+
+
+def is_given(settings: Settings, name: str) -> bool:
+    """Tell whether one of `learnable` is used as it stands, which is to say that its prior has infinite weight."""
+    return is_stated(settings, name) and not is_learnt(settings, name)
 
 
 def learnable(sensors: Iterable[str], classes: Iterable[str]) -> Iterator[str]:
@@ -98,13 +81,19 @@ def learnable(sensors: Iterable[str], classes: Iterable[str]) -> Iterator[str]:
     yield from (f"sensors.{name}.{key}" for name in sensors for key in OF_SENSORS)
 
 
+def _with_priors(sensors: Collection[str], classes: Iterable[str]) -> list[str]:
+    """Return the settings for which it matters whether they were left out, since they then have a prior."""
+    return [*learnable(sensors, classes), "ghosts.share", *(f"sensors.{name}.bias_std" for name in sensors)]
+
+
 def check_learn(settings: Settings) -> None:
     """Raise `InputError` for an entry of `learn` that can name nothing."""
     for entry in settings.learn:
         pattern = entry.removeprefix(NOT)
         owner = pattern.partition(".")[2].rpartition(".")[0]  # A sensor or class that is not named may yet be met.
-        known = [*learnable([owner, *settings.sensors], [owner, *settings.classes])]
-        known += [other for name in known for other in _companions(name)]
+        known = (learnable if pattern == entry else _with_priors)(
+            [owner, *settings.sensors], [owner, *settings.classes]
+        )
         if entry not in (AUTO, NOTHING) and not any(_matches(name, pattern) for name in known):
             raise InputError(
                 f"learn has {entry!r}, which matches nothing that can be learnt; "
@@ -112,20 +101,13 @@ def check_learn(settings: Settings) -> None:
             )
 
 
-def _recorded(settings: Settings, names: Iterable[str]) -> list[str]:
-    """Return those of some settings for which it matters whether they were given."""
-    among = set(names)
-    found = (other for name in learnable(settings.sensors, ()) for other in (name, *_companions(name)))
-    return [name for name in dict.fromkeys(found) if name in among]
-
-
 def resolved(settings: Settings, given: Iterable[str]) -> tuple[str, ...]:
     """Return `learn` as a checked `Settings` holds it, if the settings with these names were given."""
-    if NOTHING in settings.learn:
-        return settings.learn
-    names = _recorded(settings, given)
-    at_default = [name for name in names if not _is_given(settings, name) and _is_listed(settings, name) is None]
-    return tuple(dict.fromkeys((AUTO, *settings.learn, *(NOT + name for name in at_default))))
+    among = set(given)
+    names = [name for name in _with_priors(settings.sensors, ()) if name in among and not is_stated(settings, name)]
+    learnt = list(learnable(settings.sensors, ()))
+    marks = [NOT + name for name in names if not (name in learnt and _is_listed(settings, name))]
+    return tuple(dict.fromkeys((NOTHING if NOTHING in settings.learn else AUTO, *settings.learn, *marks)))
 
 
 def given_at_default(settings: Settings) -> list[str]:
@@ -133,21 +115,19 @@ def given_at_default(settings: Settings) -> list[str]:
     return [entry[1:] for entry in settings.learn if entry[:1] == NOT]
 
 
-def unlisted(settings: Settings, names: Iterable[str]) -> Settings:
-    """Return settings whose `learn` does not name these settings, nor those that are estimated together with them.
+def unlisted(settings: Settings, names: Collection[str]) -> Settings:
+    """Return settings whose `learn` does not name these settings.
 
     Patterns stay. A saved file names every value that it holds, so this lets a later value overrule the file.
     """
-    gone = set(names)
-    gone |= {name for name in learnable(settings.sensors, ()) if gone.intersection(_companions(name))}
-    return dataclasses.replace(settings, learn=tuple(entry for entry in settings.learn if entry not in gone))
+    return dataclasses.replace(settings, learn=tuple(entry for entry in settings.learn if entry not in names))
 
 
 def fixed(settings: Settings, names: Collection[str]) -> Settings:
     """Return settings in which these count as given, whatever their values are and whatever `learn` said."""
     settings = unlisted(settings, names)
-    wanted = [*_recorded(settings, names), *(name for name in learnable((), settings.classes) if name in names)]
+    wanted = [name for name in _with_priors(settings.sensors, settings.classes) if name in names]
     # A class's 0 stands for the general setting, so it is no value of its own.
     wanted = [name for name in wanted if not name.startswith("classes.") or value_and_default(settings, name)[0]]
-    marks = [NOT + name for name in wanted if not _is_given(settings, name)]
+    marks = [NOT + name for name in wanted if not is_given(settings, name)]
     return dataclasses.replace(settings, learn=tuple(dict.fromkeys((*settings.learn, *marks))))

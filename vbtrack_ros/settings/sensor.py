@@ -20,7 +20,7 @@ class Sensor:
     )
 
     detection_probability: float = number(
-        0.9, "", 1e-3, 1.0, "P_D: probability that a scan detects an object in the field of view."
+        0.8, "", 1e-3, 1.0, "P_D: probability that a scan detects an object in the field of view."
     )
     clutter_rate: float = number(
         2.0, "1/scan", 0.0, 1e6, "Mean number of false detections in the field of view, or else in the region."
@@ -49,12 +49,15 @@ class Sensor:
         0.0, "rad", 0.0, 1.0, "Standard deviation of azimuth. 0: 0.02 with bearings, Doppler or range_std, else none."
     )
     elevation_std: float = number(0.0, "rad", 0.0, 1.0, "Standard deviation of elevation. 0: that of azimuth.")
+    bias_std: float = number(
+        0.0, "m", 0.0, 1e5, "The part of position_std, range_std or box_std that lasts for seconds. Left out: by kind."
+    )
 
     score_weight: float = number(
-        1.0, "", 0.0, 100.0, "Log likelihood ratio of object to clutter per unit of a score's logit. 0 ignores scores."
+        1.0, "", 0.0, 100.0, "Factor on the log likelihood ratio that a score gives. 0 ignores scores."
     )
     neutral_score: float = number(
-        0.5, "", 1e-6, 1 - 1e-6, "The score that is equally likely from an object and from clutter."
+        0.34, "", 1e-6, 1 - 1e-6, "The score that is equally likely from an object and from clutter."
     )
     score_falloff: float = number(
         0.0, "1/m", 0.0, 10.0, "Drop in the logit of neutral_score per metre of range, as far objects score lower."
@@ -104,7 +107,7 @@ class Sensor:
         0.06, "", 1e-4, 10.0, "Camera: standard deviation of a box's centre, as a fraction of its size."
     )
     box_std_growth: float = number(
-        0.0, "", 0.0, 100.0, "Camera: box_std is multiplied by 1 + box_std_growth * (1 - score)."
+        1.25, "", 0.0, 100.0, "The worst score multiplies position_std or box_std by 1 plus this, and the best by 1."
     )
     range_from: str = text(
         "none", "Camera: get range from a box's bottom edge, or its class's height.", "none", "ground", "height"

@@ -8,6 +8,7 @@ from .sensor import Sensor
 
 TRACKERS = ("vb", "turner", "jpda", "jpda_lbp", "jpda_mbest", "jpda_multiframe", "ovbt", "gnn", "mht")
 MOTIONS = ("modes", "cv", "ct", "imm")
+DUMP_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Motion:
         *MOTIONS,
     )
     accel_density: float = number(
-        1.0,
+        2.0,
         "m²/s³",
         1e-9,
         1e6,
@@ -38,7 +39,7 @@ class Motion:
         1e6,
         "Mean time until an object's mode is drawn again. modes stretches it below 2 scans a second.",
     )
-    growth_density: float = number(0.01, "1/s³", 1e-9, 1e3, "In an image: process noise of a box's log height.")
+    growth_density: float = number(0.02, "1/s³", 1e-9, 1e3, "In an image: process noise of a box's log height.")
     sway: bool = flag(False, "In an image with no region: compensate camera motion, estimated from all boxes.")
 
 
@@ -46,7 +47,7 @@ class Motion:
 class Birth:
     """How objects appear."""
 
-    rate: float = number(0.5, "1/s", 1e-9, 1e6, "New objects a second in the region, or else in a sensor's field.")
+    rate: float = number(1.0, "1/s", 1e-9, 1e6, "New objects a second in the region, or else in a sensor's field.")
     speed_std: float = number(3.0, "m/s", 1e-3, 1e4, "Standard deviation of a new object's velocity, on each axis.")
     initial: float = number(
         0.0, "", 0.0, 1e6, "Objects there at the start. Above 0, the first scans give tracks sooner."
@@ -57,15 +58,21 @@ class Birth:
 class Dormancy:
     """The dormant meta-state, in which an object exists but no sensor can detect it."""
 
-    rate: float = number(0.0, "1/s", 0.0, 100.0, "How often a visible object becomes hidden, as behind another.")
-    duration: float = number(1.0, "s", 1e-3, 1e6, "Mean time for which it stays hidden.")
+    rate: float = number(0.1, "1/s", 0.0, 100.0, "How often a visible object becomes hidden, as behind another.")
+    duration: float = number(0.7, "s", 1e-3, 1e6, "Mean time for which it stays hidden.")
 
 
 @dataclass(frozen=True)
 class Ghosts:
-    """Persistent false detections, which only their scores distinguish from objects."""
+    """Persistent false detections, which only their scores and other sensors distinguish from objects."""
 
-    share: float = number(0.0, "", 0.0, 0.99, "Fraction of all tracks that follow a persistent false detection.")
+    share: float = number(
+        0.0,
+        "",
+        0.0,
+        0.99,
+        "Prior share of tracks that are ghosts. Left out: 0.5 with scores or a radar's background, else 0.",
+    )
     memory: float = number(10.0, "", 1.0, 1e4, "Detections over which scores add up to tell a ghost from an object.")
 
 
@@ -91,7 +98,7 @@ class Output:
         0.0,
         1e6,
         "Tracks with a larger position std are not published. In an image: box heights. "
-        "0: no limit, or 0.6 m if all sensors are lasers.",
+        "0: no limit, or 0.6 m for a track that only lasers have seen.",
     )
     lag: float = number(0.0, "s", 0.0, 600.0, "Fixed-lag smoothing: tracks are published this much later.")
     rate: float = number(0.0, "Hz", 0.0, 1000.0, "Publish at this rate, predicted to each moment. 0: for each stamp.")
@@ -217,7 +224,7 @@ class Settings:
     region: tuple[float, ...] = limits(
         "m", -1e8, 1e8, "xmin, xmax, ymin, ymax, and optionally zmin, zmax. Tracks that leave it end.", (4, 6)
     )
-    mean_lifetime: float = number(20.0, "s", 1e-2, 1e9, "Mean time from an object's birth to its end.")
+    mean_lifetime: float = number(3.0, "s", 1e-2, 1e9, "Mean time from an object's birth to its end.")
     max_lateness: float = number(
         0.5, "s", 0.0, 60.0, "How far behind the newest scan another may be, and how long one waits for a transform."
     )
@@ -253,11 +260,14 @@ class Settings:
         "",
         0.0,
         1e6,
-        "Degrees of freedom of the noise's heavy tails. 0: 4 if a sensor's noise in space is learnt, else Gaussian.",
+        "Degrees of freedom of the noise's heavy tails. 0: 4, or Gaussian in an image and for ovbt.",
     )
     registration: Registration = Registration()
     prediction: Prediction = Prediction()
     footprints: Footprints = Footprints()
+    dump_version: int = number(
+        DUMP_VERSION, "", 1, 1000, "Marks a dump of the node's parameters, in which only learn tells what was given."
+    )
 
     @property
     def dimensions(self) -> int:

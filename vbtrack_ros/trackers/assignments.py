@@ -7,7 +7,7 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Detections, Floats, Ints
 from vbtrack_ros.learning.associations import SettledScan
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.measurements import Measurements
 
 from .track_table import TrackTable
 from .window import Window
@@ -45,12 +45,12 @@ class Reporter:
 
     def __init__(self, listener: Callable[[SettledScan], None]) -> None:
         self._listener = listener
-        # For each scan in the window: its observation, and the rows of tracks that have been deleted since.
-        self._waiting: list[tuple[Observation, list[_TrackRows]]] = []
+        # For each scan in the window: its measurements, and the rows of tracks that have been deleted since.
+        self._waiting: list[tuple[Measurements, list[_TrackRows]]] = []
 
-    def add(self, k: int, observation: Observation) -> None:
+    def add(self, k: int, measurements: Measurements) -> None:
         """Note the scan that has been inserted at index k of the window."""
-        self._waiting.insert(k, (observation, []))
+        self._waiting.insert(k, (measurements, []))
 
     def settle(self, window: Window, table: TrackTable, real: Floats, count: int, keep: Ints | None) -> None:
         """Report the oldest `count` scans, given each track's probability of being `real`.
@@ -58,11 +58,11 @@ class Reporter:
         Tracks that are not in `keep` are about to be deleted; None keeps all. Their rows in the remaining
         scans are saved for later, since their last misses are the only evidence that an object died.
         """
-        for k, (observation, saved) in enumerate(self._waiting[:count]):
+        for k, (measurements, saved) in enumerate(self._waiting[:count]):
             detections = Detections._make([column[window.rows(k)].copy() for column in window.detections])
             current = _track_rows(table, real, (real >= MIN_REAL).nonzero()[0], k)
             rows = _TrackRows._make(map(np.concatenate, zip(current, *saved, strict=True)))
-            self._listener(SettledScan(observation, detections, **rows._asdict()))
+            self._listener(SettledScan(measurements, detections, **rows._asdict()))
         del self._waiting[:count]
         if keep is None:
             return

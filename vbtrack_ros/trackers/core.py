@@ -5,32 +5,35 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.data.tracks import Report, Tracks, empty_report
+from vbtrack_ros.diagnosis.blindness import BlindnessMonitor
+from vbtrack_ros.diagnosis.causes import Outcome
+from vbtrack_ros.diagnosis.sensor_errors import SensorErrors
 from vbtrack_ros.errors import InputError
+from vbtrack_ros.frames.localisation import Localisation
+from vbtrack_ros.frames.mounts import Mounts
 from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.core.dispatch import unchecked_calls
+from vbtrack_ros.kernels.extent.bodies import Bodies, no_bodies
 from vbtrack_ros.learning.associations import SettledScan
-from vbtrack_ros.learning.blindness import BlindnessMonitor
-from vbtrack_ros.learning.causes import Outcome
 from vbtrack_ros.learning.learner import Learner
 from vbtrack_ros.learning.storage import restore
-from vbtrack_ros.models.target import longest_gap, object_model
-from vbtrack_ros.sensors.laser.raw_scan import RawScan
-from vbtrack_ros.sensors.observation import Observation
-from vbtrack_ros.sensors.preprocessing import Preprocessor
+from vbtrack_ros.models.target import longest_gap
+from vbtrack_ros.sensors.front_end import Context
+from vbtrack_ros.sensors.measurements import Measurements
+from vbtrack_ros.sensors.registry import FrontEnds, Reading
 from vbtrack_ros.settings.settings import Settings
 
 from .assignments import Reporter
-from .extended import ExtendedObjects
-from .lasers import MAX_PUBLISHED_STD, MAX_STD, Lasers
-from .localisation import Localisation
 from .registry import make_method
-from .sensor_errors import SensorErrors
 
 SAME_TIME = 1e-6  # s. Closer times count as equal, since seconds since 1970 have no more digits as a float.
 MAX_PATH_POINTS = 100  # Autoware's older messages hold no more.
@@ -48,8 +51,15 @@ class GapLimit:
         return elapsed > self.seconds
 
 
+class Measured(NamedTuple):
+    """A scan that is ready for the update."""
+
+    reading: Reading
+    measurements: Measurements
+
+
 class TrackerCore:
-    """Preprocesses scans, passes them to the association method, and reports its tracks.
+    """Takes each scan through five steps: place, measure, update, learn and report.
 
     It takes no lock and does not check its settings, which must come from `settings.schema`.
 
@@ -65,27 +75,24 @@ class TrackerCore:
     def __init__(self, settings: Settings, first_id: int = 1, memory: float = 1.0) -> None:
         """`memory` multiplies the amount of data that the learner remembers."""
         self.settings, self.faults, self.gap_limit = settings, Faults(), GapLimit(settings)
-        self._preprocessor = Preprocessor(settings, object_model(settings), self.faults)
-        self.learner = self._preprocessor.calibrator = Learner(settings, self._preprocessor, memory)
+        self.learner = Learner(settings, Labels(settings), memory)
         restore(self.learner)
-        self.blindness = BlindnessMonitor(self.learner)
-        self.sensor_errors = SensorErrors(self.learner)
-        self._extended, self._lasers = ExtendedObjects(self.learner.model), Lasers(self.learner.model)
-        self._has_only_lasers = True  # No other scan has come yet.
-        self._prepared: tuple[Scan, Observation] | None = None  # The latest, until it is taken in.
+        self._unchecked = unchecked_calls(self.learner.model)
+        self._front_ends = FrontEnds(Context(settings, self.learner.labels, self.faults, self._unchecked))
+        self._mounts = Mounts(settings, self.learner.model)
+        self.blindness, self.sensor_errors = BlindnessMonitor(self.learner), SensorErrors(self._mounts)
         self._listeners: list[Callable[[SettledScan], None]] = []
         self._localisation = Localisation(settings)
         self._start(first_id)
 
     def _start(self, first_id: int) -> None:
         """Begin with no scans and no tracks."""
-        method = make_method(self.settings, self._preprocessor.labels, self.faults)
+        method = make_method(self.settings, self.learner.labels, self.faults)
         method.next_id, method.reporter = first_id, Reporter(self._tell_listeners) if self._listeners else None
         self.method, method.model = method, self.learner.model
         self.learner.restart()
         self.blindness.restart()
-        self._extended.restart()
-        self._lasers.restart()
+        self._front_ends.restart()
 
     @property
     def next_id(self) -> int:
@@ -116,7 +123,7 @@ class TrackerCore:
         self._listeners.append(listener)
 
     def _tell_listeners(self, settled: SettledScan) -> None:
-        settled = settled._replace(observation=self._localisation.unsmoothed(settled.observation))
+        settled = settled._replace(measurements=self._localisation.unsmoothed(settled.measurements))
         for listener in self._listeners:
             listener(settled)
 
@@ -124,85 +131,82 @@ class TrackerCore:
         """Keep the tracks and go on with new settings, of which none in `schema.STRUCTURAL` may have changed."""
         self.settings, self.gap_limit = settings, GapLimit(settings)
         self.method.retune(settings)
-        self._preprocessor.retune(settings, self.method.model)
+        self._front_ends.context.settings = settings
         self.learner.retune(settings)
         self.blindness.retune()
-        self.sensor_errors.retune()
+        self.sensor_errors.innovations.clear()
+        self._mounts.retune(settings)
         self._localisation.retune(settings)
         self.method.model = self.learner.model
 
     def update(self, scan: Scan) -> bool:
-        """Prepare a scan and take it in; return False if it came too late."""
-        return self.take(self.prepare(scan))
+        """Measure a scan and take it in; return False if it came too late."""
+        if measured := self.measure(scan):
+            self.take(measured)
+        return bool(measured)
 
-    def prepare(self, scan: Scan, odometry: Floats | None = None) -> Observation:
-        """Check a scan and move it into the frame of the tracks. No track changes. A malformed one raises `InputError`.
+    def measure(self, scan: Scan, odometry: Floats | None = None) -> Measured | None:
+        """Place and measure a scan, which must be taken in next. No track changes. A malformed one raises `InputError`.
 
         `odometry` is the (4, 4) pose of odom in the tracking frame, if the sensor's pose was found by way of it.
+        A scan that is over `max_lateness` behind the newest gives None, and leaves no trace but its fault.
         """
         if not math.isfinite(scan.time):
             raise InputError(f"the scan's time is {scan.time}")
+        name, front_end, columns, priors = reading = self._front_ends.read(scan)
+        if not self.method.accepts(scan.time):
+            self.faults.note(name, Fault.TOO_LATE)
+            return None
         if not self.method.model.image:
-            name = self._preprocessor.name_of(scan.sensor)
-            scan = self._localisation.smoothed(name, scan, odometry, self.method.bodies)
-            scan = self.sensor_errors.place(name, scan, self._localisation.paths[name])
-        if isinstance(scan, RawScan):
-            periods = self.learner.periods(but=scan.sensor)
-            found = self._lasers.detect(scan, self.settings.sensor(scan.sensor), self.method, periods)
-            scan = found.scan
-            observation = self._lasers.complete(self._preprocessor.prepare(scan), found, self.method.model)
-        else:
-            observation = self._preprocessor.prepare(scan)
-        self._prepared = scan, observation
-        return observation
+            points = partial(front_end.points, scan, columns)
+            scan = self._localisation.smoothed(name, scan, odometry, points, self._bodies)
+            scan = self._mounts.place(name, scan, self._localisation.paths[name])
+        bodies = partial(self._bodies, float(scan.time) - self._mounts.delay(name))
+        return Measured(reading, front_end.measure(scan, columns, self.learner.parameters(name, priors), bodies))
+
+    def _bodies(self, time: float) -> Bodies:
+        return no_bodies(self.method.model) if self.follows_long_gap(time) else self.method.bodies(time)
 
     def follows_long_gap(self, time: float) -> bool:
         """Tell whether a scan at this time would make `take` drop all tracks first."""
         times = self.method.window.times
         return bool(times) and self.gap_limit.is_exceeded(time - times[-1])
 
-    def take(self, observation: Observation) -> bool:
-        """Update the tracks with a prepared scan; return False if it was over `max_lateness` behind the newest.
-
-        If the update raises, as on Ctrl-C, all tracks are dropped.
-        """
-        if self.follows_long_gap(observation.time):
+    def take(self, measured: Measured) -> None:
+        """Update the tracks with a scan and learn from it. If that raises, as on Ctrl-C, all tracks are dropped."""
+        if self.follows_long_gap(measured.measurements.time):
             self._drop_tracks()  # The scan is in the smooth frame already, so that stays.
-        if not self.method.accepts(observation.time):
-            self.faults.note(observation.sensor.name, Fault.TOO_LATE)
-            return False
         try:
-            self._update(observation)
+            self._update_and_learn(*measured)
         except BaseException:
             # The window and the track table may now differ in length, and kernels would index past their ends.
             self._start(self.next_id)
             raise
-        return True
 
-    def _update(self, observation: Observation) -> None:
-        """Update the tracks under the learnt model, and let the learner see the outcome."""
-        method, learner = self.method, self.learner
-        method.model = learner.before_update(observation)
-        self._has_only_lasers &= observation.gone is not None
-        method.limit_published_std(MAX_PUBLISHED_STD if self._has_only_lasers else 0.0)
-        if self._has_only_lasers:
-            method.model = method.model._replace(max_variance=min(method.model.max_variance, 2 * MAX_STD**2))
-        # Deleting a track would take it out of the lagged outputs too. Smoothing finds its end by itself.
-        if observation.gone is not None and len(observation.gone) and not self.settings.output.lag:
-            method.end(observation.gone)
-        errors = self.sensor_errors
-        uses_headings = self.settings.motion.model == "modes"
-        measured = self._extended.measure(observation, errors.true_time(observation), method, uses_headings)
-        if not method.model.image:
-            measured = errors.correct(measured, method, self._localisation.paths[observation.sensor.name])
-        k = method.update(measured)
-        window = method.window
-        self._localisation.forget_before(window.times[0])
-        learner.after_update(measured, k, window.scans, window.detections, method.table.associations, method.tracked)
+    def _update_and_learn(self, reading: Reading, new: Measurements) -> None:
+        method, learner, mounts, name = self.method, self.learner, self._mounts, reading.name
+        innovations, path = self.sensor_errors.innovations, self._localisation.paths[name]
+        if new.is_reread:
+            innovations.pop(name, None)
+        is_counted = is_compared = False
+        if len(new.row) and not method.model.image:
+            mounts.note(new, reading.priors)
+            is_counted, is_compared = innovations[name].is_due(), mounts.compares
+        before = self._bodies(new.time - mounts.delay(name)) if is_counted or is_compared else None
+        at_stamp = mounts.at_stamp(new, before, path) if before else new
+
         method.model = learner.model
-        prepared, self._prepared = self._prepared, None
-        if prepared and prepared[1] is observation and self.blindness.is_due(observation):
-            self.blindness.check(prepared[0], observation, partial(self._outcome, k))
+        k, window = method.update(at_stamp), method.window
+        self._localisation.forget_before(window.times[0])
+
+        learner.learn(at_stamp, k, window.scans, window.detections, method.table.associations, method.tracked)
+        method.model = learner.model
+        if before and is_compared:
+            mounts.learn(new, before, path, learner.model)
+        if before and is_counted:
+            innovations[name].add(self._unchecked, new, before, path.viewpoint(new.pose, reading.priors.depth_error))
+        if self.blindness.is_due(new):
+            self.blindness.check(reading.front_end, new, partial(self._outcome, k))
 
     def _outcome(self, k: int, settings: Settings | None) -> Outcome:
         """Tell what is published after the window's scan k, or would be under other output settings."""

@@ -13,7 +13,7 @@ from vbtrack_ros.kernels.association import feature_likelihood
 from vbtrack_ros.kernels.core.arrays import GATE_OVERFLOW, Floats, Ints, Summary
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.extent import bodies
-from vbtrack_ros.kernels.extent.bodies import Bodies
+from vbtrack_ros.kernels.extent.bodies import MIN_EXISTENCE, Bodies
 from vbtrack_ros.kernels.learning.settle import Tracked
 from vbtrack_ros.kernels.management import initiation_deletion, track_ids
 from vbtrack_ros.kernels.posterior import camera_motion, candidates, mixture_moments, report
@@ -22,7 +22,7 @@ from vbtrack_ros.kernels.posterior.mixture_moments import Estimates
 from vbtrack_ros.kernels.posterior.prediction import predict_published
 from vbtrack_ros.models.output import report_policy
 from vbtrack_ros.models.target import attribute_model, object_model
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.settings.settings import Settings
 
 from .assignments import Reporter
@@ -75,14 +75,8 @@ class Method(ABC):
         self._policy = report_policy(settings, self._labels)
         self._unchecked = unchecked_calls(self.model, self._attribute_model, self._policy)
         # The latest results, with the times that they are for, until the next update.
-        self._gathered: tuple[tuple[int, float], Candidates] | None = None
+        self._gathered: tuple[tuple[int, float, float], Candidates] | None = None
         self._bodies: tuple[float, Bodies] | None = None
-
-    def limit_published_std(self, default: float) -> None:
-        """Publish no track whose position is less certain than this, unless the settings have their own limit."""
-        limit = self.settings.output.max_position_std or default
-        if limit != self._policy.max_position_std:
-            self._policy = self._policy._replace(max_position_std=limit)
 
     def lower_bound(self) -> float:
         """Return the variational bound over the window, or NaN for a method that has none."""
@@ -95,7 +89,7 @@ class Method(ABC):
             return False
         return not times or time >= times[-1] - self.settings.max_lateness
 
-    def update(self, new: Observation) -> int:
+    def update(self, new: Measurements) -> int:
         """Run one cycle for a new scan, whose time must have passed `accepts`. Return its index in the window."""
         window, table, times = self.window, self.table, self.window.times
         if self._camera_motion is not None and times and (dt := new.time - times[-1]) > MIN_CAMERA_STEP:
@@ -104,6 +98,8 @@ class Method(ABC):
                 self._camera_motion, dt, before, new.detections.position, new.detections.covariance
             )
         self._gathered = self._bodies = None
+        if new.gone is not None and len(new.gone):
+            self._end(new.gone)
         dropped = self._expired(new.time)
         keep = self._delete_and_advance(dropped)
         k = window.slide(self._unchecked, self.model, dropped, new, self._camera_motion)
@@ -115,7 +111,6 @@ class Method(ABC):
         left_out = int(window.scans.traits.item(k, GATE_OVERFLOW))
         if left_out and self.summary.existence.max(initial=0.0) > CERTAIN:
             self.faults.note(new.sensor.name, Fault.FULL_GATE, left_out)
-        least, records = min(initiation_deletion.MIN_ID_PROBABILITY, self.settings.output.min_existence), table.records
         self._with_id, self.next_id = self._unchecked[track_ids.assign_ids](
             self.model.image,
             window.scans.offset,
@@ -123,9 +118,9 @@ class Method(ABC):
             window.detections.birth_odds,
             table.associations,
             self.summary,
-            least,
-            records.id,
-            records.established,
+            initiation_deletion.MIN_ID_PROBABILITY,
+            table.records.id,
+            table.records.established,
             window.owner,
             self.next_id,
         )
@@ -158,27 +153,31 @@ class Method(ABC):
         """Return the positions of those `published` at these evenly spaced later times, of which the first is 0."""
         ids, labels, table, spread, rows = self._report(k, ahead, _UNMOVED)
         paths = self._unchecked[predict_published](
-            self.model, self._candidates(k, ahead), rows, labels, table, spread, float(times[1]), len(times)
+            self.model, self._for_output(k, ahead), rows, labels, table, spread, float(times[1]), len(times)
         )
         return Predictions(self.window.times[k] + ahead, ids, times, *paths)
 
     def _report(self, k: int, ahead: float, motion: Floats) -> tuple[Ints, Ints, Floats, Floats, Ints]:
-        found = self._candidates(k, ahead)
+        found = self._for_output(k, ahead)
         return self._unchecked[report.report](self.model, self._policy, self.window.scans, found, k, ahead, motion)
 
     def bodies(self, time: float) -> Bodies:
         """Return the probable objects with their attributes, predicted to the time of a scan that is about to come."""
+        if not (times := self.window.times):
+            return bodies.no_bodies(self.model)
         if not (self._bodies and self._bodies[0] == time):
-            times = self.window.times
-            found = self._candidates(len(times) - 1) if times else candidates.no_candidates(self.model)
-            newest = times[-1] if times else time
-            models = self.model, self._attribute_model, self._policy
-            self._bodies = time, self._unchecked[bodies.predict_bodies](*models, found, newest, float(time - newest))
+            found, camera = self._candidates(len(times) - 1), self.window.scans.camera_motion[-1]
+            predict, dt = self._unchecked[bodies.predict_bodies], float(time - times[-1])
+            self._bodies = time, predict(self.model, self._attribute_model, camera, found, times[-1], dt)
         return self._bodies[1]
 
-    def _candidates(self, k: int, ahead: float = 0.0) -> Candidates:
+    def _for_output(self, k: int, ahead: float) -> Candidates:
+        """Return the candidates, with any fainter ones that are to be published. Tracking never uses those."""
+        return self._candidates(k, ahead, min(self._policy.min_existence, MIN_EXISTENCE))
+
+    def _candidates(self, k: int, ahead: float = 0.0, least: float = MIN_EXISTENCE) -> Candidates:
         """Return the probable objects at `ahead` seconds after scan k. The result must not be changed."""
-        if self._gathered and self._gathered[0] == (k, ahead):
+        if self._gathered and self._gathered[0] == (k, ahead, least):
             return self._gathered[1]
         rows, window, table = self._with_id, self.window, self.table
         estimates = self._estimate(rows, k)
@@ -197,13 +196,13 @@ class Method(ABC):
             estimates,
             k,
             ahead,
-            min(self._policy.min_existence, bodies.MIN_EXISTENCE),
+            least,
         )
-        self._gathered = (k, ahead), found
+        self._gathered = (k, ahead, least), found
         return found
 
-    def end(self, ids: Ints) -> None:
-        """Have the next update delete the tracks with these ids, as if they had never been objects."""
+    def _end(self, ids: Ints) -> None:
+        """Have the tracks with these ids deleted, as if they had never been objects."""
         ended = (self.table.records.id[:, None] == ids).any(axis=1)
         self.summary.real[ended] = self.summary.existence[ended] = 0.0
 

@@ -23,7 +23,7 @@ _log = logging.getLogger("vbtrack_ros")
 
 
 def _check_scalars(scan: Scan) -> None:
-    """Check the types of the fields that are not arrays of numbers. Preprocessing checks and copies the rest."""
+    """Check the types of the fields that are not arrays of numbers. The front ends check and copy the rest."""
     try:
         math.isfinite(scan.time)
     except (TypeError, ValueError, OverflowError):
@@ -42,7 +42,7 @@ class Tracker:
     changes to their dictionaries do not reach it.
 
     Making one loads the kernels that every sensor needs. If they must be compiled, the logger `vbtrack_ros` tells the
-    progress. Those of radars and of registration are loaded when a scan first needs them.
+    progress. Those of radars, lasers and registration are loaded when a scan first needs them.
 
     Raises:
         InputError: A setting has the wrong type, or is out of range.
@@ -88,10 +88,12 @@ class Tracker:
 
     def _update(self, scan: Scan) -> bool:
         try:
-            observation = self._core.prepare(scan)
+            measured = self._core.measure(scan)
         except OverflowError as error:
             raise InputError(f"the scan holds a number beyond the range of a float: {error}") from error
-        return self._core.take(observation)
+        if measured:
+            self._core.take(measured)
+        return bool(measured)
 
     def tracks(self, time: float | None = None) -> Tracks:
         """Return the tracks at the time of a recent scan, given all scans so far.

@@ -13,15 +13,17 @@ from vbtrack_ros.kernels.sensing.pose_fit import log_fit
 from vbtrack_ros.learning.scores import rehearse_fit
 from vbtrack_ros.sensors.camera.appearance import AppearanceExtractor
 from vbtrack_ros.sensors.camera.calibration import Calibration, undistort
+from vbtrack_ros.sensors.camera.image import Image
 from vbtrack_ros.sensors.clustering import FEW_RETURNS
-from vbtrack_ros.sensors.laser.raw_scan import RawScan
+from vbtrack_ros.sensors.points import Points
+from vbtrack_ros.sensors.registry import KINDS
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Birth, Counting, Motion, Settings
 
 from .core import TrackerCore
 from .variational import Variational
 
-ANY_SENSORS = SensorKinds(radar=True, laser=True, several=True)
+ANY_SENSORS = SensorKinds(frozenset(kind.name for kind in KINDS if kind.on_demand), several=True)
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,17 @@ class _Scene:
 
     def __call__(self) -> None:
         settings = Settings(tracker=self.method, space=self.space, counting=self.counting, motion=Motion(sway=True))
-        sensors = {"camera": Sensor(range_from="ground"), "grouped": Sensor(group_distance=1.0)}
-        tracker = TrackerCore(dataclasses.replace(settings, sensors=sensors))
-        scan = self._start_in_image(tracker) if self.space == "image" else self._start_in_space(tracker)
+        is_image = self.space == "image"
+        for kind in KINDS:
+            if (kind.space == "image") == is_image and (not kind.on_demand or kind.name in self.sensors.on_demand):
+                tracker = TrackerCore(dataclasses.replace(settings, sensors={"": kind.example_settings}))
+                for step in range(2):
+                    tracker.update(kind.example(step / 10))
+        if not is_image:
+            _call_the_rest(settings)
+        tracker, kind = TrackerCore(settings), Image if is_image else Points
         for time in range(settings.vb.window + 2):
-            tracker.update(altered(scan, time=time))
+            tracker.update(altered(kind.example(time), sensor_pose=np.eye(4)))
         rehearse_fit(tracker.learner.model)
         find_paths([0.0, 1.0], 2 * [np.zeros((1, 2))], 1.0)
         tracker.tracks()
@@ -62,25 +70,13 @@ class _Scene:
             for time in range(2):
                 appearances.describe(Scan(0.0, box=[[0, 0, 4, 4]]), time / 10, np.zeros((8, 8, 3), np.uint8))
 
-    def _start_in_image(self, tracker: TrackerCore) -> Scan:
-        """Preprocess a scan with a velocity, and return one of a still box."""
-        scan = Scan(0.0, box=[[10, 10, 20, 40]], image_size=(64, 64), sensor_pose=np.eye(4), appearance=[[1.0]])
-        tracker.prepare(altered(scan, velocity=[[0.0, 0.0]]))
-        return scan
 
-    def _start_in_space(self, tracker: TrackerCore) -> Scan:
-        """Pass in a scan of each other kind, and return one of a still box."""
-        tracker.prepare(Scan(0.0, (), "camera", box=[[0, 0, 1, 1]], projection=np.eye(3), sensor_pose=np.eye(4)))
-        undistort(Calibration(None, np.eye(3), None, np.zeros(8), False), np.zeros((1, 2)))
-        log_fit(np.ones(1), np.ones((1, 2)), np.ones((1, 2, 2)), np.ones((1, 2)))
-        moving, many = np.ones((1, 2)), np.ones((FEW_RETURNS + 1, 2))
-        tracker.prepare(Scan(0.0, moving, "grouped", velocity=moving, doppler=[0.0]))
-        tracker.prepare(Scan(0.0, many, "grouped"))
-        if self.sensors.radar:
-            tracker.update(Scan(0.0, [[9.0, 0.0]], "radar", doppler=[0.0]))
-        if self.sensors.laser:
-            tracker.update(RawScan(0.0, sensor="laser", ranges=np.ones(8)))
-        return Scan(0.0, [[5.0, 0.0]], heading=[1.0], size=np.ones((1, 3)), appearance=[[1.0]])
+def _call_the_rest(settings: Settings) -> None:
+    """Call the kernels in space that no front end's example needs."""
+    undistort(Calibration(None, np.eye(3), None, np.zeros(8), False), np.zeros((1, 2)))
+    log_fit(np.ones(1), np.ones((1, 2)), np.ones((1, 2, 2)), np.ones((1, 2)))
+    tracker = TrackerCore(dataclasses.replace(settings, sensors={"": Sensor(group_distance=1.0)}))
+    tracker.measure(Scan(0.0, np.ones((FEW_RETURNS + 1, 2))))
 
 
 def _register_sensors(settings: Settings) -> None:
@@ -88,7 +84,7 @@ def _register_sensors(settings: Settings) -> None:
     noises = {name: Sensor(position_std=0.01) for name in ("first", "second")}
     tracker = TrackerCore(dataclasses.replace(settings, sensors=noises, birth=Birth(initial=2.0)))
     for step in range(6):
-        tracker.sensor_errors.registration_of("second").is_off = step == 5
+        tracker.sensor_errors.mounts.registration_of("second").is_off = step == 5
         tracker.update(Scan(step / 20, [[5.0, 0.0], [-5.0, 0.0]], list(noises)[step % 2]))
 
 

@@ -19,7 +19,7 @@ from vbtrack_ros.kernels.estimation.attributes import MEASURED
 from vbtrack_ros.kernels.management.poisson_birth import InitialObjects
 from vbtrack_ros.kernels.management.window_rows import ScanRow, write_scan
 from vbtrack_ros.kernels.posterior import camera_motion
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.measurements import Measurements
 
 SPARE_ROOM = 3  # The detections' columns, when full, are replaced by ones that are this many times as long as needed.
 _EMPTY, _NO_CAMERA = np.empty(0), np.empty((0, 2))
@@ -62,7 +62,7 @@ def _placed(rows: Array, first: int, length: int) -> Array:
     return column
 
 
-def _scan_row(new: Observation, initial_intensity: float) -> ScanRow:
+def _scan_row(new: Measurements, initial_intensity: float) -> ScanRow:
     sensor, given = new.sensor, new.sensor.settings
     return ScanRow(
         new.time,
@@ -74,7 +74,7 @@ def _scan_row(new: Observation, initial_intensity: float) -> ScanRow:
         _EMPTY if new.depth_buffer is None else new.depth_buffer,
         sensor.number,
         new.located,
-        bool(given.starts_tracks and not new.pointing),
+        sensor.starts_tracks,
         sensor.class_mask,
         float(given.occlusion),
         float(given.ghost_detection),
@@ -112,7 +112,7 @@ class Window:
         return slice(self.scans.offset.item(k), self.scans.offset.item(k + 1))
 
     def slide(
-        self, unchecked: UncheckedCalls, model: Model, dropped: int, new: Observation, camera: Floats | None
+        self, unchecked: UncheckedCalls, model: Model, dropped: int, new: Measurements, camera: Floats | None
     ) -> int:
         """Remove the oldest `dropped` scans, insert a new one at its time, and return its index.
 
@@ -139,7 +139,7 @@ class Window:
         )
         return k
 
-    def _fit_scans(self, dropped: int, new: Observation) -> None:
+    def _fit_scans(self, dropped: int, new: Measurements) -> None:
         """Leave one row of `scans` before those that stay, which `write_scan` removes, and room for a depth buffer."""
         if dropped > 1:
             self.scans = Scans._make([column[dropped - 1 :] for column in self.scans])
@@ -148,7 +148,7 @@ class Window:
         if new.depth_buffer is not None and not self.scans.depth_buffer.size:
             self.scans = self.scans._replace(depth_buffer=np.zeros((len(self), DEPTH_CELLS)))
 
-    def _free_rows(self, k: int, new: Observation) -> None:
+    def _free_rows(self, k: int, new: Measurements) -> None:
         """Make room for the detections of a new scan k. The offsets of the scans that stay begin at index 1."""
         offset, count = self.scans.offset, len(new.row)
         if offset.item(-1) + count > len(self.owner):

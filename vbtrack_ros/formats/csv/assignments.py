@@ -20,7 +20,7 @@ COLUMNS = "time,sensor,index,x,y,z,id,probability,clutter_probability"
 
 
 def _rows(stamp: int, settled: SettledScan) -> Iterator[str]:
-    seen, (source, probability, clutter) = settled.observation, settled.best()
+    seen, (source, probability, clutter) = settled.measurements, settled.best()
     head, order = f"{seconds(stamp)},{text_cell(seen.sensor.name)}", seen.row.argsort()
     place = np.column_stack((seen.detections.position, seen.attributes[:, Z]))[:, :3]
     columns = order, seen.row[order], place[order], source[order], probability[order], clutter[order]

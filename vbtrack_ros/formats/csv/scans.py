@@ -57,7 +57,9 @@ class CsvScans:
             {sensors[row] for row in np.flatnonzero(~np.isnan(column)).tolist()}
             for column in (self._doppler, self._bearing[:, 0])
         )
-        self.kinds = SensorKinds(radar=bool(self._radars), several="sensor" in table and len(set(sensors)) > 1)
+        self.kinds = SensorKinds(
+            frozenset(["returns"] if self._radars else []), several="sensor" in table and len(set(sensors)) > 1
+        )
         changes = np.diff(stamps) != 0
         if "sensor" in table:
             changes |= np.fromiter(map(operator.ne, sensors, sensors[1:]), bool)

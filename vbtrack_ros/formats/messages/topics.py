@@ -10,6 +10,7 @@ from .decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, LASER_TYPE, RETURN_
 from .outputs import BOXES_TOPIC, FOOTPRINTS_TOPIC
 
 _OWN = "/" + BOXES_TOPIC, "/" + FOOTPRINTS_TOPIC
+_CARRIERS = {"returns": RETURN_TYPES, "laser": (LASER_TYPE,)}  # The message types of each front end that is on demand.
 
 
 def topic_of(settings: Settings, sensor: str) -> str:
@@ -24,11 +25,8 @@ def full_type(name: str) -> str:
 
 def kinds_of(types: Collection[str]) -> SensorKinds:
     """Return the kinds of sensors with these message types, one for each. An empty type may turn out to be any."""
-    return SensorKinds(
-        radar=any(kind in ("", *RETURN_TYPES) for kind in types),
-        laser=any(kind in ("", LASER_TYPE) for kind in types),
-        several=len(types) > 1,
-    )
+    possible = (name for name, carriers in _CARRIERS.items() if not {"", *carriers}.isdisjoint(types))
+    return SensorKinds(frozenset(possible), several=len(types) > 1)
 
 
 def configured_kinds(settings: Settings) -> SensorKinds:

@@ -8,9 +8,12 @@ from typing import NamedTuple
 # Columns of both rows: the log likelihood ratio of object against ghost, the height above the tracking plane
 # and its variance, the heading, and the three lengths of the box.
 EVIDENCE, Z, Z_VARIANCE, YAW, SIZE = range(5)
-# For `persistent_error`: 1 / (var x + var y) of the position's noise, the factor on the filter's covariance, and the
-# xx, xy and yy of the persistent error's covariance. A track has the sum of the first, and weighted means of the rest.
-PRECISION, VARIANCE_FACTOR, PERSISTENT = range(SIZE + 3, SIZE + 6)
+# The prior probability that a track on such detections is a ghost, or NaN for a detection that says nothing of that;
+# and the largest position std at which such a track is published.
+GHOST_SHARE, MAX_STD = SIZE + 3, SIZE + 4
+# For `persistent_error`: 1 / (var x + var y) of the position's noise, and the xx, xy and yy of the covariance of its
+# bias. A track has the sum of the first, and weighted means of the rest.
+PRECISION, PERSISTENT = SIZE + 5, SIZE + 6
 # A detection's votes that YAW points to the front of its box: 0 if it may as well point to the back, and negative if
 # the body's travel says that it does. NaN counts as 1.
 FRONT = PERSISTENT + 3

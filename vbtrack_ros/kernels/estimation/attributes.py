@@ -21,10 +21,13 @@ from .attribute_row import (
     FIRST_SEEN,
     FORWARD,
     FRONT,
+    GHOST_SHARE,
     LABELS,
     LAST_SEEN,
+    MAX_STD,
     MEASURED,
     OFFSET,
+    PERSISTENT,
     PRECISION,
     SIZE,
     SIZE_WEIGHT,
@@ -53,10 +56,14 @@ __all__ = [
     "FIRST_SEEN",
     "FORWARD",
     "FRONT",
+    "GHOST_SHARE",
     "LABELS",
     "LAST_SEEN",
+    "MAX_STD",
     "MEASURED",
     "OFFSET",
+    "PERSISTENT",
+    "PRECISION",
     "PRIOR_VOTES",
     "SIZE",
     "SIZE_WEIGHT",
@@ -88,7 +95,7 @@ def initialise(time: float, row: Floats) -> None:
         row[a] = 0.0
     for a in range(Z, SIZE + 3):
         row[a] = math.nan
-    row[EXTENT_YAW] = math.nan
+    row[EXTENT_YAW] = row[GHOST_SHARE] = math.nan
     for a in range(LABELS, VOTES):
         row[a] = NONE
     row[TIME] = row[FIRST_SEEN] = row[LAST_SEEN] = time
@@ -131,9 +138,10 @@ def predict(model: AttributeModel, time: float, tracks: Ints, rows: Floats) -> N
 @inlined
 def _update(model: AttributeModel, weight: float, measured: Floats, label: int, row: Floats) -> None:
     """Update a track's row with each attribute that a detection has. `weight` is the association probability."""
-    evidence = ghost_evidence.of_detection(measured, row)
-    if evidence != 0.0:
-        ghost_evidence.update_from_score(model, weight, evidence, row)
+    if not math.isnan(measured[GHOST_SHARE]):
+        ghost_evidence.update_from_detection(model, weight, measured, row)
+    if measured[MAX_STD] > row[MAX_STD] and (weight > 0.5 or not row[MAX_STD]):
+        row[MAX_STD] = measured[MAX_STD]
     if not math.isnan(measured[Z]):
         height_size.update_height(weight, measured, row)
     if measured[PRECISION] > 0.0:
@@ -198,7 +206,7 @@ def _adopt_constant_attributes(later: Floats, row: Floats) -> None:
     """Copy a track's ghost evidence, size and class from its row at a later time."""
     was_wide = row[SIZE] < row[SIZE + 1]
     for a in range(COLUMNS):
-        if a == EVIDENCE or SIZE <= a < SIZE + 3 or OFFSET <= a < EXTENT_YAW or a >= ALL_VOTES:
+        if a == EVIDENCE or SIZE <= a <= GHOST_SHARE or OFFSET <= a < EXTENT_YAW or a >= ALL_VOTES:
             row[a] = later[a]
     if was_wide and later[SIZE] > later[SIZE + 1] and math.sin(later[YAW] - row[YAW]) ** 2 > 0.5:
         row[YAW] += math.pi / 2  # Its sides have been swapped since.

@@ -1,6 +1,7 @@
-"""The log likelihood ratio that a track is an object and not a ghost, which is a false detection that persists.
+"""The probability that a track is an object and not a ghost, which is a false detection that persists.
 
-It is a sum with exponential forgetting, over the detector's scores and over the detections and misses of sensors
+A track has a prior share g of ghosts, from the sensors that detect it, and a log likelihood ratio L of object against
+ghost. L is a sum with exponential forgetting, over its detections' ratios and over the detections and misses of sensors
 that respond less to ghosts than to objects.
 """
 
@@ -9,44 +10,44 @@ import math
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc
 
-from .attribute_row import EVIDENCE, EXTENT_YAW, FIRST_SEEN, TIME, AttributeModel
+from .attribute_row import EVIDENCE, GHOST_SHARE, AttributeModel
 
-SECOND_SENSOR = 1.0  # The log likelihood ratio of a detection with no score, on a track that radar leaves in doubt.
-
-
-@inlined
-def of_detection(measured: Floats, row: Floats) -> float:
-    """Return the log likelihood ratio that a detection adds to a track.
-
-    A radar's ghosts are its own. So its returns raise no doubt about a track that another sensor began and does not
-    doubt, and another sensor's detection counts against such doubt even if it has no score.
-    """
-    is_doubted = row[EVIDENCE] != 0.0
-    if not math.isnan(measured[EXTENT_YAW]):
-        return measured[EVIDENCE] if is_doubted or row[TIME] == row[FIRST_SEEN] else 0.0
-    if measured[EVIDENCE] == 0.0 and is_doubted and not math.isnan(row[EXTENT_YAW]):
-        return SECOND_SENSOR
-    return measured[EVIDENCE]
+# A ghost that fools a detector once goes on doing so. So of the detections that a track remembers, only so many count
+# as independent evidence for an object. Evidence against one counts in full.
+INDEPENDENT_DETECTIONS = 2.0
+MIN_EVIDENCE = -100.0  # So that exp cannot overflow.
 
 
 @inlined
-def update_from_score(model: AttributeModel, weight: float, evidence: float, row: Floats) -> None:
-    """Add the log likelihood ratio of a detection's score, weighted by its association probability.
+def object_probability(model: AttributeModel, row: Floats) -> float:
+    """Return (1 - g) / (1 - g + g exp(-L)), the probability that a track is no ghost."""
+    share, evidence = row[GHOST_SHARE], max(row[EVIDENCE], MIN_EVIDENCE)
+    evidence = min(evidence, evidence * min(INDEPENDENT_DETECTIONS / model.score_memory, 1.0))
+    return 1.0 if math.isnan(share) else (1.0 - share) / (1.0 - share + share * math.exp(-evidence))
 
-    L <- L + weight (evidence - L / score_memory).
+
+@inlined
+def update_from_detection(model: AttributeModel, weight: float, measured: Floats, row: Floats) -> None:
+    """Add a detection's log likelihood ratio e, weighted by its association probability w.
+
+    L <- L + w (e - L / score_memory). A sensor's ghosts are its own, so g falls at the same rate towards the share of
+    a sensor that has fewer, and never rises.
     """
-    row[EVIDENCE] += weight * (evidence - row[EVIDENCE] / model.score_memory)
+    share, gain = measured[GHOST_SHARE], weight / model.score_memory
+    before = share if math.isnan(row[GHOST_SHARE]) else row[GHOST_SHARE]
+    row[GHOST_SHARE] = before + gain * min(share - before, 0.0)
+    row[EVIDENCE] += weight * measured[EVIDENCE] - gain * row[EVIDENCE]
 
 
 @no_alloc
 def update_from_sensor(
     model: AttributeModel, ghost: float, log_ghost: float, p_detect: float, detected: float, row: Floats
 ) -> None:
-    """Add the log likelihood ratio of one scan from a sensor that detects a ghost with probability g P_D.
+    """Add the log likelihood ratio of one scan from a sensor that detects a ghost with probability h P_D.
 
-    With g = `ghost`, and d = `detected` the probability that the track has a detection in the scan:
+    With h = `ghost`, and d = `detected` the probability that the track has a detection in the scan:
 
-        L <- L + (1 - d) log((1 - P_D) / (1 - g P_D)) - d log g - P_D L / score_memory
+        L <- L + (1 - d) log((1 - P_D) / (1 - h P_D)) - d log h - P_D L / score_memory
     """
     missed = (1.0 - detected) * math.log((1.0 - p_detect) / (1.0 - ghost * p_detect))
     row[EVIDENCE] += missed - detected * log_ghost - p_detect * row[EVIDENCE] / model.score_memory

@@ -9,9 +9,9 @@ from vbtrack_ros.kernels.core.arrays import Floats, Ints, Model
 from vbtrack_ros.kernels.core.jit import inlined, kernel, runtime_int
 from vbtrack_ros.kernels.estimation import attributes, state
 from vbtrack_ros.kernels.estimation.attributes import EXTENT_SIZE, EXTENT_YAW, OFFSET, SIZE, YAW, AttributeModel
+from vbtrack_ros.kernels.posterior.camera_motion import to_image
 from vbtrack_ros.kernels.posterior.candidates import Candidates
 from vbtrack_ros.kernels.posterior.mixture_moments import make_estimates, write_estimate
-from vbtrack_ros.kernels.posterior.report import Policy, not_a_ghost
 
 MIN_EXISTENCE = 0.1  # A less likely track has no body. It still competes for detections as a point.
 
@@ -26,13 +26,22 @@ class Bodies(NamedTuple):
     attributes: Floats  # (b, COLUMNS)
 
 
+def no_bodies(model: Model) -> Bodies:
+    """Return `Bodies` with no rows."""
+    n = 2 * len(model.axes)
+    return Bodies(
+        np.empty(0, np.int64), np.empty(0), np.empty((0, n)), np.empty((0, n, n)), np.empty((0, attributes.COLUMNS))
+    )
+
+
 @kernel
 def predict_bodies(
-    model: Model, attribute_model: AttributeModel, policy: Policy, candidates: Candidates, newest: float, dt: float
+    model: Model, attribute_model: AttributeModel, camera: Floats, candidates: Candidates, newest: float, dt: float
 ) -> Bodies:
     """Return the bodies at dt after the time of the `newest` scan, given the candidates at that scan.
 
-    For a late scan dt is negative, and only positions are moved back.
+    For a late scan dt is negative, and only positions are moved back. In an image they are as the camera saw them,
+    by that scan's row `camera` of `Scans.camera_motion`.
     """
     d, rows, count = len(model.axes), len(candidates.id), 0
     ids, existence, filtered = np.empty_like(candidates.id), np.empty(rows), np.empty((rows, attributes.COLUMNS))
@@ -43,11 +52,13 @@ def predict_bodies(
         row = candidates.attributes[c]
         ids[count], existence[count] = candidates.id[c], min(candidates.estimates.existence[c], 1.0)
         if is_boxed(row):  # A radar's own ghost has its returns as a real body does.
-            existence[count] *= not_a_ghost(policy, row[attributes.EVIDENCE])
+            existence[count] = candidates.existence[c]
         if not existence[count] >= MIN_EXISTENCE:
             continue
         write_estimate(candidates.estimates, c, work, runtime_int(0))
         state.predict(model, int(row[attributes.LABELS]), max(dt, 0.0), mean, covariance)
+        if model.image:
+            to_image(camera, 0.0, mean)
         for a in range(2 * d):
             means[count, a] = mean[a] + (min(dt, 0.0) * mean[d + a] if a < d else 0.0)
             for b in range(2 * d):
@@ -96,6 +107,16 @@ def shared_length(a: float, b: float, offset: float) -> float:
 def to_axes(cosine: float, sine: float, x: float, y: float) -> tuple[float, float]:
     """Return a vector's components along and across the direction (cosine, sine). With -sine it turns them back."""
     return cosine * x + sine * y, cosine * y - sine * x
+
+
+@inlined
+def add_variance(yaw: float, along: float, across: float, covariance: Floats) -> None:
+    """Add these variances, along and across the direction `yaw`, to the leading (2, 2) block of a covariance."""
+    cosine, sine = math.cos(yaw), math.sin(yaw)
+    covariance[0, 0] += along * cosine**2 + across * sine**2
+    covariance[1, 1] += along * sine**2 + across * cosine**2
+    covariance[0, 1] += (along - across) * cosine * sine
+    covariance[1, 0] += (along - across) * cosine * sine
 
 
 @inlined

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.association import gating
-from vbtrack_ros.kernels.core.arrays import NONE, Detections, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import NONE, Detections, Flags, Floats, Ints
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
 from vbtrack_ros.kernels.estimation.attributes import LABELS, OFFSET, SIZE, YAW
 
@@ -18,7 +18,6 @@ NEAR_FACE = 0.9  # The prior probability that it is the near face which stays, a
 MIN_BLUR = 0.3  # m. A face is never predicted better than this.
 SHORT = 0.75  # A box that has less than this part of its body's length may be one of several pieces.
 PIECE_MARGIN = 0.5  # m. How far a piece may stick out of the body.
-PIECE = -30.0  # Log likelihood ratio of a piece that has been joined to another, so that no track takes it.
 MAX_NEIGHBOURS = 32
 
 
@@ -38,7 +37,7 @@ def _box_in_axes(
 
 
 @kernel
-def _match(bodies: Bodies, boxes: Detections, measured: Floats, count: int) -> tuple[Ints, Ints]:
+def _match(bodies: Bodies, boxes: Detections, measured: Floats, count: int, is_part: Flags) -> tuple[Ints, Ints]:
     """Return each box's body and each body's best box, or NONE, by their overlap."""
     body, best = np.full(count, NONE), np.full(len(bodies.id), NONE)
     of_box, of_body, found = np.zeros(count), np.zeros(len(bodies.id)), np.empty(MAX_NEIGHBOURS, np.int64)
@@ -55,10 +54,10 @@ def _match(bodies: Bodies, boxes: Detections, measured: Floats, count: int) -> t
             area, box_area = length * width, box_length * box_width
             if shared > MIN_OVERLAP * min(area, box_area) > 0.0:
                 fit = bodies.existence[i] * shared / (area + box_area - shared)
-                if fit > of_box[j]:
+                if fit > of_box[j] and not is_part[j]:
                     body[j], of_box[j] = i, fit
     for j, i in enumerate(body):
-        # A duplicate or a box with a poor score has a high clutter intensity.
+        # A box with a poor score has a high clutter intensity.
         if i != NONE and (best[i] == NONE or math.log(of_box[j]) - boxes.log_clutter[j] > of_body[i]):
             best[i], of_body[i] = j, math.log(of_box[j]) - boxes.log_clutter[j]
     return body, best
@@ -124,12 +123,15 @@ def _write_offset(bodies: Bodies, i: int, boxes: Detections, measured: Floats, j
 
 
 @kernel
-def measure_boxes(bodies: Bodies, boxes: Detections, measured: Floats, count: int, origin: Floats) -> tuple[Ints, bool]:
+def measure_boxes(
+    bodies: Bodies, boxes: Detections, measured: Floats, count: int, origin: Floats, is_part: Flags
+) -> tuple[Ints, bool]:
     """Turn the first `count` boxes into detections of the points that their bodies' states follow, in place.
 
-    `measured` has their attributes, and gets their offsets. Returns each box's body, and whether any box has moved.
+    `measured` has their attributes, and gets their offsets. `is_part` marks the boxes that are part of another, and
+    gets the pieces that are joined here. Returns each box's body, and whether any box has moved.
     """
-    (body, best), has_moved = _match(bodies, boxes, measured, count), False
+    (body, best), has_moved = _match(bodies, boxes, measured, count, is_part), False
     for j, i in enumerate(body):
         if i == NONE or j == best[i]:
             continue
@@ -137,8 +139,7 @@ def measure_boxes(bodies: Bodies, boxes: Detections, measured: Floats, count: in
         is_short = max(measured[main, SIZE], measured[main, SIZE + 1]) < row[SIZE] - PIECE_MARGIN
         is_alike = boxes.label[j] == NONE or boxes.label[j] == boxes.label[main] or boxes.label[j] == row[LABELS]
         if row[SIZE] > CAR[0] / 2 and is_short and is_alike and _join(bodies, i, boxes, measured, main, j):
-            boxes.log_clutter[j] -= PIECE
-            has_moved = True
+            is_part[j] = has_moved = True
         body[j] = NONE
     for j, i in enumerate(body):
         if i != NONE:

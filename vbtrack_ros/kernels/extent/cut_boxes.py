@@ -7,10 +7,9 @@ import numpy as np
 
 from vbtrack_ros.kernels.association import gating
 from vbtrack_ros.kernels.core.arrays import Detections, Floats
-from vbtrack_ros.kernels.core.jit import kernel, scratch
+from vbtrack_ros.kernels.core.jit import kernel
 from vbtrack_ros.kernels.estimation.attributes import OFFSET, SIZE
 from vbtrack_ros.kernels.estimation.motion import box_height
-from vbtrack_ros.kernels.posterior.camera_motion import to_image
 
 from .bodies import Bodies, shared_length
 from .boxes import MAX_NEIGHBOURS, MIN_OVERLAP, shift_of_centre
@@ -19,17 +18,14 @@ JITTER = 0.6  # Box heights. A width changes by about so much with the object's 
 
 
 @kernel
-def measure_cut_boxes(bodies: Bodies, camera_motion: Floats, boxes: Detections, measured: Floats) -> bool:
+def measure_cut_boxes(bodies: Bodies, boxes: Detections, measured: Floats) -> bool:
     """Turn boxes into detections of the points that their bodies' states follow, in place. Tell whether any has moved.
 
-    `camera_motion` is the newest scan's row of `Scans.camera_motion`. `measured` has the boxes' attributes, and gets
-    their offsets in x.
+    `measured` has the boxes' attributes, and gets their offsets in x.
     """
-    best, found, mean = np.zeros(len(measured)), np.empty(MAX_NEIGHBOURS, np.int64), scratch((6,))
+    best, found = np.zeros(len(measured)), np.empty(MAX_NEIGHBOURS, np.int64)
     for i, row in enumerate(bodies.attributes):
-        for a in range(6):
-            mean[a] = bodies.mean[i, a]
-        to_image(camera_motion, 0.0, mean)
+        mean = bodies.mean[i]
         x, y, height = mean[0] + row[OFFSET], mean[1], box_height(mean)
         width = height * row[SIZE + 1]
         for hit in range(gating.search(boxes.position, boxes.strip_top, x, y, width, height / 2, found)):

@@ -12,12 +12,20 @@ import numpy as np
 from vbtrack_ros.kernels.core.arrays import NONE, SCALARS_SHAPE, VALUE, VARIANCE, Axes, Detections, Flags, Floats, Ints
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
 from vbtrack_ros.kernels.estimation import attributes
-from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, EXTENT_YAW, MEASURED, OFFSET, TOP_SPEED
+from vbtrack_ros.kernels.estimation.attributes import (
+    EVIDENCE,
+    EXTENT_YAW,
+    GHOST_SHARE,
+    MEASURED,
+    OFFSET,
+    PERSISTENT,
+    PRECISION,
+    TOP_SPEED,
+)
 from vbtrack_ros.kernels.estimation.kalman import clear
-from vbtrack_ros.kernels.posterior.body import add_variance
 
 from .background import Background
-from .bodies import Bodies, direction, footprint, is_boxed
+from .bodies import Bodies, add_variance, direction, footprint, is_boxed
 from .random_matrix import DRIVING, MOVING, hidden_part, set_size, update_span
 from .returns import Groups, Radar
 
@@ -33,13 +41,13 @@ EVIDENCE_PER_RETURN, MAX_EVIDENCE = 0.5, 1.5  # Log likelihood ratio of object t
 # A radar with background also has ghosts, such as multipath echoes, that last for some scans. These are the log
 # likelihood ratios of object to ghost for a group of no known body, a further one that has Doppler or is still, and
 # one that only moves across the beam, as a reflection does that slides along a wall.
-NEW_GROUP, FURTHER_GROUP, SLIDING_GROUP = -1.0, 0.45, 0.1
-# A standing obstacle is picked for its steadiness and dropped for the lack of it. So it must not teach the learner
-# how objects move or how often they are detected.
-UNINFORMATIVE = -20.0
+NEW_GROUP, FURTHER_GROUP, SLIDING_GROUP = -5.0, 2.25, 0.5
+# Returns come from the same parts of a body for seconds on end. So however many there are, its centre stays uncertain
+# by this part of its length and of its width.
+CENTRE_BIAS = 0.2
 
 
-class Measurements(NamedTuple):
+class Measured(NamedTuple):
     """A detection for each of g groups. The first four fields are those of `Detections`."""
 
     position: Floats
@@ -48,7 +56,7 @@ class Measurements(NamedTuple):
     scalars: Floats
     attributes: Floats  # (g, MEASURED) Those of its most probable return, with the extent.
     log_ratio: Floats  # (g,) The log likelihood ratio of object to clutter, for the number of its returns.
-    credibility: Floats  # (g,) As `Observation.evidence`: NaN, or UNINFORMATIVE.
+    teaches: Flags  # (g,) It is no standing obstacle, which is picked for its steadiness and so can teach nothing.
     is_still: Flags  # (g,) It comes from spots that have stayed in place, and from no body that has moved.
     vehicles: int  # The groups of known bodies that move like vehicles,
     resolved: int  # and how many of those have several returns.
@@ -165,6 +173,18 @@ def _write_centre(number: float, scatter: Floats, row: Floats, radar: Radar, mea
             noise[a, b] *= _of_mean(number)
 
 
+@no_alloc
+def _add_centre_bias(row: Floats, measured: Floats) -> None:
+    """Add the bias of a body's centre to its detection's attributes. A body with a box has that box's instead."""
+    (yaw, length, width), bias = footprint(row), scratch((2, 2))
+    clear(bias)
+    add_variance(yaw, (CENTRE_BIAS * length) ** 2, (CENTRE_BIAS * width) ** 2, bias)
+    for a in range(3):
+        measured[PERSISTENT + a] += bias[a // 2, (a + 1) // 2]
+    if is_boxed(row):
+        measured[PRECISION] = 0.0
+
+
 @kernel
 def measure_groups(
     axes: Axes,
@@ -174,12 +194,16 @@ def measure_groups(
     background: Background,
     groups: Groups,
     radar: Radar,
-) -> Measurements:
-    """Return a detection for each group. `measured` (m, MEASURED) has the attributes of the returns."""
+    ghost_share: float,
+) -> Measured:
+    """Return a detection for each group. `measured` (m, MEASURED) has the attributes of the returns.
+
+    `ghost_share` is the prior of tracks among background.
+    """
     d, count, vehicles, resolved = len(axes), len(groups.body), 0, 0
     position, covariance, carried = np.empty((count, d)), np.empty((count, d, d)), np.empty((count, MEASURED))
     kind, scalars = np.empty(count, np.int64), np.zeros((count, *SCALARS_SHAPE))
-    log_ratio, credibility, is_still = np.empty(count), np.full(count, math.nan), np.zeros(count, np.bool_)
+    log_ratio, teaches, is_still = np.empty(count), np.ones(count, np.bool_), np.zeros(count, np.bool_)
     fresh, scatter = np.empty(attributes.COLUMNS), scratch((2, 2))
     for g, i in enumerate(groups.body):
         row = fresh if i == NONE else bodies.attributes[i]
@@ -198,14 +222,12 @@ def measure_groups(
         log_ratio[g] = min(EVIDENCE_PER_RETURN * (number - 1.0), MAX_EVIDENCE)
         for a in range(MEASURED):
             carried[g, a] = measured[groups.member[groups.offset[g]], a] if a < OFFSET else row[a]
-        if not radar.has_background:
-            continue
-        has_moved = row[TOP_SPEED] > MOVING
-        is_still[g] = not (has_moved or is_boxed(row)) and _is_still(groups, g, background)
-        if not has_moved:
-            credibility[g] = UNINFORMATIVE
-        if abs(doppler) > MOVING or not is_boxed(row):  # Background within a false box must not confirm it.
+        _add_centre_bias(row, carried[g])
+        if radar.has_background:
+            teaches[g] = row[TOP_SPEED] > MOVING
+            is_still[g] = not (teaches[g] or is_boxed(row)) and _is_still(groups, g, background)
             carried[g, EVIDENCE] += _ghost_evidence(i != NONE, doppler, is_still[g])
-    return Measurements(
-        position, covariance, kind, scalars, carried, log_ratio, credibility, is_still, vehicles, resolved
-    )
+            carried[g, GHOST_SHARE] = max(carried[g, GHOST_SHARE], ghost_share)
+        if is_boxed(row) and abs(doppler) <= MOVING:  # Background within a false box must not confirm it.
+            carried[g, GHOST_SHARE] = math.nan
+    return Measured(position, covariance, kind, scalars, carried, log_ratio, teaches, is_still, vehicles, resolved)

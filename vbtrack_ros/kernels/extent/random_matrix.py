@@ -15,9 +15,8 @@ from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc, scratch
 from vbtrack_ros.kernels.estimation.attributes import EXTENT_SIZE, EXTENT_YAW, SPAN, SPAN_WEIGHT, TOP_SPEED
 from vbtrack_ros.kernels.estimation.kalman import clear
-from vbtrack_ros.kernels.posterior.body import add_variance
 
-from .bodies import footprint, is_boxed, to_axes, variance_along
+from .bodies import add_variance, footprint, is_boxed, to_axes, variance_along
 
 CAR = 4.5, 1.8  # m, length and width.
 LARGEST = 20.0, 2.6  # m. A lorry with a trailer.

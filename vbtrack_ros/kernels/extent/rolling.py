@@ -60,12 +60,12 @@ def _moves_sideways(d: int, bodies: Bodies, i: int, boxes: Detections, j: int, x
 
 @kernel
 def measure_side_speeds(
-    axes: Axes, bodies: Bodies, body: Ints, boxes: Detections, measured: Floats, of_new_objects: bool, written: bool
+    axes: Axes, bodies: Bodies, body: Ints, boxes: Detections, measured: Floats, written: bool
 ) -> tuple[int, int]:
     """Give each long box that has no velocity a scalar measurement: its velocity across its heading is zero.
 
-    `body` (m,) has each box's row in `bodies`, or NONE. Those with none get it only if `of_new_objects`. Unless
-    `written`, none does. Returns how many long boxes have a body, and how many of those contradict the measurement.
+    `body` (m,) has each box's row in `bodies`, or NONE. Unless `written`, no box gets the measurement.
+    Returns how many long boxes have a body, and how many of those contradict the measurement.
     """
     d, known, contradicting = len(axes), 0, 0
     for j, i in enumerate(body):
@@ -79,7 +79,7 @@ def measure_side_speeds(
             if is_turned or _moves_sideways(d, bodies, i, boxes, j, x, y, slip):
                 contradicting += 1
                 continue
-        if written and (i != NONE or of_new_objects):
+        if written:
             boxes.kind[j], scalar = 1, boxes.scalars[j, 0]
             scalar[0], scalar[1], scalar[2], scalar[VALUE], scalar[VARIANCE] = x, y, 0.0, 0.0, slip**2
     return known, contradicting

@@ -1,11 +1,27 @@
-"""The M step's treatment of the factors on a sensor's P_D by class, range and azimuth."""
+"""What the factors on a sensor's P_D by class, range and azimuth need besides their sums."""
 
-from vbtrack_ros.kernels.core.arrays import BINS, FIRST_AZIMUTH_BIN, FIRST_RANGE_BIN, Floats
-from vbtrack_ros.kernels.core.jit import no_alloc
+import numpy as np
+
+from vbtrack_ros.kernels.core.arrays import BINS, FIRST_AZIMUTH_BIN, FIRST_RANGE_BIN, RAY, Detections, Floats, Model
+from vbtrack_ros.kernels.core.jit import kernel, no_alloc
+from vbtrack_ros.kernels.sensing.detection_probability import bins_of
 
 from .statistics import DETECTION, FACTORS, TOTAL, WEIGHT
 
 MIN_CENTRING_HITS = 30.0  # Fewer detections say too little of what the factors have in common.
+
+
+@kernel
+def count_detections(model: Model, pose: Floats, detections: Detections, located: int, counts: Floats) -> None:
+    """Add a scan's detections to `counts` (BINS,) by class, range and azimuth. A bearing has no range."""
+    point = np.empty(len(model.axes))
+    for j in range(len(detections.label)):
+        for a in range(len(point)):
+            point[a] = detections.position[j, a] + (detections.scalars[j, RAY, a] if j >= located else 0.0)
+        class_bin, range_bin, azimuth_bin = bins_of(model, pose, detections.label[j], point)
+        counts[class_bin] += 1.0
+        counts[azimuth_bin] += 1.0
+        counts[range_bin] += j < located
 
 
 @no_alloc

@@ -1,7 +1,7 @@
 """The M step for objects: posterior means for all objects together, and for each class towards those.
 
 `sums` has the TOTAL and WEIGHT of each of the OBJECT_UNKNOWNS. `given` has what the settings say of each, as its value
-or as its start, or NaN. `learns` tells which are learnt.
+or as its start, or NaN. `learns` tells which are open to the data. The others have a prior of infinite weight.
 """
 
 import math

@@ -47,8 +47,9 @@ class Viewpoint(NamedTuple):
     ahead: complex  # Its viewing direction, as a unit vector.
     velocity: complex
     turn_rate: float
-    # m. If it or the sensor that it is compared with gives radar returns, the least size of their VIEW error. Else NaN.
-    radar_depth: float
+    # m. If it or the sensor that it is compared with sees only the near side of bodies, the least size of their VIEW
+    # error. Else NaN.
+    depth_error: float
 
 
 class Pairs(NamedTuple):
@@ -81,9 +82,9 @@ def compare(bodies: Bodies, i: int, detections: Detections, j: int, view: Viewpo
         axis *= 1j
     yaw, length, width = footprint(bodies.attributes[i])
     out[ALONG, JACOBIAN + VIEW] = out[ACROSS, JACOBIAN + VIEW] = 0.0
-    if not math.isnan(view.radar_depth):
+    if not math.isnan(view.depth_error):
         x, y = hidden_part(bodies.attributes[i], out[ALONG, AXIS], out[ALONG, AXIS + 1])
-        out[ALONG, JACOBIAN + VIEW] = view.radar_depth + HIDDEN_DEPTH * math.hypot(x, y)
+        out[ALONG, JACOBIAN + VIEW] = view.depth_error + HIDDEN_DEPTH * math.hypot(x, y)
     if is_bearing:
         reach, aspect = out[ALONG, RESIDUAL], yaw - math.atan2(out[ALONG, AXIS + 1], out[ALONG, AXIS])
         out[ACROSS, JACOBIAN + VIEW] = (length**2 - width**2) * math.sin(2 * aspect) / (8 * reach)

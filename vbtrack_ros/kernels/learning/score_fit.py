@@ -6,9 +6,9 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import BINS, Floats, Ints
 from vbtrack_ros.kernels.core.jit import kernel
+from vbtrack_ros.kernels.sensing.scores import CLASS_BIN, RANGE_BIN, SCORE, STEADINESS
 
 from .statistics import TOTAL, WEIGHT
-from .steadiness import CLASS_BIN, RANGE_BIN, SCORE, STEADINESS
 
 
 @kernel

@@ -36,7 +36,6 @@ from vbtrack_ros.kernels.sensing.detection_probability import (
 
 from . import lifetime, residuals
 from . import statistics as columns
-from .calibration import DUPLICATE
 from .statistics import KEPT_MISSES, KEPT_POSITIONS, Histories, Unknowns, add
 
 # A track teaches nothing until it has so many detections. Else dense clutter would be learnt as many short lives.
@@ -59,7 +58,7 @@ class Settling(NamedTuple):
     serial: int  # Counts the scans that have been learnt from.
     dt: float  # s since the one before.
     detection_probability: float  # The sensor's, before its factors and any doubt that it works.
-    evidence: Floats  # (located,) Each position's learnt score evidence. NaN, or no entries, if it has none.
+    credibility: Floats  # (m,) As in `Measurements`.
     noise: tuple[float, ...]  # The squares of the NOISES settings that its covariances were made with. 0: its own.
     polar: bool  # Its noise is in range and angle.
 
@@ -91,10 +90,8 @@ def _count_clutter(scans: Scans, associations: Associations, real: Floats, scan:
             if detected > 1.5 and associations.detection[i, k, c] != NONE:
                 held[associations.detection[i, k, c]] += real[i] * associations.weight[i, k, c]
     add(statistics, columns.CLUTTER, 0.0, 1.0)
-    for j in range(len(held)):
-        evidence, false = scan.evidence[j] if j < len(scan.evidence) else math.nan, max(1.0 - held[j], 0.0)
-        if evidence != DUPLICATE:
-            add(statistics, columns.CLUTTER, false, 0.0)
+    for explained in held:
+        add(statistics, columns.CLUTTER, max(1.0 - explained, 0.0), 0.0)
 
 
 @inlined
@@ -275,9 +272,7 @@ def _follow_position(
     j: int,
 ) -> None:
     """Count history h's new position, detection j, towards births, noise and motion."""
-    index = j - scans.offset[scan.k]
-    evidence = scan.evidence[index] if index < len(scan.evidence) else math.nan
-    credible = 1.0 if math.isnan(evidence) else 1.0 / (1.0 + math.exp(-evidence))
+    credible = scan.credibility[j - scans.offset[scan.k]]
     histories.detections[h] += 1
     histories.credibility[h] += (credible - histories.credibility[h]) / min(histories.detections[h], CREDIBILITY_MEMORY)
     if histories.detections[h] == MIN_DETECTIONS:

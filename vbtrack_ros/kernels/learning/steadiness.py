@@ -12,15 +12,15 @@ import numpy as np
 from vbtrack_ros.kernels.association import gating
 from vbtrack_ros.kernels.core.arrays import Floats, Ints
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
+from vbtrack_ros.kernels.core.rows import copy_rows
 from vbtrack_ros.kernels.estimation.motion import box_height
+from vbtrack_ros.kernels.sensing.scores import CLASS_BIN, NOTES, SCORE, STEADINESS, VARIANCE
 
 SIDE = 3  # Scans on each side of the one that is judged.
 RECENT = 2 * SIDE + 1
 MAX_NEIGHBOURS = 24  # Detections that one search returns, which bounds the work in a dense cloud.
 GATE = 11.0  # On the squared Mahalanobis distance from the path. It holds 99.6 % of a Gaussian in the plane.
-# Columns of `RecentScans.notes`, which are also those of a sample. A sample has its steadiness in place of ELIGIBLE.
-SCORE, ELIGIBLE, CLASS_BIN, RANGE_BIN, VARIANCE = range(5)
-NOTES, STEADINESS = 5, ELIGIBLE
+# Until a detection is judged, its STEADINESS is 1 if it may be steady, and 0 if a better box covers it.
 
 
 class RecentScans(NamedTuple):
@@ -31,8 +31,7 @@ class RecentScans(NamedTuple):
     length: Ints  # (RECENT,) How many detections each has.
     position: Floats  # (RECENT, m, d) In the order of the spatial index.
     strip_top: Floats  # (RECENT, m)
-    # (RECENT, m, NOTES) The score's logit; 0 if a better box covers it, else 1; its bins; its noise on each axis.
-    notes: Floats
+    notes: Floats  # (RECENT, m, NOTES)
 
 
 class Limits(NamedTuple):
@@ -55,7 +54,7 @@ def _could_be_same(image: bool, recent: RecentScans, middle: int, j: int, slot: 
     """Tell whether a detection of another scan has the class of detection j, and in an image about its height."""
     notes = recent.notes[slot, other]
     # A duplicate has no score, and counts: which class has the better of two boxes changes from scan to scan.
-    if not (notes[ELIGIBLE] or math.isnan(notes[SCORE])) or notes[CLASS_BIN] != recent.notes[middle, j, CLASS_BIN]:
+    if not (notes[STEADINESS] or math.isnan(notes[SCORE])) or notes[CLASS_BIN] != recent.notes[middle, j, CLASS_BIN]:
         return False
     own = recent.position[middle, j]
     return not image or ((recent.position[slot, other, 2] - own[2]) * box_height(own)) ** 2 <= gate
@@ -144,7 +143,33 @@ def judge_middle_scan(image: bool, recent: RecentScans, limits: Limits, samples:
             continue
         for column in range(NOTES):
             samples[written, column] = notes[column]
-        if notes[ELIGIBLE]:
+        if notes[STEADINESS]:
             samples[written, STEADINESS] = _steadiness(image, recent, limits, side, j, partners, found)
         written += 1
     return written
+
+
+@kernel
+def add_scan(
+    image: bool,
+    recent: RecentScans,
+    limits: Limits,
+    time: float,
+    position: Floats,
+    strip_top: Floats,
+    notes: Floats,
+    samples: Floats,
+) -> int:
+    """Put a scan into the ring, which must have room for it, and return what `judge_middle_scan` does.
+
+    A scan that is no later than the newest is left out.
+    """
+    slot = recent.stored[0] % RECENT
+    if recent.stored[0] and time <= recent.time[(slot - 1) % RECENT]:
+        return 0
+    copy_rows(recent.position[slot], 0, position, 0, len(notes))
+    copy_rows(recent.strip_top[slot], 0, strip_top, 0, len(notes))
+    copy_rows(recent.notes[slot], 0, notes, 0, len(notes))
+    recent.time[slot], recent.length[slot] = time, len(notes)
+    recent.stored[0] += 1
+    return judge_middle_scan(image, recent, limits, samples)

@@ -122,7 +122,7 @@ def write_scan(
 ) -> None:
     """Remove the first row of `scans`, and write a new scan k and its detections, with their birth odds.
 
-    The detections' rows must be free. `log_speed` is that of `Observation`, and `camera` the state of the camera
+    The detections' rows must be free. `log_speed` is that of `Measurements`, and `camera` the state of the camera
     motion compensation. Either may be empty.
     """
     _free_row(scans, k, len(new.label))

@@ -6,9 +6,10 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Associations, Floats, Ints, Model, Scans
 from vbtrack_ros.kernels.core.jit import kernel
-from vbtrack_ros.kernels.estimation import attributes
+from vbtrack_ros.kernels.estimation import attributes, ghost_evidence
 from vbtrack_ros.kernels.estimation.attributes import AttributeModel
 
+from .body import face_travel
 from .mixture_moments import Estimates, make_estimates, merge_same_id, write_estimate
 
 
@@ -18,11 +19,7 @@ class Candidates(NamedTuple):
     id: Ints  # (c,)
     estimates: Estimates
     attributes: Floats  # (c, COLUMNS)
-
-
-def no_candidates(model: Model) -> Candidates:
-    """Return `Candidates` with no rows."""
-    return Candidates(np.empty(0, np.int64), make_estimates(model, 0), np.empty((0, attributes.COLUMNS)))
+    existence: Floats  # (c,) The probability that the track exists and is no ghost.
 
 
 @kernel
@@ -68,10 +65,15 @@ def gather(
             count += 1
     filtered = attributes.at_scan(attribute_model, scans, measured, label, associations, chosen[:count], k, stored)
     attributes.predict(attribute_model, scans.time[k] + ahead, chosen[:count], filtered)
-    out = Candidates(their_ids[:count], make_estimates(model, count), np.empty((count, attributes.COLUMNS)))
+    table = np.empty((count, attributes.COLUMNS))
+    out = Candidates(their_ids[:count], make_estimates(model, count), table, np.empty(count))
     for c in range(count):
         out.id[c] = ids[chosen[c]]
         write_estimate(estimates, rows[c], out.estimates, c)
         for a in range(attributes.COLUMNS):
-            out.attributes[c, a] = filtered[chosen[c], a]
+            table[c, a] = filtered[chosen[c], a]
+        if not model.image:
+            face_travel(len(model.axes), out.estimates.mean[c], out.estimates.covariance[c], table[c])
+        is_object = ghost_evidence.object_probability(attribute_model, table[c])
+        out.existence[c] = min(out.estimates.existence[c], 1.0) * is_object
     return out

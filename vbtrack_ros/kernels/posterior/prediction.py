@@ -7,8 +7,9 @@ import numpy as np
 from vbtrack_ros.kernels.core.arrays import MODES, Floats, Ints, Model
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
 from vbtrack_ros.kernels.estimation import imm, state
+from vbtrack_ros.kernels.estimation.attributes import OFFSET
+from vbtrack_ros.kernels.estimation.persistent_error import add_bias
 
-from . import body
 from .candidates import Candidates
 from .mixture_moments import make_estimates, write_estimate
 from .report import POSITION
@@ -86,7 +87,9 @@ def predict_published(
     for i, c in enumerate(rows):
         write_estimate(candidates.estimates, c, work, runtime_int(0))
         for top in range(0, len(covariance), n):
-            body.state_of_body(model, candidates.attributes[c], mean[top : top + n], covariance[top : top + n])
+            for a in range(2):
+                mean[top + a] += candidates.attributes[c, OFFSET + a]
+            add_bias(d, candidates.attributes[c], covariance[top : top + n])
         accelerates = state.has_acceleration(model, labels[i])
         for m in range(MODES):
             if accelerates and mean[m - MODES] > 0.0:

@@ -11,16 +11,14 @@ import numpy as np
 from vbtrack_ros.kernels.core.arrays import Floats, Ints, Model, Scans
 from vbtrack_ros.kernels.core.geometry import within_turn
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, reshaped, scratch
-from vbtrack_ros.kernels.estimation import attributes, kalman, manoeuvres, state
+from vbtrack_ros.kernels.estimation import attributes, kalman, manoeuvres, persistent_error, state
 from vbtrack_ros.kernels.estimation.motion import MAX_LOG_HEIGHT, box_height
 
-from . import body
 from .camera_motion import to_image
 from .candidates import Candidates
 
 CLIMB_VARIANCE = 1.0  # m^2/s^2. In the plane vz is not estimated; it is reported as 0 with this variance.
 UNKNOWN_ACCELERATION = 1e4  # m^2/s^4. The variance of an acceleration that is not estimated, and is reported as 0.
-MIN_EVIDENCE = -100.0  # Floor on a track's log likelihood ratio of object against ghost, so that exp cannot overflow.
 # Added to the heading variance's numerator and denominator, so that a track at rest gets a huge value and not 0 / 0.
 TINY_ACROSS, TINY_SPEED = 1e-30, 1e-60
 EXTENT_YAW_VARIANCE = 0.4**2  # rad², of the orientation of an extent that only radar returns show.
@@ -36,36 +34,19 @@ class Policy(NamedTuple):
     """Which tracks are published, and how."""
 
     min_existence: float
-    max_position_std: float  # m, or box heights in an image. 0: no limit.
-    ghost_odds: float  # Prior odds that a track follows a persistent false detection and not an object.
-    score_tempering: float  # Divides the published log likelihood ratio of object against ghost, if it is positive.
+    max_position_std: float  # m, or box heights in an image. 0: each track's own MAX_STD.
     stabilised: bool  # States are in the frame of `camera_motion`, and must be moved back into the image.
     class_sizes: Floats  # (classes + 1, 3) Size of each configured class, or NaN. The last row is for all others.
 
 
 @inlined
-def not_a_ghost(policy: Policy, evidence: float) -> float:
-    """Return the probability that a track is no ghost. It is 1 with no evidence from scores or other sensors."""
-    return 1.0 / (1.0 + policy.ghost_odds * math.exp(-max(evidence, MIN_EVIDENCE))) if evidence else 1.0
-
-
-@inlined
-def _published_evidence(policy: Policy, filtered: Floats) -> float:
-    """Return a track's ghost evidence, tempered unless it comes from radar returns alone."""
-    evidence = filtered[attributes.EVIDENCE]
-    is_of_returns = math.isnan(filtered[attributes.SIZE]) and not math.isnan(filtered[attributes.EXTENT_YAW])
-    return evidence if evidence < 0.0 or is_of_returns else evidence / policy.score_tempering
-
-
-@inlined
-def _is_localised(model: Model, policy: Policy, fov: Floats, mean: Floats, covariance: Floats) -> bool:
-    """Tell whether a track's position is certain enough to publish. In an image it must also be in the picture."""
-    limit = policy.max_position_std
+def _is_localised(model: Model, limit: float, fov: Floats, mean: Floats, covariance: Floats) -> bool:
+    """Tell whether a track's position std is within a limit, if there is one. In an image it must also be in view."""
     if model.image:
         if not (fov[0, 0] <= mean[0] <= fov[0, 1] and fov[1, 0] <= mean[1] <= fov[1, 1]):
             return False
         limit *= math.exp(min(mean[2], MAX_LOG_HEIGHT))
-    return not policy.max_position_std or (covariance[0, 0] + covariance[1, 1]) / 2 <= limit * limit
+    return not limit or (covariance[0, 0] + covariance[1, 1]) / 2 <= limit * limit
 
 
 @inlined
@@ -182,6 +163,8 @@ def report(
 ) -> tuple[Ints, Ints, Floats, Floats, Ints]:
     """Return the candidates that `policy` publishes. They are those at `ahead` seconds after scan k.
 
+    The state is the filter's, taken at the body's centre, with the sensors' bias in its covariance.
+
     For the r published tracks, the results are their ids, their class labels, an (r, WIDTH) table and (r, 6, 6)
     covariances, and their rows in `candidates`. Unless `motion` is empty, the table and the covariances are moved by
     that (4, 4) rigid motion.
@@ -189,26 +172,23 @@ def report(
     given, count, rows = candidates.estimates, 0, len(candidates.id)
     ids, labels, chosen = np.empty_like(candidates.id), np.empty_like(candidates.id), np.empty_like(candidates.id)
     out, spread = np.zeros((rows, WIDTH)), np.zeros((rows, 6, 6))
-    filtered, n = scratch((attributes.COLUMNS,)), model.order
+    n = model.order
     mean, covariance = scratch((n,)), scratch((n, n))
     for c in range(rows):
-        existence = given.existence[c] * not_a_ghost(policy, _published_evidence(policy, candidates.attributes[c]))
-        is_localised = _is_localised(model, policy, scans.fov[k], given.mean[c], given.covariance[c])
-        if not (existence >= policy.min_existence and is_localised):
+        filtered = candidates.attributes[c]
+        limit = policy.max_position_std or filtered[attributes.MAX_STD]
+        is_localised = _is_localised(model, limit, scans.fov[k], given.mean[c], given.covariance[c])
+        if not (candidates.existence[c] >= policy.min_existence and is_localised):
             continue
         kalman.copy(given.mean[c, :n], given.covariance[c, :n], mean, covariance)
-        for a in range(attributes.COLUMNS):
-            filtered[a] = candidates.attributes[c, a]
         if policy.stabilised:
             to_image(scans.camera_motion[k], ahead, mean)
+        for a in range(2):
+            mean[a] += filtered[attributes.OFFSET + a]
+        persistent_error.add_bias(len(model.axes), filtered, covariance)
         ids[count], labels[count], chosen[count] = candidates.id[c], int(filtered[attributes.LABELS]), c
-        out[count, EXISTENCE] = min(existence, 1.0)
+        out[count, EXISTENCE], out[count, HAS_FRONT] = candidates.existence[c], filtered[attributes.FRONT]
         out[count, STANDING] = state.standing_probability(model, given.mean[c])
-        if model.image:
-            mean[0] += filtered[attributes.OFFSET]
-        else:
-            out[count, HAS_FRONT] = body.face_travel(len(model.axes), mean, covariance, filtered)
-            body.state_of_body(model, filtered, mean, covariance)
         _write_attributes(filtered, policy.class_sizes, out[count])
         _write_state(model, mean, covariance, filtered, out[count], spread[count])
         _write_acceleration(model, labels[count], mean, covariance, out[count])

@@ -1,4 +1,4 @@
-"""A camera's bounding boxes: their validity, their noise, and their measurement when tracking in the image.
+"""A camera's bounding boxes: their validity, and their measurement when tracking in the image.
 
 A box is a row of left, top, width and height, in pixels.
 """
@@ -26,30 +26,17 @@ def sound_boxes(box: Floats) -> Flags:
 
 
 @kernel
-def box_noise(score: Floats, std: float, growth: float) -> Floats:
-    """Return the standard deviation of each box's centre, as a fraction of the box's size.
-
-    It is std (1 + growth (1 - score)), since boxes with low scores fit their objects poorly.
-    A score that is missing or out of range counts as 1.
-    """
-    noise = np.empty(len(score))
-    for j in range(len(score)):
-        noise[j] = std * (1.0 + growth * (1.0 - score[j] if 0.0 < score[j] <= 1.0 else 0.0))
-    return noise
-
-
-@kernel
-def measure_in_image(box: Floats, score: Floats, std: float, growth: float) -> tuple[Floats, Floats, Floats]:
+def measure_in_image(box: Floats, std: float) -> tuple[Floats, Floats, Floats]:
     """Return the measurement of each box for tracking in the image, its covariance, and its size.
 
     The measurement (m, 3) is the centre's x and y and log h, or NaN for an invalid box. Its covariance (m, 3, 3)
-    is s² diag(w h, h², SIZE_NOISE²), with s from `box_noise`. The size (m, 3) is (0, w / h, 1), in box heights.
+    is std² diag(w h, h², SIZE_NOISE²). The size (m, 3) is (0, w / h, 1), in box heights.
     """
-    sound, noise, count = sound_boxes(box), box_noise(score, std, growth), len(box)
+    sound, variance, count = sound_boxes(box), std**2, len(box)
     position, covariance, size = np.full((count, 3), np.nan), np.zeros((count, 3, 3)), np.zeros((count, 3))
     for j in range(count):
         if sound[j]:
-            width, height, variance = max(box[j, 2], 1.0), max(box[j, 3], 1.0), noise[j] ** 2
+            width, height = max(box[j, 2], 1.0), max(box[j, 3], 1.0)
             position[j, 0], position[j, 1] = box[j, 0] + box[j, 2] / 2, box[j, 1] + box[j, 3] / 2
             position[j, 2] = math.log(height)
             size[j, 1], size[j, 2] = width / height, 1.0

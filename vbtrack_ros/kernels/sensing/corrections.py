@@ -1,34 +1,15 @@
-"""Writes what is known of a sensor's persistent errors, mount and clock into its detections."""
+"""Writes what is known of a sensor's mount and clock into its detections."""
 
 from vbtrack_ros.kernels.core.arrays import NONE, Detections, Floats, Ints
 from vbtrack_ros.kernels.core.jit import no_alloc, scratch
-from vbtrack_ros.kernels.estimation.attribute_row import PERSISTENT, PRECISION, VARIANCE_FACTOR
-
-MAX_GROWTH = 2.0
-
-
-@no_alloc
-def write_persistent_errors(
-    detections: Detections, located: int, variance_factor: float, share: float, usual: float, measured: Floats
-) -> None:
-    """Write the columns of `persistent_error` for the `located` positions, of whose covariance a `share` persists.
-
-    Where a poor score has raised a box's variance above the `usual` one, its share rises in proportion, since a
-    detector that doubts a box has seen little of the body, and guesses the rest. With no `usual` variance it stays.
-    """
-    for j in range(located):
-        noise = detections.covariance[j]
-        measured[j, PRECISION], measured[j, VARIANCE_FACTOR] = 1.0 / (noise[0, 0] + noise[1, 1]), variance_factor
-        growth = min(max((noise[0, 0] + noise[1, 1]) / (2 * usual), 1.0), MAX_GROWTH) if usual else 1.0
-        for a in range(3):
-            measured[j, PERSISTENT + a] = growth * share * noise[a // 2, (a + 1) // 2]
+from vbtrack_ros.kernels.estimation.attribute_row import PERSISTENT
 
 
 @no_alloc
 def add_mount_uncertainty(
     detections: Detections, located: int, origin: Floats, ahead: complex, covariance: Floats, measured: Floats
 ) -> float:
-    """Add J C J' to the noise and the persistent error of each position, and return the largest variance added.
+    """Add J C J' to the noise and the bias of each position, and return the largest variance added.
 
     C is the `covariance` of the mount's errors ahead, to the left and in yaw, and J is how those move a position.
     """

@@ -15,8 +15,6 @@ MAX_SIZE = 1e4  # m. A box whose three sides add up to more is taken to have no 
 MIN_VARIANCE, MAX_VARIANCE = 1e-8, 1e10  # m². A covariance outside these limits is taken to be a driver's error.
 MIN_PIVOT_RATIO = 1e-9  # Of a covariance's trace. A smaller pivot would be lost to rounding in the Kalman update.
 ROTATION_TOLERANCE = 1e-3  # On the entries of R R' - I. It admits rotations that were written with few digits.
-MAX_LOGIT = 12.0  # A score of exactly 1 is strong evidence, not proof.
-MAX_EVIDENCE = 30.0  # Limit on a score's log likelihood ratio, so that no setting can overflow a weight.
 
 
 class Raw(NamedTuple):
@@ -30,17 +28,6 @@ class Raw(NamedTuple):
     label: Ints  # (m,)
 
 
-class ScoreModel(NamedTuple):
-    """Turns a detector's score into a log likelihood ratio of object against clutter.
-
-    For a score s at range r that is weight * (logit s - neutral + falloff * r).
-    """
-
-    weight: float
-    neutral: float
-    falloff: float  # 1/m
-
-
 class Placed(NamedTuple):
     """The output of `transform_scan`: detections in the tracking frame.
 
@@ -49,7 +36,7 @@ class Placed(NamedTuple):
 
     row: Ints  # (m,) Each one's index in `Raw`.
     detections: Detections  # In uniform clutter, with no speeds, bearings or appearance.
-    attributes: Floats  # (m, MEASURED) Score evidence, height, heading and size.
+    attributes: Floats  # (m, MEASURED) Height, heading and size. The rest is NaN.
     located: int  # How many have a usable position.
     noise: float  # Their largest variance on any axis.
     replaced: int  # How many of them came with an invalid covariance.
@@ -106,18 +93,6 @@ def _choose_covariance(given: Floats, default: Floats, out: Floats) -> bool:
 
 
 @inlined
-def _score_evidence(scores: ScoreModel, score: float, position: Floats) -> float:
-    """Return the log likelihood ratio of `ScoreModel`, or 0 for a score that is missing or out of range."""
-    if not 0.0 < score <= 1.0:
-        return 0.0
-    logit = math.log(score) - math.log1p(-score) if score < 1.0 else MAX_LOGIT
-    logit = max(-MAX_LOGIT, min(logit, MAX_LOGIT))
-    distance = math.sqrt(position[0] ** 2 + position[1] ** 2 + position[2] ** 2)  # NaN for a bearing.
-    evidence = scores.weight * (logit - scores.neutral + (scores.falloff * distance if distance > 0.0 else 0.0))
-    return max(-MAX_EVIDENCE, min(evidence, MAX_EVIDENCE))
-
-
-@inlined
 def _write_box(heading: float, size: Floats, pose: Floats, out: Floats) -> None:
     """Write a box's heading in the tracking frame, and its size, into a row of attributes, each only if valid."""
     if math.isfinite(heading):
@@ -171,9 +146,7 @@ def _transform_and_sort(position: Floats, pose: Floats) -> tuple[Ints, Floats, F
 
 
 @kernel
-def transform_scan(
-    axes: Axes, raw: Raw, pose: Floats, default_covariance: Floats, scores: ScoreModel, log_clutter: float
-) -> Placed:
+def transform_scan(axes: Axes, raw: Raw, pose: Floats, default_covariance: Floats, log_clutter: float) -> Placed:
     """Transform a scan's detections into the tracking frame, and sort them for gating.
 
     With the (3, 4) `pose` [R | t], a position z becomes R z + t and a covariance C becomes R C R'.
@@ -200,8 +173,7 @@ def transform_scan(
     for at, j in enumerate(row):
         if raw.score[j] < 0.0 or raw.score[j] > 1.0:
             bad_scores += 1
-        measured[at, attributes.EVIDENCE] = _score_evidence(scores, raw.score[j], raw.position[j])
-        out.label[at], out.log_clutter[at] = raw.label[j], log_clutter - measured[at, attributes.EVIDENCE]
+        out.label[at], out.log_clutter[at] = raw.label[j], log_clutter
         if at >= located:  # It may be a bearing, whose line of sight starts at the sensor.
             for a in range(d):
                 position[at, a] = pose[a, 3]

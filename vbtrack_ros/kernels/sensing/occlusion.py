@@ -11,13 +11,11 @@ import math
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import DEPTH_CELLS, Floats
+from vbtrack_ros.kernels.core.arrays import DEPTH_CELLS, Detections, Floats
 from vbtrack_ros.kernels.core.geometry import angle_of
 from vbtrack_ros.kernels.core.jit import kernel, no_alloc
-from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, SIZE
+from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, SIZE, YAW
 from vbtrack_ros.kernels.estimation.motion import box_height
-
-from .frame_transform import Placed, Raw
 
 COLUMNS = 64  # More than the rows, since people's boxes are narrow and tall.
 ROWS = DEPTH_CELLS // COLUMNS
@@ -52,26 +50,26 @@ def depth_buffer_in_plane(azimuth: Floats, half_angle: Floats, depth: Floats) ->
 
 
 @kernel
-def depth_buffer_of_boxes(raw: Raw, seen_width: Floats, placed: Placed, pose: Floats) -> Floats:
-    """Return the depth buffer, in the plane, of detections that have a size.
+def depth_buffer_of_boxes(
+    boxes: Detections, measured: Floats, seen_width: Floats, located: int, pose: Floats
+) -> Floats:
+    """Return the depth buffer, in the plane, of the first `located` detections, whose attributes have a size.
 
     A box of length l and width w, at an angle a to the line of sight, measures l |sin a| + w |cos a| across
     that line and l |cos a| + w |sin a| along it. `seen_width` (m,), unless it is empty, replaces the first.
     """
-    azimuth, half_angle, depth = np.zeros(placed.located), np.zeros(placed.located), np.zeros(placed.located)
-    position = placed.detections.position
-    for at in range(placed.located):
-        if placed.attributes[at, EVIDENCE] >= 0.0:
-            j, noise = placed.row[at], placed.detections.covariance[at]
-            aspect = raw.heading[j] - math.atan2(raw.position[j, 1], raw.position[j, 0])
+    azimuth, half_angle, depth = np.zeros(located), np.zeros(located), np.zeros(located)
+    for j in range(located):
+        if not measured[j, EVIDENCE] < 0.0:
+            x, y, noise = boxes.position[j, 0] - pose[0, 3], boxes.position[j, 1] - pose[1, 3], boxes.covariance[j]
+            azimuth[j], distance = math.atan2(y, x), math.hypot(x, y)
+            aspect, length, width = measured[j, YAW] - azimuth[j], measured[j, SIZE], measured[j, SIZE + 1]
             sine, cosine = (abs(math.sin(aspect)), abs(math.cos(aspect))) if math.isfinite(aspect) else (0.0, 1.0)
-            across = seen_width[j] if len(seen_width) else raw.size[j, 0] * sine + raw.size[j, 1] * cosine
-            along = raw.size[j, 0] * cosine + raw.size[j, 1] * sine
-            x, y = position[at, 0] - pose[0, 3], position[at, 1] - pose[1, 3]
-            distance = math.hypot(x, y)
+            across = seen_width[j] if len(seen_width) else length * sine + width * cosine
+            along = length * cosine + width * sine
             range_std = math.sqrt(x * x * noise[0, 0] + 2 * x * y * noise[0, 1] + y * y * noise[1, 1]) / distance
-            azimuth[at], half_angle[at] = math.atan2(y, x), math.atan2(across / 2, distance)
-            depth[at] = distance + (0.0 if math.isnan(along) else along / 2) + RANGE_SIGMAS * range_std
+            half_angle[j] = math.atan2(across / 2, distance)
+            depth[j] = distance + (0.0 if math.isnan(along) else along / 2) + RANGE_SIGMAS * range_std
     return depth_buffer_in_plane(azimuth, half_angle, depth)
 
 

@@ -109,7 +109,7 @@ def _is_cut(view: View, box: Floats, a: int) -> bool:
 
 
 @kernel
-def sight_boxes(view: View, box: Floats, noise: Floats, least_std: tuple[float, float]) -> Sighted:
+def sight_boxes(view: View, box: Floats, noise: float, least_std: tuple[float, float]) -> Sighted:
     """Return the bearings of valid boxes, whose centres have this `noise` as a fraction of their sizes."""
     count = len(box)
     bearing, std, slope = np.empty((count, 2)), np.empty((count, 2)), np.empty((count, 2))
@@ -124,7 +124,7 @@ def sight_boxes(view: View, box: Floats, noise: Floats, least_std: tuple[float, 
         span = _angle_between(left, right), _angle_between(top, bottom)
         out.span[j], slope[j, 0], slope[j, 1] = span[0], _slope(top), _slope(bottom)
         for a in range(2):
-            part = max(CUT_STD * _is_cut(view, box[j], a), noise[j])
+            part = max(CUT_STD * _is_cut(view, box[j], a), noise)
             out.bearing_std[j, a] = std[j, a] = math.hypot(part * span[a], least_std[a])
         out.bearing_std[j, 0] /= max(math.cos(bearing[j, 1]), MIN_COSINE)
     return out

@@ -1,1 +1,1 @@
-"""Cameras: calibration, boxes as bearings or positions, and appearance features."""
+"""Cameras: their front ends in the image and in space, calibration, and appearance features."""

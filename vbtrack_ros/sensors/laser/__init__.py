@@ -1,1 +1,1 @@
-"""Planar lasers: finding objects in their scans, and their field of view and occlusion."""
+"""Planar lasers: their front ends, and finding objects in their scans."""

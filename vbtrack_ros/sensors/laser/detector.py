@@ -8,17 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vbtrack_ros.data.laser_scan import LaserScan
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.kernels.core.arrays import Flags, Floats, Ints, Model
-from vbtrack_ros.kernels.core.dispatch import unchecked_calls
+from vbtrack_ros.kernels.core.arrays import Flags, Floats, Ints
+from vbtrack_ros.kernels.core.dispatch import UncheckedCalls
 from vbtrack_ros.kernels.estimation.attributes import LAST_SEEN
 from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.laser import conversions, free_space, objects, segments
 from vbtrack_ros.kernels.laser.sweeps import NEW, PREVIOUS, no_sweeps
 from vbtrack_ros.sensors.columns import pose_of
 from vbtrack_ros.settings.sensor import Sensor
-
-from .raw_scan import RawScan
 
 WIDTHS = 0.03, 1.0  # m. Least and greatest width of an object, unless `segment_size` is set.
 GROUP_DISTANCE = 0.45  # m. The default `group_distance`: the legs of someone who stands.
@@ -37,11 +36,11 @@ class Detected(NamedTuple):
 class LaserDetector:
     """One laser's memory of its surroundings."""
 
-    def __init__(self, model: Model) -> None:
-        self._unchecked, self._sweeps = unchecked_calls(model.axes), no_sweeps(0)
+    def __init__(self, unchecked: UncheckedCalls) -> None:
+        self._unchecked, self._sweeps = unchecked, no_sweeps(0)
         self._pose: tuple[complex, float] | None = None  # The position and yaw of the last scan.
 
-    def detect(self, raw: RawScan, sensor: Sensor, bodies: Bodies, records: Floats, patience: float) -> Detected:
+    def detect(self, raw: LaserScan, sensor: Sensor, bodies: Bodies, records: Floats, patience: float) -> Detected:
         """Return a scan's objects, given the tracks at its time. `records` has a row for each, and is updated.
 
         A track that has been detected in the last `patience` seconds is not gone, since it may be above the beams.
@@ -66,16 +65,17 @@ class LaserDetector:
             gone = gone[raw.time - bodies.attributes[found.is_gone, LAST_SEEN] > patience]
         return Detected(scan, found, out.static, gone)
 
-    def _mapped(self, raw: RawScan, side: float) -> Flags:
+    def _mapped(self, raw: LaserScan, side: float) -> Flags:
         """Tell which returns of the NEW scan are at structure in its map."""
+        count = np.size(raw.ranges)
         if not raw.grid:
-            return np.zeros(len(raw.ranges), bool)
+            return np.zeros(count, bool)
         with np.errstate(invalid="ignore"):
-            return raw.grid.covers(self._sweeps.point[NEW, : len(raw.ranges)] * (1.0, side))
+            return raw.grid.covers(self._sweeps.point[NEW, :count] * (1.0, side))
 
-    def _add(self, raw: RawScan, sensor: Sensor, pose: Floats, side: float) -> free_space.Beams:
+    def _add(self, raw: LaserScan, sensor: Sensor, pose: Floats, side: float) -> free_space.Beams:
         """Add a scan to the memory, and return it. `side` is -1 for a laser that is upside down, and else 1."""
-        ranges = np.where(raw.ranges > (sensor.range_limits or (0.0,))[0], raw.ranges, np.nan)
+        ranges = np.where(np.greater(raw.ranges, (sensor.range_limits or (0.0,))[0]), raw.ranges, np.nan)
         if len(ranges) > self._sweeps.range.shape[1]:  # Some lasers vary their number of beams a little.
             self._sweeps, self._pose = no_sweeps(len(ranges) + len(ranges) // 4), None
         place, yaw = complex(pose[0, 3], pose[1, 3]), math.atan2(pose[1, 0], pose[0, 0])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 from transforms3d.quaternions import quat2mat
 
-from vbtrack_ros.sensors.laser.raw_scan import Grid
+from vbtrack_ros.data.laser_scan import Grid
 
 from .poses import pose_row
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.sensors.polar import triad
-from vbtrack_ros.sensors.radar import RadarObjects
+from vbtrack_ros.sensors.radar.object_lists import RadarObjects
 from vbtrack_ros.settings.sensor import Sensor
 
 from .poses import xyz

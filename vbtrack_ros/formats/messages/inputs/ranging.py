@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from vbtrack_ros.data.faults import Fault, FaultError
+from vbtrack_ros.data.laser_scan import MAX_RANGE, LaserScan
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.core.arrays import Floats
-from vbtrack_ros.sensors.laser.raw_scan import RawScan
 from vbtrack_ros.sensors.polar import triad
 from vbtrack_ros.settings.sensor import Sensor
 
@@ -22,7 +22,7 @@ DOPPLER_FIELDS = (
     "speed",
 )
 MAX_POINTS = 5000  # Of a cloud of detections. A larger one is raw, unless the settings ask for grouping.
-MAX_RANGE = 1e4  # m. Beyond any laser scanner; it replaces a range_max that is missing or infinite.
+
 _DATATYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))
 
 
@@ -75,17 +75,14 @@ def point_cloud(message: Any, name: str, sensor: Sensor) -> Scan:
 def laser_scan(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read a LaserScan."""
     ranges = np.array(message.ranges, float)
-    if not (abs(message.angle_min) < 100 and 0 < abs(message.angle_increment) < 1) and len(ranges):
-        raise ValueError("the scan's angles are not usable")
     reach = min(message.range_max, MAX_RANGE) if message.range_max > 0 else MAX_RANGE
     ranges[~(ranges >= message.range_min)] = np.nan
-    ranges[ranges >= reach] = np.inf
-    return RawScan(
+    return LaserScan(
         0.0,
         sensor=name,
         ranges=ranges,
-        first_azimuth=message.angle_min if len(ranges) else 0.0,
-        azimuth_step=message.angle_increment if len(ranges) else 1.0,
+        first_azimuth=message.angle_min,
+        azimuth_step=message.angle_increment,
         beam_interval=message.time_increment,
         reach=reach,
     )

@@ -18,7 +18,6 @@ MEMORY = 120.0  # s of overlap. A mount that is knocked is thus found anew.
 # Before any residual, their variance is as the sensors' models say, and this part of it persists.
 PRIOR_SHARE, PRIOR_WEIGHT = 0.5, 25.0
 LEAST_SHARE = 0.03  # Of both the persistent part and the white one.
-PRIOR_SQUARES = 5.0  # The weight of that part, as a sum of squared normalised residuals, in their correlation.
 MAX_INTERVAL = 10  # Of the reference's scans from one estimate to the next. The first ones come sooner.
 SIGNIFICANT = 3.0  # Standard deviations, for an error to be named.
 _SUBSETS = np.array([(*subset, 1.0) for subset in itertools.product((0.0, 1.0), repeat=VIEW)])
@@ -100,22 +99,6 @@ class SensorRegistration:
             self.mean[VIEW] = 0.0  # It belongs to the model of bodies, and not to the sensor.
             spread = means - self.mean
             self.covariance = np.tensordot(probability, covariances + spread[:, :, None] * spread[:, None, :], 1)
-
-    @property
-    def has_residuals(self) -> bool:
-        """Some of its detections have been compared with the reference's."""
-        return bool(self.evidence.sums.item(WEIGHT))
-
-    def revised_share(self, assumed: float) -> float:
-        """Return the part of either sensor's noise variance that persists, if it was assumed to be this before.
-
-        It is at least the part of their modelled variances that persists between them. If their differences turn out
-        to be nearly white, the assumption falls away.
-        """
-        _, weight, squares, products = self.evidence.sums.tolist()
-        correlation = (products + PRIOR_SHARE * PRIOR_SQUARES) / (squares + PRIOR_SQUARES)
-        kept = min(max(correlation / PRIOR_SHARE, 0.0), 1.0)
-        return max(kept * assumed, products / (weight + PRIOR_WEIGHT))
 
     def text(self, reference: str) -> str:
         """Say how the sensor differs from what its transform and stamps say, or nothing if it has never overlapped."""

@@ -1,29 +1,44 @@
 """Judges a sensor's covariances by its innovations, which needs no truth."""
 
-import math
-
 import numpy as np
 
-from vbtrack_ros.kernels.learning.innovations import COUNT, PAIRED_SQUARES, PRODUCTS, SQUARES, SUMS
+from vbtrack_ros.kernels.core.dispatch import UncheckedCalls
+from vbtrack_ros.kernels.extent.bodies import Bodies
+from vbtrack_ros.kernels.learning import pairing
+from vbtrack_ros.kernels.learning.innovations import COUNT, PAIRED_SQUARES, PRODUCTS, SQUARES, SUMS, count_innovations
+from vbtrack_ros.sensors.by_track import ByTrack
+from vbtrack_ros.sensors.measurements import Measurements
 
 LEAST_COUNT, LEAST_TO_WARN = 60.0, 200.0  # Innovations, before anything is concluded and before any warning.
 TOO_LARGE = 2.0  # A mean normalised square above this is warned of.
 # So is a correlation of successive innovations above the first, unless their mean square is below the second.
 TOO_PERSISTENT, HARMLESS = 0.5, 0.8
-# A mean square counts as it is up to the first, and as 1 from the second. The pairing makes it a little too small.
-CLEARLY_SMALL, CONSISTENT = 0.7, 0.85
+# Innovations are counted in a sensor's first scans, or until there are enough. Then they are counted in BURST of every
+# CYCLE scans, which saves time.
+FIRST_SCANS, ENOUGH_INNOVATIONS, BURST, CYCLE = 200, 800, 8, 64
+_EXACT = np.zeros(pairing.ERRORS)
 
 
 class Consistency:
     """The recent innovations of one sensor's positions and bearings.
 
     Attributes:
-        sums: See `innovations.count_innovations`. After each change of them, call `revise`.
-        shown_share: The part of the model's variances that shows from scan to scan, or 1 unless it is clearly less.
+        sums: See `innovations.count_innovations`.
     """
 
     def __init__(self) -> None:
-        self.sums, self.shown_share = np.zeros(SUMS), 1.0
+        self.sums, self._previous, self._scans = np.zeros(SUMS), ByTrack(2), 0
+
+    def is_due(self) -> bool:
+        """Note a scan with detections, and tell whether to `add` it."""
+        self._scans += 1
+        return not (self._scans > FIRST_SCANS or self.count > ENOUGH_INNOVATIONS) or self._scans % CYCLE < BURST
+
+    def add(self, call: UncheckedCalls, new: Measurements, bodies: Bodies, view: pairing.Viewpoint) -> None:
+        """Count the innovations of a scan, against the bodies as they were before it."""
+        everyone = np.ones(len(bodies.id), bool)
+        pairs = call[pairing.pair](bodies, everyone, new.detections, new.located, new.noise, view, _EXACT)
+        call[count_innovations](bodies, new.detections, pairs, view, self._previous.rows(bodies), self.sums)
 
     @property
     def count(self) -> float:
@@ -37,15 +52,6 @@ class Consistency:
     def persistence(self) -> float:
         """Return the correlation of a track's successive innovations, which should be 0."""
         return float(self.sums[PRODUCTS] / self.sums[PAIRED_SQUARES]) if self.sums[PAIRED_SQUARES] else 0.0
-
-    def revise(self) -> None:
-        """Compute `shown_share` from the sums."""
-        if (square := self.mean_square()) is None:
-            self.shown_share = 1.0
-        else:
-            upper = square * (1.0 + 2 * math.sqrt(2 / self.count))  # Two standard errors more.
-            part = min(max((upper - CLEARLY_SMALL) / (CONSISTENT - CLEARLY_SMALL), 0.0), 1.0)
-            self.shown_share = square + part * (1.0 - square)
 
     def text(self) -> str:
         """Describe the innovations in a few words, or not at all if too few have come."""

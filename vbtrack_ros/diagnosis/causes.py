@@ -8,23 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.core.arrays import NONE, SPEED_VARIANCE, Flags, Floats, Ints
-from vbtrack_ros.kernels.estimation.attributes import EVIDENCE
 from vbtrack_ros.kernels.learning.paths import Paths
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
+from vbtrack_ros.learning.learner import Learner
+from vbtrack_ros.learning.summary import rounded, score_text
 from vbtrack_ros.models.target import motion_rows
-from vbtrack_ros.sensors.columns import columns_of, pose_of
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.front_end import FrontEnd, Outline
+from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.settings.scope import NOTHING, is_learnt
 from vbtrack_ros.settings.settings import Birth, Output, Settings
 
-from .learner import Learner
-from .summary import rounded, score_text
-
-# Detections that keep within far less than this are one object and not a patch of clutter: in metres or as a multiple
-# of their noise, in box sizes, and in radians.
-PATCH, PATCH_SIGMAS, PATCH_BOXES, PATCH_ANGLE = 4.0, 4.0, 2.0, 0.5
 LEARNT_SCORES = "learnt scores"  # The key of the cause that the tracker has learnt to distrust such detections.
 MAX_PATHS = 48  # That are examined.
 FAR_OFF = 3.0  # A setting is blamed when the data differ from it by this factor.
@@ -52,37 +46,20 @@ class Cause(NamedTuple):
 class Sighting(NamedTuple):
     """A scan's m detections before any filter, as points in which to look for paths."""
 
-    kind: str  # "position": x and y in the tracking frame. "box": a centre in pixels. "bearing": an azimuth.
-    points: Floats  # (m, 2), or (m, 1) for bearings.
-    scale: float  # See PATCH.
+    outline: Outline  # With only those m.
     row: Ints  # (m,) Each one's index in the `Scan`.
-    class_name: list[str]  # For each row of the `Scan`. Empty unless the sensor is limited to some classes.
-    has_speeds: bool
-    observation: Observation
+    measurements: Measurements
 
 
-def sighting_of(scan: Scan, new: Observation) -> Sighting | None:
-    """Return the usable detections of a scan that has been prepared as `new`, or None if it has none."""
+def sighting_of(front_end: FrontEnd, new: Measurements) -> Sighting | None:
+    """Return the usable detections of the scan that gave `new`, or None if it has none."""
     given = new.sensor.settings
     if not (len(new.row) or given.classes or given.min_speed):
         return None
-    columns, pose = columns_of(scan), pose_of(scan)
     with np.errstate(all="ignore"):
-        if columns.box is not None:
-            kind, points = "box", columns.box[:, :2] + columns.box[:, 2:] / 2
-        elif columns.bearing is not None and not new.located and np.isfinite(columns.bearing[:, 0]).any():
-            kind, points = "bearing", (columns.bearing[:, :1] + math.atan2(pose[1, 0], pose[0, 0])) % (2 * math.pi)
-        else:
-            kind, points = "position", columns.position @ pose[:2, :3].T + pose[:2, 3]
-        rows = np.flatnonzero((abs(points) < MAX_COORDINATE).all(axis=1))
-    if not len(rows):
-        return None
-    scale = PATCH_ANGLE if kind == "bearing" else max(PATCH, PATCH_SIGMAS * math.sqrt(new.noise))
-    if columns.box is not None:
-        scale = PATCH_BOXES * max(float(columns.box[rows, 2:].mean()), 1.0)
-    names = list(map(str, scan.class_name)) if given.classes and scan.class_name is not None else []
-    has_speeds = scan.doppler is not None or scan.velocity is not None
-    return Sighting(kind, points[rows], scale, rows, names, has_speeds, new)
+        outline = front_end.outline(new)
+        rows = np.flatnonzero((abs(outline.points) < MAX_COORDINATE).all(axis=1))
+    return Sighting(outline._replace(points=outline.points[rows]), rows, new) if len(rows) else None
 
 
 class _Steady(NamedTuple):
@@ -99,7 +76,7 @@ class _Steady(NamedTuple):
 
 
 def _hits(block: Sequence[Sighting], paths: Paths) -> Iterator[tuple[int, Sighting, int, int]]:
-    """Yield each detection on the paths: its path, its scan, and its index in the `Scan` and in the `Observation`.
+    """Yield each detection on the paths: its path, its scan, and its index in the `Scan` and in the `Measurements`.
 
     The last is NONE for one that was left out. A return that was merged with others has the index of their group.
     """
@@ -107,16 +84,18 @@ def _hits(block: Sequence[Sighting], paths: Paths) -> Iterator[tuple[int, Sighti
         for sighting, j in zip(block, path, strict=True):
             if j == NONE:
                 continue
-            new = sighting.observation
+            new = sighting.measurements
             found = (new.row == sighting.row[j]).nonzero()[0]
-            if not len(found) and sighting.kind == "position" and new.located:
-                distance = np.linalg.norm(new.detections.position[: new.located, :2] - sighting.points[j], axis=1)
+            if not len(found) and sighting.outline.is_position and new.located:
+                distance = np.linalg.norm(
+                    new.detections.position[: new.located, :2] - sighting.outline.points[j], axis=1
+                )
                 found = (distance <= min(distance.min(), new.sensor.settings.group_distance or 1.0)).nonzero()[0]
             yield number, sighting, int(sighting.row[j]), int(found[0]) if len(found) else NONE
 
 
-def _steady(hits: Sequence[tuple[int, Observation, int]]) -> _Steady:
-    def columns(path: int, new: Observation, j: int) -> tuple[object, ...]:
+def _steady(hits: Sequence[tuple[int, Measurements, int]]) -> _Steady:
+    def columns(path: int, new: Measurements, j: int) -> tuple[object, ...]:
         found = new.detections
         std = math.sqrt(found.covariance[j, :2, :2].trace() / 2)
         return (
@@ -124,8 +103,8 @@ def _steady(hits: Sequence[tuple[int, Observation, int]]) -> _Steady:
             new.time,
             found.position[j],
             std,
-            new.score[j],
-            new.attributes[j, EVIDENCE],
+            np.nan if new.scan.score is None else np.asarray(new.scan.score, float)[new.row[j]],
+            new.log_ratio[j],
             found.label[j],
             new.pose,
         )
@@ -161,9 +140,9 @@ def _motion(steady: _Steady) -> tuple[float, float]:
 class _Inquiry:
     """Each method yields the causes that it finds at one step of the tracker, the likeliest first."""
 
-    def __init__(self, learner: Learner, block: Sequence[Sighting], others: Sequence[Observation]) -> None:
+    def __init__(self, learner: Learner, block: Sequence[Sighting], others: Sequence[Measurements]) -> None:
         self._model, self._settings, self._block = learner.model, learner.settings, block
-        self._new = block[-1].observation
+        self._new = block[-1].measurements
         self._given = self._settings.sensor(self._new.sensor.name)
         self._others = [other for other in others if abs(other.time - self._new.time) < ACTIVE_TIME]
         self._prefix = f"sensors.{self._new.sensor.name or 'NAME'}."
@@ -177,24 +156,19 @@ class _Inquiry:
     def of_filters(self, left_out: Sequence[tuple[Sighting, int]]) -> Iterator[Cause]:
         """Explain detections that never reach the tracker."""
         prefix, given = self._prefix, self._given
-        names = {sighting.class_name[row] for sighting, row in left_out if sighting.class_name}
+        named = [(sighting.measurements.scan.class_name, row) for sighting, row in left_out if given.classes]
+        names = {str(class_name[row]) for class_name, row in named if class_name is not None}
         if unlisted := sorted(names - {"", *given.classes}):
             text = f"they are of the class {unlisted[0]!r}, which {prefix}classes does not list; add it"
             yield Cause("classes", text, is_filter=True)
-        if given.min_speed and self._block[-1].has_speeds:
+        if given.min_speed and (self._new.scan.doppler is not None or self._new.scan.velocity is not None):
             text = f"they are slower than {prefix}min_speed, {given.min_speed:g} m/s; lower it to track such objects"
             yield Cause("min_speed", text, is_filter=True)
 
     def of_bearings(self) -> Iterator[Cause]:
         """Explain detections that have no position."""
-        if self._block[-1].kind != "box":
-            text = "they are bearings, which start no track; add a sensor that gives positions"
-        elif self._given.range_from == "none":
-            text = f"boxes give only bearings, which start no track; set {self._prefix}range_from, or space to image"
-        else:
-            key = "classes.NAME.size" if self._given.range_from == "height" else f"{self._prefix}ground_distance"
-            text = f"{self._prefix}range_from finds no range, and bearings start no track; check {key}"
-        if any(not other.pointing for other in self._others):
+        text = self._block[-1].outline.no_start
+        if any(other.sensor.starts_tracks for other in self._others):
             text = f"no other sensor starts a track there, and {text}"
         yield Cause("bearings", text, is_filter=True)
 
@@ -287,7 +261,7 @@ class _Inquiry:
 def _causes(inquiry: _Inquiry, block: Sequence[Sighting], paths: Paths, probe: Probe) -> Iterator[Cause]:
     hits = list(_hits(block, paths))
     left_out = [(sighting, row) for _, sighting, row, j in hits if j == NONE]
-    kept = [(path, sighting.observation, j) for path, sighting, _, j in hits if j != NONE]
+    kept = [(path, sighting.measurements, j) for path, sighting, _, j in hits if j != NONE]
     located = [(path, new, j) for path, new, j in kept if j < new.located]
     if len(kept) < len(left_out):
         yield from inquiry.of_filters(left_out)
@@ -310,7 +284,7 @@ def _causes(inquiry: _Inquiry, block: Sequence[Sighting], paths: Paths, probe: P
 
 
 def find_cause(
-    learner: Learner, block: Sequence[Sighting], paths: Paths, others: Sequence[Observation], probe: Probe
+    learner: Learner, block: Sequence[Sighting], paths: Paths, others: Sequence[Measurements], probe: Probe
 ) -> Cause:
     """Return the first step at which the detections on some paths fail. `others` are other sensors' latest scans."""
     inquiry = _Inquiry(learner, block, others)

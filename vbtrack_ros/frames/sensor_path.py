@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Floats
-
-from .doppler import MAX_POSE_AGE
+from vbtrack_ros.kernels.learning.pairing import Viewpoint
+from vbtrack_ros.sensors.doppler import MAX_POSE_AGE
 
 MIN_STEP = 1e-3  # s. Closer poses give no velocity.
 
@@ -56,6 +56,10 @@ class SensorPath:
         elif not abs(dt) <= MIN_STEP:
             self.velocity, self.turn_rate, self.has_velocity = 0j, 0.0, False
         self.time, self.place, self.ahead = time, place, ahead
+
+    def viewpoint(self, pose: Floats, depth_error: float) -> Viewpoint:
+        """Return the sensor's motion with the origin of a (3, 4) pose, as the kernels of `pairing` take it."""
+        return Viewpoint(pose[:, 3].copy(), self.ahead, self.velocity, self.turn_rate, depth_error)
 
     def predicted(self, time: float) -> tuple[complex, complex]:
         """Return the position and direction at another time, if the sensor keeps its speed and turn rate."""

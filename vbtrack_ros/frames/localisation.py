@@ -15,13 +15,13 @@ import numpy as np
 
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan, altered
+from vbtrack_ros.frames.sensor_path import SensorPath, place_and_direction, turn_and_shift
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.extent.bodies import Bodies
+from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
 from vbtrack_ros.kernels.sensing.pose_fit import log_fit
-from vbtrack_ros.sensors.columns import checked, columns_of, pose_of
-from vbtrack_ros.sensors.laser.raw_scan import RawScan
-from vbtrack_ros.sensors.observation import Observation
-from vbtrack_ros.sensors.sensor_path import SensorPath, place_and_direction, turn_and_shift
+from vbtrack_ros.sensors.columns import checked, pose_of
+from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.settings.settings import Settings
 
 # A pose may have jumped if it is further from its prediction than the first of a pair, plus the second times dt².
@@ -31,16 +31,6 @@ MAX_STEP = 2.0  # s. No jump is looked for across a longer gap.
 JUMP_LOG_ODDS, LOG_ODDS_PER_BODY = 3.0, 0.5
 VELOCITY_SPAN = 0.15  # s. So long after a jump, a sensor's velocity may have been derived across it.
 _SAME = np.eye(4)
-
-
-def _points(scan: Scan) -> Floats:
-    """Return the (m, 3) finite positions of a scan's detections, or of a laser's returns, in the sensor's frame."""
-    if isinstance(scan, RawScan):
-        beams = np.isfinite(scan.ranges).nonzero()[0]
-        azimuth = scan.first_azimuth + scan.azimuth_step * beams
-        return scan.ranges[beams, None] * np.column_stack((np.cos(azimuth), np.sin(azimuth), 0 * azimuth))
-    points = columns_of(scan).position
-    return points[(abs(points) < 1e9).all(axis=1)]
 
 
 def _log_fit(bodies: Bodies, points: Floats, pose: Floats) -> float:
@@ -72,9 +62,10 @@ def _possible_jump(path: SensorPath, time: float, place: complex, ahead: complex
     return turn_and_shift(turn, expected, shift)
 
 
-def _fits_better(scan: Scan, pose: Floats, jump: Floats, bodies: Bodies) -> bool:
-    """Tell whether a scan's detections fit the bodies clearly better with a jump taken out of its pose."""
-    if not (len(bodies.id) and len(points := _points(scan))):
+def _fits_better(points: Floats, pose: Floats, jump: Floats, bodies: Bodies) -> bool:
+    """Tell whether a scan's (m, 3) points fit the bodies clearly better with a jump taken out of its pose."""
+    points = points[(abs(points) < MAX_COORDINATE).all(axis=1)]
+    if not (len(bodies.id) and len(points)):
         return False
     log_odds = _log_fit(bodies, points, _undone(jump, pose)) - _log_fit(bodies, points, pose)
     return bool(log_odds > max(JUMP_LOG_ODDS, LOG_ODDS_PER_BODY * bodies.existence.sum()))
@@ -121,8 +112,18 @@ class Localisation:
         is_mapped = any(sensor.clutter_map.fixed_to == "world" for sensor in settings.sensors.values())
         self._is_enabled = not (settings.region or is_mapped)
 
-    def smoothed(self, name: str, scan: Scan, odometry: Floats | None, bodies: Callable[[float], Bodies]) -> Scan:
-        """Return a sensor's scan in the smooth frame. `odometry` is the (4, 4) pose of odom in the tracking frame."""
+    def smoothed(
+        self,
+        name: str,
+        scan: Scan,
+        odometry: Floats | None,
+        points: Callable[[], Floats],
+        bodies: Callable[[float], Bodies],
+    ) -> Scan:
+        """Return a sensor's scan in the smooth frame.
+
+        `odometry` is the (4, 4) pose of odom in the tracking frame. `points` gives what the scan shows in the sensor's.
+        """
         if scan.sensor_pose is None and self._is_same():
             return scan
         time, path, given = float(scan.time), self.paths[name], pose_of(scan)
@@ -131,7 +132,7 @@ class Localisation:
         pose = given if self._is_same() else _undone(self._at(time), given)
         place, ahead = place_and_direction(pose)
         jump = _possible_jump(path, time, place, ahead) if self._is_enabled else None
-        if jump is not None and _fits_better(scan, pose, jump, bodies(time)):
+        if jump is not None and _fits_better(points(), pose, jump, bodies(time)):
             self._note_jump(time, jump)
             pose = _undone(jump, pose)
             place, ahead = place_and_direction(pose)
@@ -156,7 +157,7 @@ class Localisation:
         position, covariance = paths.position @ rotation.T + shift.T, rotation @ paths.covariance @ rotation.T
         return dataclasses.replace(paths, position=position, covariance=covariance)
 
-    def unsmoothed(self, seen: Observation) -> Observation:
+    def unsmoothed(self, seen: Measurements) -> Measurements:
         """Return a scan of the smooth frame with its pose, positions and directions in the tracking frame."""
         if (motion := self.motion_at(seen.time)) is None:
             return seen

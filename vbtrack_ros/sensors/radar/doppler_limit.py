@@ -5,11 +5,11 @@ from collections import deque
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import Model
+from vbtrack_ros.kernels.core.arrays import Floats, Model
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.learning import aliasing
 from vbtrack_ros.kernels.learning.aliasing import CHAIN_COLUMNS, NEAR_LIMIT
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.sensors.measurements import Measurements
 
 TRIAL = 3.0  # s for which a flip of the Doppler is taken for a wrap, unless the motion of returns confirms it.
 VOTES, VOTE_TIME = 15, 10.0  # So many chains are remembered, for so many seconds.
@@ -35,12 +35,12 @@ class DopplerLimit:
         self._chains, self._time, self._trial_end = np.empty((0, CHAIN_COLUMNS)), -math.inf, -math.inf
         self._votes: deque[tuple[float, float]] = deque(maxlen=VOTES)  # Time and limit.
 
-    def update(self, new: Observation) -> float:
+    def update(self, new: Measurements, own_velocity: Floats) -> float:
         """Learn from a scan of returns, and return the limit to use for it, or 0."""
         if new.time > self._time:
             dt, self._time, origin = min(new.time - self._time, 1e9), new.time, new.pose[:, 3].copy()
             found = self._unchecked[aliasing.follow_chains](
-                self._chains, new.detections, new.located, origin, new.own_velocity, dt, self._largest
+                self._chains, new.detections, new.located, origin, own_velocity, dt, self._largest
             )
             self._chains, self._largest = found.chains, found.largest
             if found.has_flipped:

@@ -5,13 +5,17 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.association import gating
-from vbtrack_ros.kernels.core.arrays import Detections, Floats, Model
+from vbtrack_ros.kernels.core.arrays import Detections, Flags, Floats, Model
 from vbtrack_ros.kernels.core.jit import inlined, kernel
 from vbtrack_ros.kernels.estimation.attributes import SIZE, YAW, Z
 from vbtrack_ros.kernels.estimation.motion import box_height
-from vbtrack_ros.kernels.extent.bodies import shared_length, to_axes
+from vbtrack_ros.kernels.sensing.scores import SCORE, STEADINESS
+
+from .bodies import shared_length, to_axes
 
 MAX_NEIGHBOURS = 32  # Boxes that one box is compared with, which bounds the work in a pile of them.
+# Intersections over union. Footprints of two objects cannot overlap, but their boxes in an image can.
+COVERED, DUPLICATE_IN_IMAGE = 0.5, 0.75
 
 
 @inlined
@@ -75,3 +79,20 @@ def overlaps(model: Model, detections: Detections, measured: Floats, score: Floa
             if is_better and measured[b, SIZE + 1] > 0.0:
                 out[a] = max(out[a], _intersection_over_union(model, position, measured, a, b))
     return out
+
+
+@kernel
+def find_duplicates(model: Model, detections: Detections, measured: Floats, located: int, notes: Floats) -> Flags:
+    """Tell which of a scan's detections are boxes that duplicate a better one.
+
+    `notes` are those of the first `located`, or have no rows if there are no scores. A duplicate loses its score there,
+    and a box that is COVERED is noted as not steady.
+    """
+    score, is_duplicate = np.full(located, math.nan), np.zeros(len(measured), np.bool_)
+    for j in range(len(notes)):
+        score[j] = notes[j, SCORE]
+    for j, overlap in enumerate(overlaps(model, detections, measured, score)):
+        is_duplicate[j] = overlap >= (DUPLICATE_IN_IMAGE if model.image else COVERED)
+        if overlap >= COVERED and len(notes):
+            notes[j, SCORE], notes[j, STEADINESS] = math.nan if is_duplicate[j] else score[j], 0.0
+    return is_duplicate

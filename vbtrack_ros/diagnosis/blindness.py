@@ -4,12 +4,12 @@ import math
 import statistics
 from dataclasses import dataclass, field
 
-from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.learning.paths import find_paths
-from vbtrack_ros.sensors.observation import Observation
+from vbtrack_ros.learning.learner import Learner
+from vbtrack_ros.sensors.front_end import FrontEnd
+from vbtrack_ros.sensors.measurements import Measurements
 
 from .causes import LEARNT_SCORES, Cause, Outcome, Probe, Sighting, find_cause, sighting_of
-from .learner import Learner
 
 PROBLEM = "steady detections give no published track"
 CHECK_INTERVAL = 16  # A sensor that gives tracks is checked again after so many scans,
@@ -31,10 +31,11 @@ LONE_FACTOR = 2.5
 class _Watch:
     """What is known of one sensor's yield."""
 
-    latest: Observation
+    latest: Measurements
     skipped: int = CHECK_INTERVAL  # Scans since the check that found a track.
     confirmed: float = -math.inf  # The time of that check.
     block: list[Sighting] = field(default_factory=list)
+    front_end: FrontEnd | None = None  # That of the block.
     yielded: int = 0  # Scans since the start of the block that gave a track.
     irregular: int = 0  # Scans since the start of the block that did not have just one detection.
     empty_scans: int = 0  # In a row.
@@ -71,7 +72,7 @@ class BlindnessMonitor:
         for watch in self._watches.values():
             watch.yielded = 0
 
-    def is_due(self, new: Observation) -> bool:
+    def is_due(self, new: Measurements) -> bool:
         """Note a scan that the tracker has taken in, and tell whether to `check` it."""
         if (watch := self._watches.get(new.sensor.name)) is None:
             watch = self._watches[new.sensor.name] = _Watch(new)
@@ -79,17 +80,16 @@ class BlindnessMonitor:
         watch.skipped += 1
         return watch.skipped >= CHECK_INTERVAL or new.time - watch.confirmed >= CHECK_TIME
 
-    def check(self, scan: Scan, new: Observation, probe: Probe) -> None:
+    def check(self, front_end: FrontEnd, new: Measurements, probe: Probe) -> None:
         """See whether a scan gave a published track, and else whether its sensor's detections are steady."""
         watch = self._watches[new.sensor.name]
         outcome = probe(None) if len(new.row) else Outcome(has_tracks=False, has_own_track=False)
-        only_confirms = new.pointing or not new.sensor.settings.starts_tracks
-        has_track = outcome.has_tracks if only_confirms else outcome.has_own_track
+        has_track = outcome.has_own_track if new.sensor.starts_tracks else outcome.has_tracks
         watch.yielded += has_track
         if has_track and watch.yielded >= LEAST_YIELD:
             watch.skipped, watch.confirmed, self._had_tracks = 0, new.time, True
             watch.clear()
-        elif (sighting := sighting_of(scan, new)) is None:
+        elif (sighting := sighting_of(front_end, new)) is None:
             watch.empty_scans += 1
             watch.irregular += bool(watch.block)
             if watch.empty_scans == 2 * BLOCK:
@@ -97,9 +97,9 @@ class BlindnessMonitor:
         else:
             watch.empty_scans = 0
             watch.irregular = watch.irregular * bool(watch.block) + (len(sighting.row) > 1)
-            if watch.block and watch.block[-1].kind != sighting.kind:
-                watch.block = []
-            if not watch.block or new.time > watch.block[-1].observation.time + 1e-6:
+            if front_end is not watch.front_end:
+                watch.block, watch.front_end = [], front_end
+            if not watch.block or new.time > watch.block[-1].measurements.time + 1e-6:
                 watch.block.append(sighting)
             if len(watch.block) == BLOCK:
                 self._judge(watch, probe)
@@ -107,11 +107,11 @@ class BlindnessMonitor:
     def _judge(self, watch: _Watch, probe: Probe) -> None:
         """Search a full block for paths, and raise, keep or end the warning."""
         block, watch.block, watch.yielded = watch.block, [], 0
-        times = [sighting.observation.time for sighting in block]
-        scale = statistics.median(sighting.scale for sighting in block)
-        if watch.irregular <= 1 and block[0].kind == "position":
+        times = [sighting.measurements.time for sighting in block]
+        scale = statistics.median(sighting.outline.scale for sighting in block)
+        if watch.irregular <= 1 and block[0].outline.is_position:
             scale = max(scale, min(LONE_FACTOR * scale, math.sqrt(watch.latest.sensor.size / math.pi)))
-        paths = find_paths(times, [sighting.points for sighting in block], scale)
+        paths = find_paths(times, [sighting.outline.points for sighting in block], scale)
         gain = min(paths.evidence - SLACK, MOST_EVIDENCE)
         watch.evidence = min(watch.evidence + max(gain, -MOST_EVIDENCE), ENOUGH_EVIDENCE)
         if watch.evidence <= 0:

@@ -1,12 +1,16 @@
-"""A laser's scan before objects have been found in it, and the map that may come with it."""
+"""A planar laser's scan before objects have been found in it, and the map that may come with it."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.core.arrays import Flags, Floats
+
+from .scan import Scan
+
+MAX_RANGE = 1e4  # m. Beyond any laser scanner.
 
 
 class Grid(NamedTuple):
@@ -25,21 +29,21 @@ class Grid(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RawScan(Scan):
-    """Evenly spaced beams, in place of detections.
+class LaserScan(Scan):
+    """The evenly spaced beams of a planar laser. Of the fields of `Scan`, it uses `time`, `sensor` and `sensor_pose`.
 
     Attributes:
         ranges: (n,) m. Infinite for a beam with no return, and NaN for an invalid one.
-        first_azimuth: rad.
+        first_azimuth: rad from the laser's x axis towards its y axis.
         azimuth_step: rad from one beam to the next.
         beam_interval: s from one beam to the next.
-        reach: m. The longest range that the laser measures.
-        grid: Known structure, for points in the laser's frame.
+        reach: m. The longest range that the laser measures. A range that is not below it is no return.
+        grid: Known structure, which the node and replay fill in from `map_topic`.
     """
 
-    ranges: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)
+    ranges: ArrayLike = field(default=(), kw_only=True)
     first_azimuth: float = field(default=0.0, kw_only=True)
-    azimuth_step: float = field(default=1.0, kw_only=True)
+    azimuth_step: float = field(default=0.0, kw_only=True)
     beam_interval: float = field(default=0.0, kw_only=True)
-    reach: float = field(default=1.0, kw_only=True)
+    reach: float = field(default=30.0, kw_only=True)
     grid: Grid | None = field(default=None, kw_only=True)

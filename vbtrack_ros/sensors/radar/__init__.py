@@ -1,0 +1,1 @@
+"""Radars: their front ends for returns and for object lists."""

@@ -1,0 +1,75 @@
+"""Turns one sensor's Doppler and velocities into speeds over ground, by the reading of them that fits."""
+
+import numpy as np
+
+from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.models.parameters import Parameters
+from vbtrack_ros.settings.scope import NOTHING, is_learnt
+from vbtrack_ros.settings.settings import Settings
+
+from . import doppler
+from .columns import Columns, has_values
+from .front_end import Context
+from .speed_readings import SpeedReadings
+
+# A return that keeps its range is taken to come from the radar's own cover or bumper. It must be nearer than
+# OWN_ECHO_RANGE plus what the radar travels in OWN_ECHO_TIME, and nearer than MAX_OWN_ECHO_RANGE.
+OWN_ECHO_RANGE, MAX_OWN_ECHO_RANGE = 0.3, 1.0  # m
+OWN_ECHO_TIME = 0.25  # s
+OWN_ECHO_DOPPLER = 0.3  # m/s
+
+
+def _without_own_echoes(columns: Columns, own: Floats) -> Columns:
+    """Drop the returns from a radar's own cover, given its velocity."""
+    assert columns.doppler is not None
+    reach = min(OWN_ECHO_RANGE + OWN_ECHO_TIME * float(np.nan_to_num(np.linalg.norm(own))), MAX_OWN_ECHO_RANGE)
+    is_own = (np.linalg.norm(columns.position, axis=1) < reach) & (abs(columns.doppler) < OWN_ECHO_DOPPLER)
+    return columns.take(~is_own) if is_own.any() else columns
+
+
+class Speeds:
+    """Remembers a sensor's last pose, and how its speeds are meant.
+
+    Attributes:
+        readings: What is known of that, once a scan has had speeds.
+        turn_rate: The sensor's, in rad/s.
+        is_reread: The latest scan has changed the reading.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._context, self.turn_rate, self.is_reread = context, 0.0, False
+        self.readings: SpeedReadings | None = None
+        self._previous: tuple[float, Floats] | None = None
+        self._settings: Settings | None = None
+        self._stated: tuple[object, ...] = ()
+
+    def over_ground(self, scan: Scan, columns: Columns, parameters: Parameters, pose: Floats) -> Columns:
+        """Return a scan's columns with their speeds over ground. `range_limits` that start at 0 keep near echoes."""
+        time, given = float(scan.time), parameters.settings
+        own = doppler.own_velocity(scan, given, pose, self._previous)
+        self.turn_rate, self._previous = doppler.turn_rate_between(time, pose, self._previous), (time, pose)
+        if columns.doppler is not None and given.range_limits[:1] != (0.0,):
+            columns = _without_own_echoes(columns, own)
+        reading, self.is_reread = None, False
+        if has_values(columns.doppler) or has_values(columns.velocity):
+            readings = self._readings(scan, parameters)
+            before = readings.reading
+            readings.update(time, columns, pose, own, self.turn_rate, given)
+            reading, self.is_reread = readings.reading, readings.reading != before
+        if reading is None or reading.over != "ground":
+            columns.own_velocity = tuple(own.tolist())
+        return doppler.to_ground(columns, given, reading, own, self.turn_rate)
+
+    def _readings(self, scan: Scan, parameters: Parameters) -> SpeedReadings:
+        """Return the readings, which begin anew whenever the settings say something else of them."""
+        settings, name, given = self._context.settings, parameters.name, parameters.settings
+        if settings is not self._settings or self.readings is None:
+            learns, learns_sign = NOTHING not in settings.learn, is_learnt(settings, f"sensors.{name}.invert_doppler")
+            stated = given.invert_doppler, given.velocity_over, learns, learns_sign
+            if stated != self._stated or self.readings is None:
+                candidates = doppler.candidate_readings(scan, given, learns_sign, learns)
+                may_give_up = learns and given.velocity_over == "auto"
+                self.readings = SpeedReadings(name, candidates, may_give_up, self._context.faults)
+            self._settings, self._stated = settings, stated
+        return self.readings
