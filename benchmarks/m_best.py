@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from common import table
 from matplotlib.figure import Figure
-from vbtrack_ros.sensors.preprocessing import Preprocessor
 
 from vbtrack_ros import Scan, Settings, Tracker, load_settings
 from vbtrack_ros.data.classes import Labels
@@ -18,8 +17,8 @@ from vbtrack_ros.evaluation.ospa import ospa_t
 from vbtrack_ros.kernels.association import clusters, m_best
 from vbtrack_ros.kernels.core.arrays import Floats, Priors
 from vbtrack_ros.kernels.hypotheses import multiscan_assignment, multiscan_bp
-from vbtrack_ros.models.target import object_model
 from vbtrack_ros.simulation.scene import Truth
+from vbtrack_ros.trackers.core import TrackerCore
 from vbtrack_ros.trackers.jpda import Jpda, Level
 from vbtrack_ros.trackers.warm_up import warm_up
 
@@ -87,9 +86,10 @@ class Audited(Jpda):
 
 def missing_mass(settings: Settings, scans: list[Scan]) -> Floats:
     """Return (scans, len(M))."""
-    method, preprocessor = Audited(settings), Preprocessor(settings, object_model(settings), Faults())
+    method, core = Audited(settings), TrackerCore(settings)
     for scan in scans:
-        method.update(preprocessor.prepare(scan))
+        if measured := core.measure(scan):
+            method.update(measured.measurements)
     return np.array(method.left_out)
 
 

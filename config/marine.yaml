@@ -15,6 +15,8 @@
       rate: 0.0013              # New boats a second. Low, so that waves seldom become tracks.
       initial: 12.0             # Boats expected at the start, so that those get tracks quickly.
       speed_std: 4.5            # m/s on each axis.
+    dormancy:
+      rate: 0.0                 # 1/s. Nothing hides a boat from all sensors.
     ghosts:
       share: 0.12               # Prior share of tracks on wakes or the shore. The cameras identify them.
     vb:
@@ -24,16 +26,19 @@
       radar:
         range_std: 10.0         # m. An echo's centre is not the boat's.
         azimuth_std: 0.025      # rad
+        bias_std: 5.0           # m of range_std that last from turn to turn, and as much of the azimuth's error.
         detection_probability: 0.7
         clutter_rate: 4.4       # False echoes a scan.
         range_limits: [0.0, 1000.0]   # m. Nothing starts further off; raise clutter_rate with the area.
       lidar:
         position_std: 7.0       # m. It sees only the near side of a hull.
+        bias_std: 3.5           # m of that which last.
         group_distance: 18.0    # m. One hull gives several detections.
         detection_probability: 0.45
         clutter_rate: 0.75      # False detections a scan.
         range_limits: [10.0, 130.0]   # m
         starts_tracks: false    # Else nearby wakes and spray would start false tracks.
+        ghost_detection: 1.0    # It sees wakes as well as the radar does.
       camera:
         azimuth_std: 0.18       # rad. Far above its noise: its bias does not average out over frames.
         detection_probability: 0.07   # Low, since its misses are correlated: they come in long runs.

@@ -55,7 +55,11 @@ def test_the_density_is_scipys_student_t(seed, d):
 
 def test_a_file_of_format_1_gives_its_intensity_where_the_sensor_has_turned(tmp_path):
     (tmp_path / "map.yaml").write_text(FORMAT_1)
-    seen = TrackerCore(load_settings(tmp_path / "map.yaml")).measure(Scan(0, [[2.8, 0.3]], sensor_pose=pose(9, 5, 2.0)))
+    seen = (
+        TrackerCore(load_settings(tmp_path / "map.yaml"))
+        .measure(Scan(0, [[2.8, 0.3]], sensor_pose=pose(9, 5, 2.0)))
+        .measurements
+    )
     spots = stats.multivariate_t([3, 0], [[0.2, 0.1], [0.1, 0.3]], 4), stats.multivariate_t([-2, 1], df=9)
     expected = 5 * (0.25 / (100 * np.pi) + 0.5 * spots[0].pdf([2.8, 0.3]) + 0.25 * spots[1].pdf([2.8, 0.3]))
     assert np.exp(seen.detections.log_clutter) == pytest.approx([expected])

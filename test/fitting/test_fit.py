@@ -11,7 +11,6 @@ from vbtrack_ros import Scan, load_settings
 from vbtrack_ros.fitting.fit import fit
 from vbtrack_ros.formats.settings_file import presets
 from vbtrack_ros.formats.settings_writer import settings_text
-from vbtrack_ros.learning.sensor import BOX_NOISE
 from vbtrack_ros.learning.storage import learnt_values
 from vbtrack_ros.settings.schema import entries, value_of
 from vbtrack_ros.settings.scope import is_learnt
@@ -157,8 +156,7 @@ def fitted_bag(tmp_path_factory):
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[TOO_LARGE] * ("radar" in name)) for name in NOISES])
 def test_a_bag_of_three_kinds_of_sensor_gets_each_ones_noise(fitted_bag, name):
-    lasting = BOX_NOISE["position_std"].persistent * name.endswith("position_std")  # The lidar gives boxes.
-    assert value_of(fitted_bag, name) == pytest.approx(np.hypot(NOISES[name], lasting), rel=0.2)
+    assert value_of(fitted_bag, name) == pytest.approx(NOISES[name], rel=0.2)
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,18 @@ from scipy.linalg import expm
 from scipy.spatial import ConvexHull
 
 from vbtrack_ros import Scan
+from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.kernels.core import arrays
 from vbtrack_ros.kernels.core.arrays import ACTIVE, BINS, CLASS_BINS, DORMANT, GONE
 from vbtrack_ros.kernels.estimation import meta_state
-from vbtrack_ros.kernels.learning import duplicates, lifetime, residuals, steadiness
+from vbtrack_ros.kernels.extent import duplicates
+from vbtrack_ros.kernels.learning import lifetime, residuals, steadiness
 from vbtrack_ros.kernels.learning import statistics as columns
+from vbtrack_ros.kernels.sensing import boxes, scores
 from vbtrack_ros.kernels.sensing.detection_probability import learnt_factor
+from vbtrack_ros.kernels.sensing.frame_transform import Raw, transform_scan
 from vbtrack_ros.models.target import object_model
-from vbtrack_ros.trackers.core import TrackerCore
+from vbtrack_ros.sensors.columns import columns_of
 
 PLANE = object_model(settings_for())
 
@@ -131,9 +135,13 @@ def overlap_of_polygons(a, b):
 
 def overlaps_in(scan, space="plane"):
     """Return each box's overlap with a better one, in the order of the scan."""
-    core = TrackerCore(settings_for(space=space, learn="none"))
-    new = core.measure(scan)
-    return duplicates.overlaps(core.method.model, new.detections, new.attributes, new.score)[np.argsort(new.row)]
+    model, columns = object_model(settings_for(space=space)), columns_of(scan)
+    if space == "image":
+        columns.position, columns.covariance, columns.size = boxes.measure_in_image(columns.box, 0.1)
+    columns.label[:] = Labels(settings_for()).of(scan.class_name or [""] * len(columns))[0]
+    raw = Raw(columns.position, columns.covariance, columns.score, columns.heading, columns.size, columns.label)
+    new = transform_scan(model.axes, raw, np.eye(3, 4), np.eye(3), 0.0)
+    return duplicates.overlaps(model, new.detections, new.attributes, columns.score[new.row])[np.argsort(new.row)]
 
 
 @pytest.mark.parametrize("quarter_turns", [0, 1, 2])
@@ -150,11 +158,11 @@ def test_the_overlap_of_footprints_is_that_of_their_polygons(quarter_turns):
 
 
 def test_the_overlap_in_an_image_is_a_count_of_pixels():
-    boxes, masks = np.array([[10, 20, 40, 100], [18, 5, 44, 90]]), np.zeros((2, 200, 200), bool)
-    for mask, (left, top, width, height) in zip(masks, boxes, strict=True):
+    pixels, masks = np.array([[10, 20, 40, 100], [18, 5, 44, 90]]), np.zeros((2, 200, 200), bool)
+    for mask, (left, top, width, height) in zip(masks, pixels, strict=True):
         mask[top : top + height, left : left + width] = True
     expected = masks.all(axis=0).sum() / masks.any(axis=0).sum()
-    assert overlaps_in(Scan(0.0, box=boxes, score=[0.4, 0.8]), "image") == pytest.approx([expected, 0])
+    assert overlaps_in(Scan(0.0, box=pixels, score=[0.4, 0.8]), "image") == pytest.approx([expected, 0])
 
 
 @pytest.mark.parametrize("space", ["plane", "volume"])
@@ -175,13 +183,13 @@ def test_of_two_equal_boxes_at_most_one_is_covered(names, score, expected):
 def test_steadiness_is_the_share_of_scans_that_confirm_a_straight_path(seen, expected):
     time, count = np.array([0.0, 0.1, 0.25, 0.3, 0.45, 0.5, 0.6]), steadiness.RECENT
     position = np.outer(time, (12.0, -5.0)) + np.outer([mark == "." for mark in seen], (500.0, 0.0))
-    notes = np.zeros((count, 1, steadiness.NOTES))
-    notes[..., steadiness.ELIGIBLE], notes[..., steadiness.VARIANCE] = 1.0, 0.001
+    notes = np.zeros((count, 1, scores.NOTES))
+    notes[..., scores.STEADINESS], notes[..., scores.VARIANCE] = 1.0, 0.001
     tables = position[:, None].copy(), position[:, 1:].copy(), notes
     recent = steadiness.RecentScans(np.array([count]), time, np.ones(count, np.int64), *tables)
-    samples = np.empty((4, steadiness.NOTES))
+    samples = np.empty((4, scores.NOTES))
     assert steadiness.judge_middle_scan(False, recent, steadiness.Limits(20.0, 1.0, 1.0), samples) == 1
-    assert samples[0, steadiness.STEADINESS] == pytest.approx(expected)
+    assert samples[0, scores.STEADINESS] == pytest.approx(expected)
 
 
 def test_the_learnt_factor_is_the_product_for_class_range_and_azimuth_from_the_sensor():

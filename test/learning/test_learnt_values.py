@@ -87,7 +87,7 @@ def test_given_values_are_used_as_given_even_if_they_are_the_defaults(random):
     core = TrackerCore(settings_for(given, sensors__a__detection_probability=0.6))
     for scan in (scans := detect(random, traffic(random, 150))):
         core.update(scan)
-    prepared, model = core.measure(altered(scans[-1], time=15.0)), core.method.model
+    prepared, model = core.measure(altered(scans[-1], time=15.0)).measurements, core.method.model
     assert model.motion[:, [ACCEL, DEATH_RATE]] == pytest.approx(np.tile([7.0, 1 / 20], (len(model.motion), 1)))
     assert np.allclose(prepared.detections.covariance, 0.3**2 * np.eye(2))
     assert prepared.sensor.detection_probability == 0.6
@@ -130,7 +130,7 @@ def test_a_reset_keeps_what_was_learnt(random):
     for scan in detect(random, traffic(random, 200), form="points"):
         core.update(scan)
     core.reset()
-    assert within(core.measure(Scan(0.0, [[0, 0]], "a")).detections.covariance[0, 0, 0] ** 0.5, 0.1, 1.3)
+    assert within(core.measure(Scan(0.0, [[0, 0]], "a")).measurements.detections.covariance[0, 0, 0] ** 0.5, 0.1, 1.3)
 
 
 def test_a_class_whose_boxes_stand_upright_is_expected_to_move_as_a_walker(random):

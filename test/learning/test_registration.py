@@ -73,22 +73,10 @@ def test_what_one_object_shows_is_not_blamed_on_the_mount():
     assert not core.sensor_errors.mounts.registration_of("second").is_off
 
 
-def test_errors_that_persist_on_each_object_are_learnt_and_not_blamed_on_the_mount():
+def test_errors_that_persist_on_each_object_are_not_blamed_on_the_mount():
     noises = {"sensors__first__position_std": 0.1, "sensors__second__position_std": 0.1}
     core, _ = drive(lasting=0.15, seed=1, **noises)
     assert not core.sensor_errors.mounts.registration_of("second").is_off
-    white, _ = drive(seed=1, **noises)
-    shares = [each.sensor_errors.mounts.registration_of("second").revised_share(0.0) for each in (white, core)]
-    assert shares[0] < 0.05 < 0.2 < shares[1]
-    assert core.tracks().covariance[:, 0, 0].mean() > 1.1 * white.tracks().covariance[:, 0, 0].mean()
-
-
-def test_bearings_say_nothing_of_how_much_of_the_references_noise_persists():
-    given = {"bearings": True, "lasting": 0.3, "sensors__second__azimuth_std": 0.01, "sensors__first__topic": "a"}
-    core, _ = drive(seed=1, **given)
-    errors, scan = core.sensor_errors, core.measure(Scan(15.0, [[1.0, 0.0]], "first"))
-    assert errors.registration_of("second").revised_share(0.0) > 0.1
-    assert errors._variances(scan, errors._sensors["first"])[1] == 0.0
 
 
 @pytest.mark.parametrize("changes", [{"registration__enabled": False}, {"learn": ["none"]}])

@@ -60,7 +60,7 @@ def check_held(outputs, walker, after=1.0, share=0.97, error=0.25):
 def found(circles, preset="indoor", message=None):
     settings = load_settings(preset)
     raw = ranging.laser_scan(message or laser_scan(0, "", circles), "laser", settings.sensor("laser"))
-    return TrackerCore(settings).measure(raw).detections.position
+    return TrackerCore(settings).measure(raw).measurements.detections.position
 
 
 class TestSegments:
@@ -85,7 +85,9 @@ class TestSegments:
         core = TrackerCore(load_settings("indoor"))
         for t in times(0.3, 10):
             seen = core.measure(scan(t, discs=[(3, 2, 0.15)], robot=lambda t: (0.0, 0.0, 1.5 * t)))
-        np.testing.assert_allclose(seen.detections.position, [[3, 2]], atol=0.06)  # It is 0.3 m off as measured.
+        np.testing.assert_allclose(
+            seen.measurements.detections.position, [[3, 2]], atol=0.06
+        )  # It is 0.3 m off as measured.
 
 
 class TestStructure:

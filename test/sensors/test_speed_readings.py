@@ -136,7 +136,7 @@ def test_learning_nothing_from_some_time_on_undoes_a_reading_that_was_found():
 
     def speed(time):
         scan = RadarObjects(time, [[30.0, 0.0]], "a", velocity=[[1.0, 0.0]], sensor_velocity=[5.0, 0.0, 0.0])
-        return core.measure(scan).detections.scalars[0, 0, 3]
+        return core.measure(scan).measurements.detections.scalars[0, 0, 3]
 
     assert abs(speed(8.0)) == pytest.approx(1.0)
     core.retune(settings_for(**given | {"learn": "none"}))

@@ -114,7 +114,10 @@ def test_learning_can_be_turned_on_while_tracking():
 def test_learning_can_be_turned_off_while_tracking():
     core = taught(street(30))
     core.retune(settings_for(learn="none"))
-    assert (learnt_values(core.learner), core.measure(Scan(3.0, sensor="lidar")).sensor.clutter_rate) == ({}, 2)
+    assert (learnt_values(core.learner), core.measure(Scan(3.0, sensor="lidar")).measurements.sensor.clutter_rate) == (
+        {},
+        2,
+    )
 
 
 @pytest.mark.parametrize(("sensor", "name"), [("lidar", "lidar"), ("", "sensor")])

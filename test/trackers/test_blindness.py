@@ -6,7 +6,7 @@ from replaying import replay
 from scenes import nothing, run, settings_for, walker
 
 from vbtrack_ros import Scan, Tracker
-from vbtrack_ros.learning import blindness
+from vbtrack_ros.diagnosis import blindness
 from vbtrack_ros.trackers.core import TrackerCore
 
 OPTICAL = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 1.5], [0, 0, 0, 1.0]])

@@ -29,7 +29,9 @@ def test_it_holds_the_remaining_scans_in_time_order(steps):
         time = times[-min(newer, len(times))] - random.uniform(0, 1e-3) if newer else times[-1] + 1.0
         if dropped:
             time = max(time, times[0])  # The tracker drops no scan that a late one could precede.
-        new = core.measure(Scan(time, random.uniform(-5, 5, (count, 2)), sensor_pose=pose(random.uniform(-1, 1))))
+        new = core.measure(
+            Scan(time, random.uniform(-5, 5, (count, 2)), sensor_pose=pose(random.uniform(-1, 1)))
+        ).measurements
         insort(expected, new, key=lambda each: each.time)
         window = copy.deepcopy(window) if is_copied else window
         k = window.slide(unchecked_calls(model), model, dropped, new, None)

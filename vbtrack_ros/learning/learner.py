@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.data.classes import Labels
-from vbtrack_ros.kernels.core.arrays import BINS, CLASS_BINS, Associations, Detections, Floats, Scans
+from vbtrack_ros.kernels.core.arrays import BINS, CLASS_BINS, Associations, Detections, Floats, Model, Scans
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.learning import factors, settle
 from vbtrack_ros.kernels.learning.settle import Settling, Tracked
@@ -27,7 +27,7 @@ from vbtrack_ros.kernels.learning.steadiness import Limits
 from vbtrack_ros.models.parameters import Parameters
 from vbtrack_ros.models.target import object_model
 from vbtrack_ros.sensors.measurements import Measurements
-from vbtrack_ros.sensors.priors import EVEN_GHOST_SHARE, FAST, Priors
+from vbtrack_ros.sensors.priors import FAST, Priors
 from vbtrack_ros.settings.scope import NOTHING, is_stated
 from vbtrack_ros.settings.settings import Settings
 
@@ -55,7 +55,7 @@ class _Waiting(NamedTuple):
 class Learner:
     """Estimates the numbers that the settings leave open.
 
-    For each scan, the tracker asks for its sensor's `parameters`, updates its tracks under `model`, and calls `learn`.
+    For each scan, the tracker asks for `parameters` and `model_for`, updates its tracks, and then calls `learn`.
 
     Attributes:
         settings: As the user gave them.
@@ -80,7 +80,7 @@ class Learner:
             sensor_statistics=np.zeros((0, SENSOR_UNKNOWNS, 2)),
         )
         self._histories = no_histories()
-        self._scans = self._settled = 0
+        self._scans = self._settled = self._shaped = 0
         self._lateness = 0.0  # The most by which a scan has been behind the newest.
         self.restart()
         self.retune(settings)
@@ -88,8 +88,7 @@ class Learner:
     def retune(self, settings: Settings) -> None:
         """Go on with other settings, and keep all statistics."""
         self.settings, self.model = settings, object_model(settings)
-        self._max_variance, share = self.model.max_variance, settings.ghosts.share
-        self._ghost_shares = (share, share) if is_stated(settings, "ghosts.share") else (EVEN_GHOST_SHARE, 0.0)
+        self._max_variance = self.model.max_variance
         self._unchecked, self._classes, self._next_update = unchecked_calls(self.model), -1, 0
         self._waiting.clear()  # While nothing is learnt, they do not keep step with the window.
         for sensor in self.sensors.values():
@@ -118,12 +117,13 @@ class Learner:
             self._meet(sensor, priors)
         if name not in self._parameters:
             periods = [other.period or USUAL_PERIOD for other in self._numbered if other is not sensor]
+            share = self.settings.ghosts.share
             self._parameters[name] = Parameters(
                 name=name,
                 number=self._numbered.index(sensor),
                 settings=sensor.settings,
                 curve=sensor.curve,
-                ghost_shares=self._ghost_shares,
+                ghost_shares=(share, share) if is_stated(self.settings, "ghosts.share") else priors.ghost_shares,
                 starts_tracks=sensor.starts_tracks,
                 reach=sensor.reach(),
                 working=sensor.working(),
@@ -146,6 +146,14 @@ class Learner:
             )
         self.estimate()
 
+    def model_for(self, new: Measurements) -> Model:
+        """Return `model`, once any class that is new in a scan has the priors that suit the shape of its boxes."""
+        if len(self.labels.names) != self._shaped:
+            self._shaped = len(self.labels.names)
+            self.objects.note_shapes(new.detections.label, new.attributes)
+            self.estimate()
+        return self.model
+
     def learn(
         self,
         new: Measurements,
@@ -157,9 +165,9 @@ class Learner:
     ) -> None:
         """Note that a scan has become the window's k-th, and learn from it and from those that have settled by now."""
         self._scans += 1
-        sensor, has_new_class = self._numbered[new.sensor.number], len(self.labels.names) != self._classes
+        sensor = self._numbered[new.sensor.number]
         sensor.note_time(new.time)
-        if (len(new.row) and sensor.note_detections(new)) or has_new_class:
+        if len(new.row) and sensor.note_detections(new):
             self._next_update = 0
         if NOTHING not in self.settings.learn:
             self._learn_from_detections(sensor, new)
@@ -172,7 +180,7 @@ class Learner:
     def _learn_from_detections(self, sensor: SensorLearner, new: Measurements) -> None:
         """Learn what needs no tracks: where the sensor detects things, their shapes, its scores, and if it is blind."""
         self._unchecked[factors.count_detections](self.model, new.pose, new.detections, new.located, sensor.counts)
-        if self._scans >= self._next_update and not self.model.image:
+        if self._scans >= self._next_update:
             self.objects.note_shapes(new.detections.label, new.attributes)
         curve, empty_scans = sensor.scores.curve, sensor.empty_scans
         if new.scored is not None and "neutral_score" in sensor.learns:

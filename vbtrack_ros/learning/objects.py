@@ -99,7 +99,8 @@ class ObjectLearner:
 
     def note_shapes(self, label: Ints, measured: Floats) -> None:
         """Count which classes some detections' boxes show to be upright."""
-        count_upright(label, measured, self._upright_votes)
+        if not self._image:
+            count_upright(label, measured, self._upright_votes)
 
     def configure(self, settings: Settings, classes: list[str]) -> None:
         """Read which unknowns are given, and where the others start. `classes` are in the order of their labels."""

@@ -184,7 +184,9 @@ class SensorLearner:
 
     def _usual_white(self, key: str) -> float:
         """Return the usual variance of such a sensor's white noise, in the unit of the setting `key`."""
-        usual = self.priors.white if key == self.priors.noise_key else getattr(Sensor, key) or ANGLE_STD
+        if key == self.priors.noise_key and self.priors.white:
+            return self.priors.white**2
+        usual = getattr(Sensor, key) or ANGLE_STD
         return (max(usual, NOISE_PER_SPACING * self.spacing) if key == "position_std" else usual) ** 2
 
     def _priors(self, bias: Floats, objects: float) -> tuple[dict[int, str], Floats, Floats]:

@@ -6,8 +6,6 @@ from typing import NamedTuple
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Birth, Motion, Settings
 
-# A score is taken to give the posterior odds of an object, which is the same as this prior share of ghosts.
-EVEN_GHOST_SHARE = 0.5
 FAST = 10.0  # m/s on each axis. A motorway's speeds are within the gate of this spread.
 
 
@@ -22,9 +20,12 @@ class Priors(NamedTuple):
     detection_probability: float = Sensor.detection_probability
     occlusion: float = Sensor.occlusion
     least_clutter: float = 0.2  # A scan. With none at all, the first false detection would be taken for an object.
+    # The share of ghosts among its tracks, if there is evidence that tells them from objects, and if there is none.
+    # A score is taken to give the posterior odds of an object, which is the same as even prior odds.
+    ghost_shares: tuple[float, float] = (0.5, 0.0)
     # Its error is white noise plus a Gauss-Markov bias. The first is learnt, but no residual shows the second.
     noise_key: str = "position_std"  # The setting for the two together, on each axis or in range.
-    white: float = Sensor.position_std  # The std of the first, in that setting's unit.
+    white: float = 0.0  # The std of the first, in that setting's unit. 0: nothing is known but the scene's scale.
     bias: tuple[float, float, float] = (0.0, 0.0, 0.0)  # The std of the second: the same, in angle and in speed.
     path_slack: float = math.inf  # Added to the white noise in the gate of a steady path. inf: the whole error counts.
     # m. It sees only the near side of bodies, and so may misjudge the range of even a small one by this.

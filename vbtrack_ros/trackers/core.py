@@ -195,7 +195,7 @@ class TrackerCore:
         before = self._bodies(new.time - mounts.delay(name)) if is_counted or is_compared else None
         at_stamp = mounts.at_stamp(new, before, path) if before else new
 
-        method.model = learner.model
+        method.model = learner.model_for(new)
         k, window = method.update(at_stamp), method.window
         self._localisation.forget_before(window.times[0])
 

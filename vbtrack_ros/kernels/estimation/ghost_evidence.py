@@ -28,7 +28,7 @@ def object_probability(model: AttributeModel, row: Floats) -> float:
 
 @inlined
 def update_from_detection(model: AttributeModel, weight: float, measured: Floats, row: Floats) -> None:
-    """Add a detection's log likelihood ratio e, weighted by its association probability w.
+    """Add a detection's log likelihood ratio e, if it has one, weighted by its association probability w.
 
     L <- L + w (e - L / score_memory). A sensor's ghosts are its own, so g falls at the same rate towards the share of
     a sensor that has fewer, and never rises.
@@ -36,7 +36,8 @@ def update_from_detection(model: AttributeModel, weight: float, measured: Floats
     share, gain = measured[GHOST_SHARE], weight / model.score_memory
     before = share if math.isnan(row[GHOST_SHARE]) else row[GHOST_SHARE]
     row[GHOST_SHARE] = before + gain * min(share - before, 0.0)
-    row[EVIDENCE] += weight * measured[EVIDENCE] - gain * row[EVIDENCE]
+    if not math.isnan(measured[EVIDENCE]):
+        row[EVIDENCE] += weight * measured[EVIDENCE] - gain * row[EVIDENCE]
 
 
 @no_alloc

@@ -41,7 +41,7 @@ EVIDENCE_PER_RETURN, MAX_EVIDENCE = 0.5, 1.5  # Log likelihood ratio of object t
 # A radar with background also has ghosts, such as multipath echoes, that last for some scans. These are the log
 # likelihood ratios of object to ghost for a group of no known body, a further one that has Doppler or is still, and
 # one that only moves across the beam, as a reflection does that slides along a wall.
-NEW_GROUP, FURTHER_GROUP, SLIDING_GROUP = -5.0, 2.25, 0.5
+NEW_GROUP, FURTHER_GROUP, SLIDING_GROUP = -2.5, 2.25, 0.7
 # Returns come from the same parts of a body for seconds on end. So however many there are, its centre stays uncertain
 # by this part of its length and of its width.
 CENTRE_BIAS = 0.2
@@ -145,11 +145,9 @@ def _is_still(groups: Groups, g: int, background: Background) -> bool:
 @inlined
 def _ghost_evidence(is_known: bool, doppler: float, is_still: bool) -> float:
     """Return the log likelihood ratio of object to ghost that a group adds to its track, among background."""
-    if is_still:
-        return FURTHER_GROUP
     if not is_known:
         return NEW_GROUP
-    return FURTHER_GROUP if abs(doppler) > MOVING else SLIDING_GROUP
+    return FURTHER_GROUP if is_still or abs(doppler) > MOVING else SLIDING_GROUP
 
 
 @no_alloc
@@ -226,8 +224,9 @@ def measure_groups(
         if radar.has_background:
             teaches[g] = row[TOP_SPEED] > MOVING
             is_still[g] = not (teaches[g] or is_boxed(row)) and _is_still(groups, g, background)
-            carried[g, EVIDENCE] += _ghost_evidence(i != NONE, doppler, is_still[g])
-            carried[g, GHOST_SHARE] = max(carried[g, GHOST_SHARE], ghost_share)
+            of_score = 0.0 if math.isnan(carried[g, EVIDENCE]) else carried[g, EVIDENCE]
+            carried[g, EVIDENCE] = of_score + _ghost_evidence(i != NONE, doppler, is_still[g])
+            carried[g, GHOST_SHARE] = ghost_share
         if is_boxed(row) and abs(doppler) <= MOVING:  # Background within a false box must not confirm it.
             carried[g, GHOST_SHARE] = math.nan
     return Measured(position, covariance, kind, scalars, carried, log_ratio, teaches, is_still, vehicles, resolved)

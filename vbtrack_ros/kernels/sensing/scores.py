@@ -91,7 +91,7 @@ def weigh_detections(
 
     With u the quality of its score, a detection's log likelihood ratio is e = weight GAIN (u - NEUTRAL). Its clutter
     intensity is multiplied by exp(-e), and the std of its noise by 1 + noise_growth (1 - u), since a detector that
-    doubts a box has seen little of the body. With no score, e = 0 and the noise stays.
+    doubts a box has seen little of the body. What that adds is bias. With no score, e = 0 and the noise stays.
     """
     log_ratio, credibility, notes = np.zeros(len(score)), np.ones(len(score)), np.empty((located, NOTES))
     largest = 1.0
@@ -109,12 +109,12 @@ def weigh_detections(
             log_ratio[j] = min(max(sensor.weight * GAIN * (quality - NEUTRAL), -MAX_EVIDENCE), MAX_EVIDENCE)
             notes[j, SCORE], credibility[j] = logit, 1.0 / (1.0 + math.exp(-log_ratio[j]))
             row[GHOST_SHARE], growth = sensor.ghost_share, (1.0 + sensor.noise_growth * (1.0 - quality)) ** 2
-        detections.log_clutter[j] -= log_ratio[j]
-        row[EVIDENCE], largest = GHOST_WEIGHT * log_ratio[j], max(largest, growth)
+            row[EVIDENCE], largest = GHOST_WEIGHT * log_ratio[j], max(largest, growth)
+            detections.log_clutter[j] -= log_ratio[j]
         for a in range(len(model.axes)):
             for b in range(len(model.axes)):
                 noise[a, b] *= growth
         row[PRECISION] = 1.0 / (noise[0, 0] + noise[1, 1])
         for a in range(3):
-            row[PERSISTENT + a] = sensor.bias_share * noise[a // 2, (a + 1) // 2]
+            row[PERSISTENT + a] = (1.0 - (1.0 - sensor.bias_share) / growth) * noise[a // 2, (a + 1) // 2]
     return Weighed(log_ratio, credibility, notes, largest)

@@ -63,8 +63,8 @@ class Segments(Points):
     priors = Priors(
         detection_probability=0.85,
         least_clutter=3.0,  # A piece of wall lasts for some scans, so most clutter is taken for short tracks.
-        white=0.04,
-        bias=(0.07, 0.0, 0.0),  # A laser sees legs and not the body above them, so part of its error lasts for a step.
+        white=0.067,
+        bias=(0.045, 0.0, 0.0),  # A laser sees legs and not the body above them, so part of its error lasts for a step.
         speed_std=1.1,  # It mostly sees people.
         accel_density=WALKING_ACCEL_DENSITY,
         lifetime=10.0,

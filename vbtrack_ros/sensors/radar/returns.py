@@ -29,7 +29,8 @@ FLICKER_GAIN = 0.1  # The weight of a new scan in the mean of that number.
 # taken to report points, since clutter may also join a return.
 RESOLVED_SHARE = 0.12
 STILL_LOG_RATIO = 2.0  # Log likelihood ratio of standing to moving, for returns whose spots have stayed in place.
-OF_POINTS = Priors(speed_std=FAST, depth_error=0.0, reference_rank=1)
+# Among background, most new tracks are multipath echoes.
+OF_POINTS = Priors(ghost_shares=(0.65, 0.0), speed_std=FAST, depth_error=0.0, reference_rank=1)
 # A body's returns come from the same few parts of it for many scans, which is a bias in range, angle and Doppler.
 OF_BODIES = OF_POINTS._replace(bias=(0.2, 0.012, 0.15), depth_error=0.4)
 
