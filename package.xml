@@ -32,6 +32,7 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- numba and rosbags come from pip, as docs/install.md shows. rosdep cannot use pip on Ubuntu 24.04. -->
+  <exec_depend>python3-bs4</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-ruamel.yaml</exec_depend>

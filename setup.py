@@ -12,6 +12,7 @@ setup(
     package_dir={"vbtrack_ros.config": "config"},
     package_data={"vbtrack_ros": ["py.typed"], "vbtrack_ros.config": ["*.yaml"]},
     install_requires=[
+        "beautifulsoup4>=4.10,<5",
         "numba>=0.57.1,!=0.58.0,<0.69",
         "numpy>=1.21.5,<3",
         "rosbags>=0.11.0,<0.12",

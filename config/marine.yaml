@@ -17,8 +17,9 @@
       speed_std: 4.5            # m/s on each axis.
     dormancy:
       rate: 0.0                 # 1/s. Nothing hides a boat from all sensors.
+    outlier_dof: 1000000.0      # Gaussian noise. With heavy tails, tracks would live on the echoes of nearby waves.
     ghosts:
-      share: 0.12               # Prior share of tracks on wakes or the shore. The cameras identify them.
+      share: 0.25               # Prior share of tracks on wakes or the shore. The cameras identify them.
     vb:
       window: 10                # Scans. With more, steady echoes of the shore become tracks.
     sensor_names: [radar, lidar, camera, infrared]

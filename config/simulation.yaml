@@ -12,6 +12,8 @@
       rate: 0.6                 # New objects a second in the yard.
       initial: 8.0              # Objects that are there at the start.
       speed_std: 0.9            # m/s on each axis.
+    dormancy:
+      rate: 0.0                 # 1/s. Nothing hides an object from all sensors.
     shape:
       class_confusion: 0.01     # The camera gets every class right.
     sensor_names: [lidar, radar, camera]

@@ -8,7 +8,9 @@ import numpy as np
 from vbtrack_ros import Scan, Tracker, load_settings
 from vbtrack_ros.simulation.scene import simulate
 
-YARD = {
+GAUSSIAN = {"outlier_dof": 1e6}
+TEXTBOOK = GAUSSIAN | {"dormancy.rate": 0, "mean_lifetime": 20}  # The model of the textbook filters.
+YARD = TEXTBOOK | {
     "region": [-10, 10, -10, 10],
     "motion.model": "cv",
     "motion.accel_density": 0.3,

@@ -8,7 +8,6 @@ import pytest
 from messages import drive, write_ros2
 from replaying import refusal, replay, rows, vbtrack
 
-from vbtrack_ros import load_settings
 from vbtrack_ros.cli import batch
 
 
@@ -60,15 +59,6 @@ def test_a_value_that_is_given_at_its_default_is_another_setting(bags, tmp_path,
     assert vbtrack(*words, "-pbirth.rate:=0.5") == 0
     assert vbtrack(*words) == 1
     assert "--force" in capsys.readouterr().err
-
-
-def test_a_log_from_before_learning_still_matches(tmp_path):
-    given = {"birth.rate": 0.5, "mean_lifetime": 9, "sensors.a.position_std": 0.3, "sensors.a.clutter_rate": 4}
-    job = batch.Job(tmp_path / "in.csv", tmp_path / "out.csv", load_settings(None, given), (), False)
-    job.output.touch()
-    for digest, is_done in ("d66c677e11963138", True), ("0" * 16, False):
-        job.log.write_text(f"input: {job.source}\nsettings: {digest}\nreading sensor a\n")
-        assert job.is_done() == is_done
 
 
 class Fatal:

@@ -29,12 +29,13 @@ def test_the_columns_and_empty_times(track):
     "saved",
     [
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+        CLEAN.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("cp1252"),
         CLEAN.replace(",", "\t").encode("utf-16"),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
         "Run 4\n\n" + CLEAN.replace("time,x,y", '"Time", X , Y').replace("\n", "\n,,,\n"),
         "\n".join([CLEAN.splitlines()[0], *CLEAN.splitlines()[:0:-1]]),
     ],
-    ids=["windows", "unicode text", "decimal commas", "title and blanks", "backwards"],
+    ids=["windows", "excel", "unicode text", "decimal commas", "title and blanks", "backwards"],
 )
 def test_files_as_people_save_them(track, saved):
     expected = rows(track(CLEAN))
@@ -57,7 +58,6 @@ def test_files_as_people_save_them(track, saved):
         ("time,x,y\n1,2,5,3,5\n", "line 2: 5 values for 3 columns"),
         ('time,x,y\n1,"1,200",3\n', "thousands or decimals"),
         ("time;x;y\n1,5;1.200,5;3\n", "both points and commas"),
-        (CLEAN.encode("cp1252"), "line 2: this is not UTF-8"),
     ],
 )
 def test_unreadable_files_name_line_and_cause(track, capsys, content, cause):

@@ -75,11 +75,12 @@ def test_the_next_start_goes_on_learning_all_but_what_was_kept(tmp_path):
 
 
 def test_what_has_no_part_in_the_runs_stays_given():
-    absent = {"sensors.b.position_std": 0.7, "sensors.b.clutter_rate": 2.0, "sensors.a.score_weight": 0}
+    absent = {"sensors.b.position_std": 0.7, "sensors.b.clutter_rate": 2.0, "sensors.a.bias_std": 0}
     result = fit(settings_for(YARD | absent), [walker(30, sensor="a", score=[0.9])])
     assert (result.sensors, result.settings.sensors["b"].position_std) == (["a"], 0.7)
-    names = "sensors.b.position_std", "sensors.b.clutter_rate", "sensors.a.neutral_score", "sensors.a.position_std"
-    assert [is_learnt(result.settings, name) for name in names] == [False, False, False, True]
+    names = "sensors.b.position_std", "sensors.b.clutter_rate", "sensors.a.position_std"
+    assert [is_learnt(result.settings, name) for name in names] == [False, False, True]
+    assert "!sensors.a.bias_std" in result.settings.learn
 
 
 def test_a_start_under_which_nothing_is_tracked_is_left():

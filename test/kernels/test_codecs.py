@@ -13,14 +13,13 @@ from messages import BOXES, START, box, boxes, pose_at, result, transform
 
 from vbtrack_ros import Tracks
 from vbtrack_ros.data.tracks import report_of
-from vbtrack_ros.formats.csv.tracks import BATCH, seconds, text_cell, write_csv
+from vbtrack_ros.formats.csv.tracks import seconds, text_cell, write_csv
 from vbtrack_ros.formats.messages.cdr import deserialise
 from vbtrack_ros.formats.messages.decode import CAMERA_TYPE, DECODERS, TRANSFORM_TYPE
 from vbtrack_ros.formats.messages.encode import encode_tracks, serialise
 from vbtrack_ros.formats.messages.inputs.poses import transforms
 from vbtrack_ros.formats.messages.inputs.vision import Boxes
 from vbtrack_ros.formats.messages.layouts import typestore
-from vbtrack_ros.kernels.codecs.csv import FIXED, GENERAL, write_rows
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.settings.sensor import Sensor
 
@@ -179,27 +178,11 @@ def test_rclpy_reads_any_tracks_back(frame, classes, seed):
             )
 
 
-@settings(max_examples=300)
-@given(
-    st.floats(-1e280, 1e280).filter(lambda x: not 0 < abs(x) < 1e-280) | st.floats(-9, 9, width=32), st.integers(1, 9)
-)
-def test_numbers_are_written_as_printf_writes_them(value, precision):
-    styles = np.array([(GENERAL, precision), (FIXED, precision)])
-    line = write_rows(np.full((1, 2), value), styles, 0, np.empty(0, np.uint8), np.zeros(1, np.int64)).tobytes()
-    for cell, expected in zip(
-        line.decode().split(","), (f"{value:.{precision}g}", f"{value:.{precision}f}"), strict=True
-    ):
-        # A value that lies all but halfway may be rounded the other way.
-        gap, least = abs(float(cell) - value), abs(float(expected) - value)
-        assert gap <= least + 1e-14 * abs(value)
-        assert cell.strip() == expected or float(cell) != float(expected) or abs(value) > 1e5
-
-
 @given(st.lists(st.lists(names, max_size=3), min_size=1, max_size=4), seeds)
 def test_a_file_of_tracks_holds_every_value(tmp_path_factory, classes, seed):
     path, expected = tmp_path_factory.mktemp("csv") / "tracks.csv", []
     with write_csv(path) as append:
-        for k, own in enumerate(classes + [[]] * BATCH + classes):
+        for k, own in enumerate([*classes, [], *classes]):
             tracks, origin = some_tracks(seed + k, own), START * (k % 100 < 2) - 5
             append(Output(report_of(tracks), origin + k, origin, ""))
             expected += [(origin + k, origin, tracks, i) for i in range(len(own)) or [None]]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import settings_for
+from scenes import GAUSSIAN, settings_for
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
@@ -43,7 +43,7 @@ def test_angles_are_the_c_librarys(callable_from_python):
 
 def test_the_gate_of_a_bearing_is_that_of_its_linearised_angle(callable_from_python):
     likelihood = callable_from_python(lambda *arguments: measurement.log_predictive(*arguments))
-    model, random, inside = object_model(settings_for(motion__model="cv")), np.random.default_rng(0), 0
+    model, random, inside = object_model(settings_for(GAUSSIAN, motion__model="cv")), np.random.default_rng(0), 0
     for _ in range(500):
         scalars, root, (x, y) = np.zeros((1, 3, 5)), random.normal(0, 0.5, (4, 4)), random.normal((6, 0), 4)
         scalars[0, RAY, 0], scalars[0, 0, 1], scalars[0, 0, VARIANCE] = 1.0, 1.0, 0.01

@@ -6,7 +6,7 @@ import pytest
 import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import nothing, run, settings_for, walker
+from scenes import TEXTBOOK, nothing, run, settings_for, walker
 from scipy.integrate import solve_ivp
 from scipy.stats import multivariate_normal
 
@@ -94,7 +94,7 @@ def slalom(steps, seed=0, noise=0.3):
 
 def test_imm_is_the_textbook_filter(method):
     chosen = settings_for(
-        tracker=method, motion__model="imm", sensors__a__clutter_rate=0, birth__rate=0.01, learn="none"
+        TEXTBOOK, tracker=method, motion__model="imm", sensors__a__clutter_rate=0, birth__rate=0.01, learn="none"
     )
     points = slalom(25)[1] / 2
     tracks = run(chosen, [Scan(k / 2, [point]) for k, point in enumerate(points)])[-1]
@@ -106,7 +106,7 @@ def test_imm_is_the_textbook_filter(method):
 def test_a_mode_that_goes_straight_predicts_as_constant_velocity():
     model, random = object_model(settings_for(motion__model="imm")), np.random.default_rng(0)
     mean, covariance = random.normal(size=5), reference.random_covariance(random, 5)
-    forward, noise = reference.motion(2, 1.0, 0.7)
+    forward, noise = reference.motion(2, 2.0, 0.7)
     expected = forward @ mean[:4], forward @ covariance[:4, :4] @ forward.T + noise
     predict(model, model.motion[0], 0, 0.7, mean, covariance, np.empty((0, 5)))
     np.testing.assert_allclose(mean[:4], expected[0])

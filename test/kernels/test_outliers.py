@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import run, settings_for
+from scenes import TEXTBOOK, run, settings_for
 from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal
 
@@ -51,11 +51,18 @@ def test_one_wild_measurement_inside_the_gate_moves_the_velocity_less(wild, dopp
             return Scan(k / 10, [[10 + 0.2 * k, 0.0]], doppler=[2.0 + off])
         return Scan(k / 10, [[10 + 0.2 * k, off]])
 
-    given_model = {"sensors.a.position_std": 0.15, "sensors.a.clutter_rate": 1e-3, "motion.accel_density": 0.3}
+    given_model = TEXTBOOK | {
+        "sensors.a.position_std": 0.15,
+        "sensors.a.clutter_rate": 1e-3,
+        "motion.accel_density": 0.3,
+    }
     errors = []
-    for dof in 0.0, DOF:
+    for dof in 1e6, DOF:
         tracks = run(
-            settings_for(given_model, motion__model="cv", learn=["none"], outlier_dof=dof), map(scan, range(31))
+            settings_for(
+                given_model, sensors__a__detection_probability=0.9, motion__model="cv", learn=["none"], outlier_dof=dof
+            ),
+            map(scan, range(31)),
         )[-1]
         errors.append(np.linalg.norm(tracks.velocity[0] - [2, 0, 0]))
     assert errors[1] < 0.5 * errors[0]

@@ -39,7 +39,7 @@ def test_too_stiff_a_motion_is_warned_of():
     assert any("stay to one side" in line for line in core.warnings())
 
 
-def test_a_stated_noise_that_does_not_show_between_scans_is_published_as_persistent():
+def test_a_stated_bias_stays_in_the_covariance():
     random = np.random.default_rng(0)
     places = np.array([[x, y] for x in range(-8, 9, 4) for y in range(-8, 9, 4)], float)
     offsets = random.normal(0, 0.1, places.shape)
@@ -50,8 +50,8 @@ def test_a_stated_noise_that_does_not_show_between_scans_is_published_as_persist
         errors = tracks.position[:, :2] - 4 * np.round(tracks.position[:, :2] / 4)
         return np.mean(errors**2 / tracks.covariance[:, [0, 1], [0, 1]])
 
-    assert 0.6 < mean_nees() < 1.4
-    assert mean_nees(learn=["none"]) > 3
+    assert 0.6 < mean_nees(sensors__a__bias_std=0.1) < 1.4
+    assert mean_nees() > 3
 
 
 def test_the_covariance_of_a_parked_car_does_not_shrink_below_a_detectors_persistent_error():

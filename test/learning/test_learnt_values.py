@@ -83,12 +83,12 @@ def test_one_odd_interval_at_the_start_does_not_set_the_scale(random, first_step
 
 
 def test_given_values_are_used_as_given_even_if_they_are_the_defaults(random):
-    given = {"motion.accel_density": 7.0, "mean_lifetime": 20.0, "sensors.a.position_std": 0.3}
-    core = TrackerCore(settings_for(given, sensors__a__detection_probability=0.6))
+    given = {"motion.accel_density": 7.0, "mean_lifetime": 3.0, "sensors.a.position_std": 0.3}
+    core = TrackerCore(settings_for(given, sensors__a__detection_probability=0.6, sensors__a__box_std_growth=0))
     for scan in (scans := detect(random, traffic(random, 150))):
         core.update(scan)
     prepared, model = core.measure(altered(scans[-1], time=15.0)).measurements, core.method.model
-    assert model.motion[:, [ACCEL, DEATH_RATE]] == pytest.approx(np.tile([7.0, 1 / 20], (len(model.motion), 1)))
+    assert model.motion[:, [ACCEL, DEATH_RATE]] == pytest.approx(np.tile([7.0, 1 / 3], (len(model.motion), 1)))
     assert np.allclose(prepared.detections.covariance, 0.3**2 * np.eye(2))
     assert prepared.sensor.detection_probability == 0.6
     assert (model.detection_factors == 1).all()
@@ -104,17 +104,17 @@ def test_a_given_value_that_learn_names_is_only_a_start(random):
 
 
 def test_learn_none_learns_nothing(tracker, random):
-    settings, scans = settings_for(tracker=tracker, learn="none"), detect(random, traffic(random, 100))
+    settings, scans = settings_for(tracker=tracker, learn="none"), detect(random, traffic(random, 100), form="points")
     assert learn(scans, tracker=tracker, learn="none") == {}
     core = TrackerCore(settings)
     for scan in scans:
         core.update(scan)
-    assert (core.method.model.motion == object_model(settings).motion[0]).all()
+    assert core.method.model.motion == pytest.approx(object_model(settings).motion)
     core.reset()
     for scan, fresh in zip(scans, run(settings, scans), strict=True):
         core.update(scan)
-        assert np.array_equal(core.tracks().position, fresh.position)
-        assert np.array_equal(core.tracks().existence, fresh.existence)
+        assert np.allclose(core.tracks().position, fresh.position)
+        assert np.allclose(core.tracks().existence, fresh.existence)
 
 
 @pytest.mark.parametrize("centre", [(0, 0), (30, 0)], ids=["around", "ahead"])

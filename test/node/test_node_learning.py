@@ -69,14 +69,14 @@ def test_what_was_learnt_is_shown_kept_and_saved_and_the_next_start_goes_on(peer
 
 def test_a_dump_gives_the_node_that_it_came_from(peer, tmp_path):
     with tracker(peer, "-p", "sensor_names:=[a]", "-p", "sensors.a.position_std:=0.3"):
-        assert change(peer, {"birth.rate": 0.5}) == [True]
+        assert change(peer, {"birth.rate": 1.0}) == [True]
         dumped = parameters(peer)
     assert (dumped["learn"], dumped["region"]) == (["auto", "!sensors.a.position_std", "!birth.rate"], None)
     (tmp_path / "dump.yaml").write_text(dump_text(f"{peer.node.get_namespace()}/tracker", dumped))
     with tracker(peer, "--params-file", tmp_path / "dump.yaml"):
         assert parameters(peer) == dumped
         assert change(peer, {"learn": "off"}) == [True]
-        assert parameters(peer)["learn"] == ["none"]
+        assert parameters(peer)["learn"][0] == "none"
         change(peer, {name: "None" if value is None else value for name, value in dumped.items()})  # `ros2 param load`
         assert parameters(peer)["learn"] == dumped["learn"]
 

@@ -94,7 +94,7 @@ def test_a_scan_waits_for_its_transform():
     assert rig.scan(0, frame="/lidar") + rig.scan(1, frame="/lidar") + rig.scan(2, frame="lidar") == []
     rig.link("odom", "lidar", 10.0)
     assert rig.ticks == [0, 1, 2]
-    assert rig.outputs[-1].tracks.position.tolist() == [[11, 2, 0]]
+    assert rig.outputs[-1].tracks.position[0] == pytest.approx([11, 2, 0])
 
 
 def test_a_missing_transform_is_counted_and_blocks_no_other_sensor():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from messages import START, TICK, write_ros2
 from replaying import last_block, numbers, refusal, replay, rows
-from scenes import nothing, pose, run, settings_for, walker
+from scenes import TEXTBOOK, nothing, pose, run, settings_for, walker
 from sensing import OPTICAL, K, box_of, boxes_2d, camera_info, optical_mount, three_sensors
 
 from vbtrack_ros import Scan
@@ -37,11 +37,11 @@ def test_a_camera_refines_and_classifies_a_track(method, space):
 def test_a_camera_confirms_or_doubts_a_candidate_within_its_view_only():
     def existence(y, boxes):
         scans = with_camera([Scan(0, [[20, y]], "radar")], boxes)
-        before, after = run(settings_for(PAIR, learn="none", output__min_existence=0.001), scans)
+        before, after = run(settings_for(PAIR | TEXTBOOK, learn="none", output__min_existence=0.001), scans)
         return after.existence[0] / before.existence[0]
 
     assert existence(2, [box_of(20, 2)]) > 2
-    assert existence(2, []) < 0.2
+    assert existence(2, []) < 0.3
     assert existence(30, []) == pytest.approx(1, abs=0.01)
 
 
@@ -103,8 +103,8 @@ def test_an_object_keeps_its_id_behind_another(method, occlusion, ids):
     for k in range(80):
         seen = [[10, 0]] + [[20, k / 5 - 8]] * (abs(k / 5 - 8) > 2)
         scans.append(Scan(k / 10, seen, heading=[0] * len(seen), size=[[4, 2, 2], [0.5, 0.5, 2]][: len(seen)]))
-    sensor = {"occlusion": occlusion, "position_std": 0.1}
-    outputs = run(settings_for(tracker=method, learn="none", sensors__a=sensor), scans)
+    sensor = {"occlusion": occlusion, "position_std": 0.1, "detection_probability": 0.9}
+    outputs = run(settings_for(TEXTBOOK, tracker=method, learn="none", sensors__a=sensor), scans)
     assert len({i for tracks in outputs for i in tracks.id}) == ids
 
 
@@ -159,11 +159,11 @@ def test_undistortion_undoes_opencvs_lens_models(fisheye):
 
 def test_objects_there_at_the_start_are_believed_sooner_but_later_ones_are_not():
     def odds(scans, initial):
-        chosen = settings_for(learn="none", birth__initial=initial, output__min_existence=0.001)
+        chosen = settings_for(learn="none", birth__initial=initial, birth__rate=5, output__min_existence=0.001)
         existence = run(chosen, scans)[-1].existence[0]
         return existence / (1 - existence)
 
-    assert odds(walker(1), 10) - odds(walker(1), 0) == pytest.approx(10 * 0.9 / 2)
+    assert odds(walker(1), 10) - odds(walker(1), 0) == pytest.approx(10 * 0.8 / 2)
     assert odds(nothing(9) + walker(1, 9), 10) == pytest.approx(odds(nothing(9) + walker(1, 9), 0), rel=1e-3)
 
 

@@ -65,12 +65,12 @@ def test_other_types_of_numbers_and_lists_track_as_loaded_settings_do(method):
     built = Settings(
         tracker=np.str_(method),
         region=[-10, 10.0, np.float32(-10), 10],
-        motion=Motion(accel_density=2, sway=np.False_),
+        motion=Motion(accel_density=3, sway=np.False_),
         output=Output(max_position_std=5),
         vb=Variational(window=np.int32(12), branches=16.0),
         sensors={"front-lidar": Sensor(position_std=1, range_limits=np.array([0, 30]))},
     )
-    numbers = {"motion.accel_density": 2, "output.max_position_std": 5, "region": [-10, 10, -10, 10]}
+    numbers = {"motion.accel_density": 3, "output.max_position_std": 5, "region": [-10, 10, -10, 10]}
     loaded = settings_for(numbers, tracker=method, sensors__a={"position_std": 1, "range_limits": [0, 30]})
     checked = dataclasses.replace(schema.validated(built), tracker=method)
     assert repr(checked).replace("front-lidar", "a") == repr(loaded)  # Unlike ==, this tells 2 from 2.0.

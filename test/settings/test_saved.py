@@ -114,10 +114,11 @@ def test_learning_can_be_turned_on_while_tracking():
 def test_learning_can_be_turned_off_while_tracking():
     core = taught(street(30))
     core.retune(settings_for(learn="none"))
-    assert (learnt_values(core.learner), core.measure(Scan(3.0, sensor="lidar")).measurements.sensor.clutter_rate) == (
-        {},
-        2,
-    )
+    before = core.measure(Scan(3.0, sensor="lidar")).measurements.sensor.clutter_rate
+    for k in range(30, 90):
+        core.update(Scan(k / 10, sensor="lidar"))
+    assert core.measure(Scan(9.0, sensor="lidar")).measurements.sensor.clutter_rate == before == pytest.approx(4, abs=1)
+    assert learnt_values(core.learner) == {}
 
 
 @pytest.mark.parametrize(("sensor", "name"), [("lidar", "lidar"), ("", "sensor")])

@@ -28,15 +28,15 @@ def load(tmp_path, text, overrides=None):
 CASES = [
     ({}, set()),
     ({RATE: 3}, {RATE}),
-    ({RATE: 0.5, CLUTTER: 2}, {RATE, CLUTTER}),
-    ({RATE: 0.5, "learn": "auto"}, {RATE}),
+    ({RATE: 1.0, CLUTTER: 2}, {RATE, CLUTTER}),
+    ({RATE: 1.0, "learn": "auto"}, {RATE}),
     ({RATE: None, CLUTTER: ""}, set()),
     ({RATE: 3, CLUTTER: 2, "learn": [RATE]}, {CLUTTER}),
     ({RATE: 3, CLUTTER: 9, "learn": "sensors.*.clutter_rate"}, {RATE}),
     ({RATE: 3, CLUTTER: 2, "learn": "all"}, set()),
     ({"learn": ["all", "!sensors.*.clutter_rate"]}, {CLUTTER, "sensors.b.clutter_rate"}),
-    ({"mean_lifetime": 20}, {"mean_lifetime", "dormancy.rate", "dormancy.duration"}),
-    ({"sensors.a.score_weight": 1}, {"sensors.a.neutral_score"}),
+    ({"mean_lifetime": 20}, {"mean_lifetime"}),
+    ({"sensors.a.score_weight": 1}, set()),
     ({"birth.speed_std": 3}, {"birth.speed_std", "classes.car.speed_std"}),
     ({"classes.car.speed_std": 3}, {"classes.car.speed_std"}),
     *(({"learn": word}, set(NAMES)) for word in ("none", "None", "off", False, ["none"])),
@@ -60,7 +60,9 @@ def test_a_dump_gives_the_settings_that_it_came_from(tmp_path, values, expected)
 
 
 def test_a_dump_from_before_learning_gives_every_value():
-    older = {name: value for name, _, value in schema.entries(Settings()) if not name.startswith("learn")}
+    older = {
+        name: value for name, _, value in schema.entries(Settings()) if not name.startswith(("learn", "dump_version"))
+    }
     assert given(load_settings(None, older)) >= set(learnable([], []))
 
 
@@ -82,13 +84,12 @@ def test_an_entry_that_names_nothing_is_refused():
 
 def test_an_override_wins_over_a_file_that_lists_it(tmp_path):
     assert given(load(tmp_path, LISTED)) == set()
-    assert given(load(tmp_path, LISTED, {RATE: 0.5})) == {RATE}
-    assert given(load(tmp_path, LISTED, {"sensors.a.score_weight": 0})) == {"sensors.a.neutral_score"}
+    assert given(load(tmp_path, LISTED, {RATE: 1.0})) == {RATE}
     assert given(load(tmp_path, LISTED + f"{CLUTTER}: 2.0")) == {CLUTTER}
 
 
 @pytest.mark.parametrize("text", ["frame: odom", LISTED, "learn: all"])
-@pytest.mark.parametrize("value", [0.5, 3.0])
+@pytest.mark.parametrize("value", [1.0, 3.0])
 def test_a_value_that_is_set_later_is_given_until_it_is_emptied(tmp_path, text, value):
     settings = schema.updated(load(tmp_path, text), {RATE: value})
     assert (given(settings), settings.birth.rate) == ({RATE}, value)
@@ -97,7 +98,7 @@ def test_a_value_that_is_set_later_is_given_until_it_is_emptied(tmp_path, text, 
 
 
 def test_learn_can_be_set_later():
-    settings = load_settings(None, {RATE: 0.5, CLUTTER: 2})
+    settings = load_settings(None, {RATE: 1.0, CLUTTER: 2})
     found = [given(schema.updated(settings, {"learn": learn})) for learn in (RATE, "all", "none", "auto")]
     assert found == [{CLUTTER}, set(), set(NAMES), set()]
 

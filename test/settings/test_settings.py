@@ -26,7 +26,9 @@ def load(tmp_path, text, encoding="utf-8"):
     return load_settings(tmp_path / "p.yaml")
 
 
-@pytest.mark.parametrize(("encoding", "ending"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
+@pytest.mark.parametrize(
+    ("encoding", "ending"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r\n")]
+)
 def test_a_file_is_read_and_unlisted_sensors_are_ignored(tmp_path, encoding, ending):
     settings = load(tmp_path, FILE.replace("\n", ending), encoding)
     assert (settings.mean_lifetime, settings.motion.accel_density, settings.region) == (10.0, 0.01, (-1, 1.5, -2, 2))
@@ -83,7 +85,6 @@ def test_bad_settings_are_refused_by_name(override, message):
 @pytest.mark.parametrize(
     ("text", "encoding", "message"),
     [
-        (FILE, "cp1252", "line 1: this is not UTF-8"),
         ("a:\n\tb: 1", "utf-8", "line 2: a tab"),
         ("frame: a\nframe: b", "utf-8", "line 2: found duplicate key"),
         ("a: &a {b: *a}", "utf-8", "nested more than"),

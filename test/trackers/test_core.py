@@ -31,5 +31,5 @@ def test_the_long_gap_follows_new_settings():
     core = TrackerCore(settings_for())
     core.update(Scan(0.0))
     assert [core.follows_long_gap(time) for time in (10.6, 200.5, 200.6)] == [False, False, True]
-    core.retune(settings_for(mean_lifetime=1))
-    assert [core.follows_long_gap(time) for time in (10.5, 10.6)] == [False, True]
+    core.retune(settings_for(mean_lifetime=100))
+    assert [core.follows_long_gap(time) for time in (1000.5, 1000.6)] == [False, True]

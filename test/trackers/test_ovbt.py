@@ -19,7 +19,7 @@ def test_em_reaches_a_fixed_point_of_the_papers_updates():
         settings_for(OVBT, motion__model="cv", learn="none", ovbt__iterations=100, birth__rate=1e-3),
         [*scans, Scan(2.0, points)],
     )
-    (forward, noise), h, r = reference.motion(2, 1.0, 0.1), np.eye(2, 4), 0.09
+    (forward, noise), h, r = reference.motion(2, 2.0, 0.1), np.eye(2, 4), 0.09
 
     fit = np.array(
         [
@@ -63,7 +63,7 @@ def test_visibility_follows_its_hidden_markov_model():
     for nu, tracks in zip((2, 1), outputs[20:], strict=True):
         prior, unseen = 0.9 * visible + 0.1 * (1 - visible), np.exp(-2 * nu)
         visible = prior * (1 - unseen) / (prior * (1 - unseen) + (1 - prior) * unseen)
-        alive *= np.exp(-0.1 / 20)
+        alive *= np.exp(-0.1 / 3)
         assert tracks.existence == pytest.approx([alive * visible], abs=1e-3)
 
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from scenes import YARD, nothing, pose, run, scene, settings_for, walker
+from scenes import TEXTBOOK, YARD, nothing, pose, run, scene, settings_for, walker
 
 from vbtrack_ros import InputError, Scan, Tracker
 from vbtrack_ros.data.estimate import Estimate
@@ -14,7 +14,7 @@ from vbtrack_ros.kernels.posterior.mixture_moments import make_estimates, merge_
 from vbtrack_ros.models.target import object_model
 from vbtrack_ros.settings.settings import TRACKERS
 
-CLEAN = {"sensors.a.position_std": 0.1, "sensors.a.clutter_rate": 0.5, "motion.accel_density": 0.1}
+CLEAN = TEXTBOOK | {"sensors.a.position_std": 0.1, "sensors.a.clutter_rate": 0.5, "motion.accel_density": 0.1}
 
 
 @pytest.fixture(params=TRACKERS, scope="module")
@@ -165,7 +165,10 @@ def test_a_scan_beyond_the_lateness_is_refused_and_counted(make):
 
 
 def test_empty_scans_lower_existence_as_bayes_says(bayesian):
-    outputs = run(bayesian(learn="none", output__min_existence=0.01), walker(20) + nothing(8, 20))
+    outputs = run(
+        bayesian(learn="none", output__min_existence=0.01, sensors__a__detection_probability=0.9),
+        walker(20) + nothing(8, 20),
+    )
     existence, survival = 1.0, np.exp(-0.1 / 20)
     for tracks in outputs[20:23]:
         existence = existence * survival * 0.1 / (1 - existence * survival * 0.9)
@@ -193,7 +196,10 @@ def test_a_track_ends_when_it_leaves_the_region(make):
 
 @pytest.mark.parametrize(("hiding", "same"), [(0.2, True), (0.0, False)])
 def test_a_dormant_track_wakes_with_its_id(bayesian, hiding, same):
-    outputs = run(bayesian(dormancy__rate=hiding), walker(20) + nothing(20, 20) + walker(5, 40))
+    outputs = run(
+        bayesian(dormancy__rate=hiding, dormancy__duration=1, sensors__a__range_limits=[0, 50]),
+        walker(20) + nothing(20, 20) + walker(5, 40),
+    )
     assert (outputs[-1].id.tolist() == outputs[19].id.tolist()) == same
 
 
@@ -206,16 +212,16 @@ def test_two_objects_cross_and_keep_their_ids(make):
 
 
 def test_scores_are_evidence(bayesian):
-    def first(value, **changes):
-        chosen = bayesian(learn="none", output__min_existence=0.001, **changes)
-        existence = run(chosen, walker(1, score=[value]))[0].existence[0]
+    def first(value, y=0.0, **changes):
+        given = {"sensors.a.neutral_score": 0.5, "ghosts.share": 0, "sensors.a.box_std_growth": 0, "birth.initial": 1}
+        chosen = bayesian(CLEAN | given, learn="none", output__min_existence=0.001, **changes)
+        existence = run(chosen, walker(1, y=y, score=[value]))[0].existence[0]
         return existence / (1 - existence)
 
-    assert first(0.9) / first(0.5) == pytest.approx(9)
+    quality = 0.58 * 9 / (0.58 * 9 + 0.42)  # Its odds are those of the neutral quality, times those of the score.
+    assert first(0.9) / first(0.5) == pytest.approx(np.exp(10 * (quality - 0.58)))
     assert first(0.9, sensors__a__score_weight=0) == pytest.approx(first(0.5))
-    falling = bayesian(learn="none", output__min_existence=0.001, sensors__a__score_falloff=0.1)
-    far = run(falling, walker(1, y=20, score=[0.5]))[0]
-    assert far.existence[0] / (1 - far.existence[0]) == pytest.approx(first(0.5) * np.exp(2))
+    assert first(0.5, y=20, sensors__a__score_falloff=np.log(9) / 20) == pytest.approx(first(0.9))
     assert first(0.0) == pytest.approx(first(np.nan)) == pytest.approx(first(0.5))
 
 

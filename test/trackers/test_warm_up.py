@@ -92,10 +92,10 @@ def test_a_node_needs_the_kernels_of_the_types_that_its_settings_leave_possible(
         named = {f"sensors.{name}.type": kind for name, kind in types.items()}
         return configured_kinds(load_settings(None, named | {"sensor_names": list(types)}))
 
-    assert kinds() == kinds(a="", b="geometry_msgs/PoseArray") == SensorKinds(radar=True, laser=True, several=True)
+    assert kinds() == kinds(a="", b="geometry_msgs/PoseArray") == SensorKinds({"returns", "laser"}, several=True)
     assert kinds(a="vision_msgs/Detection3DArray") == SensorKinds()
-    assert kinds(a="sensor_msgs/PointCloud2") == SensorKinds(radar=True)
-    assert kinds(a="sensor_msgs/LaserScan", b="sensor_msgs/LaserScan") == SensorKinds(laser=True, several=True)
+    assert kinds(a="sensor_msgs/PointCloud2") == SensorKinds({"returns"})
+    assert kinds(a="sensor_msgs/LaserScan", b="sensor_msgs/LaserScan") == SensorKinds({"laser"}, several=True)
 
 
 def test_compile_names_the_cache_and_refuses_one_that_it_cannot_write(monkeypatch, capsys):

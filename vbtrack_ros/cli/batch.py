@@ -12,12 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from vbtrack_ros.errors import InputError
-from vbtrack_ros.formats.csv.tracks import warm_up_writing
 from vbtrack_ros.formats.messages.cdr import warm_up_reading
 from vbtrack_ros.formats.messages.topics import configured_kinds
 from vbtrack_ros.formats.settings_file import load_settings
-from vbtrack_ros.settings.schema import defaults_for, entries
-from vbtrack_ros.settings.scope import NOT, given_at_default
+from vbtrack_ros.settings.schema import entries
 from vbtrack_ros.settings.settings import Settings
 from vbtrack_ros.stopping import on_stop, uninterrupted
 from vbtrack_ros.workers import in_processes
@@ -27,7 +25,6 @@ from .replay import replay
 from .terminal import progress, say
 
 SCHEDULER_TIMEOUT = 10  # s for a Dask scheduler to answer. A wrong address should not keep the user waiting longer.
-FIXED = "not learnt, though at the default: "
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,21 +44,14 @@ class Job:
 
     def heading(self) -> str:
         """Return the log's first lines, which name the input and hash the settings, so a rerun can skip this job."""
-        # A value that was given at its default is not learnt. It stays out of the digest, so older logs still match.
-        learn = tuple(entry for entry in self.settings.learn if not entry.startswith(NOT))
-        settings = dataclasses.replace(self.settings, learn=learn)
-        pairs = zip(entries(settings), entries(defaults_for(settings)), strict=True)
-        chosen = sorted((name, value) for (name, _, value), (_, _, usual) in pairs if value != usual)
+        chosen = sorted((name, value) for name, _, value in entries(self.settings))
         digest = hashlib.sha256(repr((chosen, sorted(self.extras))).encode()).hexdigest()[:16]
-        return f"input: {self.source}\nsettings: {digest}\n{FIXED}{sorted(given_at_default(self.settings))}\n"
+        return f"input: {self.source}\nsettings: {digest}\n"
 
     def is_done(self) -> bool:
         """Tell whether the output exists and was made from this input with these settings."""
         with suppress(OSError):
-            log, heading, mark = self.log.read_bytes(), os.fsencode(self.heading()), FIXED.encode()
-            older = heading.rpartition(mark)[0]  # As releases without learning wrote it.
-            matches = log.startswith(heading if log.startswith(older + mark) else older)
-            return matches and self.output.exists()
+            return self.log.read_bytes().startswith(os.fsencode(self.heading())) and self.output.exists()
         return False
 
 
@@ -181,7 +171,7 @@ def replay_many(given: argparse.Namespace, overrides: Mapping[str, Any]) -> int:
     count, finished = min(given.jobs or 1, len(due)), 0
     if not given.scheduler:  # Workers then load the kernels, and do not each compile them.
         for job in {job.settings.space: job for job in due}.values():
-            load_kernels(job.settings, say, configured_kinds(job.settings), [warm_up_reading, warm_up_writing])
+            load_kernels(job.settings, say, configured_kinds(job.settings), [warm_up_reading])
     here = count <= 1 and not given.scheduler
     results = ((job, *run_job(job)) for job in due) if here else _results(due, count, given.scheduler)
     for job, done, lines in progress(results, len(due), "recordings"):

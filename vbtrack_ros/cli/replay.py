@@ -10,7 +10,7 @@ from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.bags.tracks import BAG_OUTPUTS, write_bag
 from vbtrack_ros.formats.common.atomic_write import staged
 from vbtrack_ros.formats.csv.assignments import write_assignments
-from vbtrack_ros.formats.csv.tracks import warm_up_writing, write_csv
+from vbtrack_ros.formats.csv.tracks import write_csv
 from vbtrack_ros.formats.messages.outputs import BOXES_TOPIC, TRACKS_TOPIC, outlets
 from vbtrack_ros.formats.mot.scans import MotScans
 from vbtrack_ros.formats.mot.tracks import write_mot
@@ -74,8 +74,7 @@ def replay(
             ids.update(output.report.id.tolist())
             append(output)
 
-        writing = [warm_up_writing] if output_path.suffix.lower() == ".csv" else []
-        load_kernels(settings, tell, source.kinds, [*reading_kernels(source), *writing], predicts=bool(extras))
+        load_kernels(settings, tell, source.kinds, reading_kernels(source), predicts=bool(extras))
         stack.callback(gc.unfreeze)
         gc.freeze()  # Else each full garbage collection would scan all of numba's objects.
         pipeline, began = Pipeline(settings, publish, tell), time.monotonic()

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.settings.schema import defaults_for
-from vbtrack_ros.settings.scope import AUTO, NOT, check_learn, is_learnt, learnable, value_and_default
+from vbtrack_ros.settings.scope import AUTO, NOT, check_learn, given_at_default, is_learnt, learnable, value_and_default
 from vbtrack_ros.settings.settings import Settings
 
 
@@ -19,8 +19,10 @@ def _bears_on_learning(settings: Settings, entry: str) -> bool:
 
 
 def kept_entries(given: Settings, keep: Iterable[str]) -> tuple[str, ...]:
-    """Return the `learn` that fixes the settings which match these patterns."""
-    entries = dict.fromkeys(NOT + pattern for pattern in keep)
+    """Return the `learn` that fixes the settings which match these patterns, and keeps those never learnt."""
+    can_be_learnt = set(learnable(given.sensors, given.classes))
+    never_learnt = (name for name in given_at_default(given) if name not in can_be_learnt and "*" not in name)
+    entries = dict.fromkeys(NOT + pattern for pattern in (*keep, *never_learnt))
     return AUTO, *(entry for entry in entries if _bears_on_learning(given, entry))
 
 

@@ -117,13 +117,13 @@ class Learner:
             self._meet(sensor, priors)
         if name not in self._parameters:
             periods = [other.period or USUAL_PERIOD for other in self._numbered if other is not sensor]
-            share = self.settings.ghosts.share
+            share = self.settings.ghosts.share if is_stated(self.settings, "ghosts.share") else priors.ghost_share
             self._parameters[name] = Parameters(
                 name=name,
                 number=self._numbered.index(sensor),
                 settings=sensor.settings,
                 curve=sensor.curve,
-                ghost_shares=(share, share) if is_stated(self.settings, "ghosts.share") else priors.ghost_shares,
+                ghost_share=share,
                 starts_tracks=sensor.starts_tracks,
                 reach=sensor.reach(),
                 working=sensor.working(),
@@ -179,6 +179,7 @@ class Learner:
 
     def _learn_from_detections(self, sensor: SensorLearner, new: Measurements) -> None:
         """Learn what needs no tracks: where the sensor detects things, their shapes, its scores, and if it is blind."""
+        sensor.note_scale(new)
         self._unchecked[factors.count_detections](self.model, new.pose, new.detections, new.located, sensor.counts)
         if self._scans >= self._next_update:
             self.objects.note_shapes(new.detections.label, new.attributes)

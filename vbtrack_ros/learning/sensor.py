@@ -145,10 +145,13 @@ class SensorLearner:
         """Note what a scan with detections shows of the sensor. Return whether the estimates should be renewed now."""
         is_first, self.noise, self._found = self.noise is None, new.noise_settings, new.found
         self._occludes = new.depth_buffer is not None
-        if is_first:
+        return is_first or new.is_reread
+
+    def note_scale(self, new: Measurements) -> None:
+        """Note how many detections its first scan has, and its field of view."""
+        if not self._first_count:
             self._first_count, self._size, fov = len(new.row), new.sensor.size, new.sensor.fov
             self._has_ranges, self._has_azimuths = fov[0, 1] < math.inf, fov[1, 1] - fov[1, 0] < 2 * math.pi
-        return is_first or new.is_reread
 
     def working(self) -> float:
         """Return the factor on P_D for the chance that a sensor which has reported nothing for a while is blind."""

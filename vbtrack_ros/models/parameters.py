@@ -14,7 +14,7 @@ class Parameters(NamedTuple):
     number: int  # Sensors are numbered in the order in which they first sent a scan.
     settings: Sensor  # With the value in use for each one that was left out.
     curve: ScoreCurve
-    ghost_shares: tuple[float, float]  # As in `sensors.priors`.
+    ghost_share: float  # As in `sensors.priors`.
     starts_tracks: bool
     reach: float  # m. Its clutter and births are spread out to this range, if nothing else limits them.
     working: float  # The factor on P_D in an empty scan, for the chance that it has gone blind.

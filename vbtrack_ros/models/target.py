@@ -110,4 +110,5 @@ def attribute_model(settings: Settings) -> AttributeModel:
         heading_variance=shape.heading_std**2,
         memory=shape.memory,
         score_memory=settings.ghosts.memory,
+        ghost_share=settings.ghosts.share,
     )

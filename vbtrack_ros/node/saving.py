@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.common.atomic_write import staged
-from vbtrack_ros.formats.settings_writer import scalar_text, settings_text
+from vbtrack_ros.formats.settings_writer import settings_text
 from vbtrack_ros.learning.learner import Learner
 from vbtrack_ros.learning.storage import learnt_values, saved
 from vbtrack_ros.settings.schema import SAVE_FILE, SENSOR_NAME
@@ -40,7 +40,7 @@ def _default_file(node: Node) -> str:
     return f"{os.environ.get('ROS_HOME') or '~/.ros'}/vbtrack_ros{node.get_fully_qualified_name()}.yaml"
 
 
-def _text(learner: Learner, topics: Mapping[str, str]) -> str:
+def _text(learner: Learner, topics: Mapping[str, str], save_file: str) -> str:
     settings = saved(learner)
     found = {
         name: dataclasses.replace(settings.sensor(name), topic=topic)
@@ -49,7 +49,8 @@ def _text(learner: Learner, topics: Mapping[str, str]) -> str:
     }
     # The notes round the learnt values. `learn` is never empty, and a file needs an entry for ROS to read it.
     notes = dict.fromkeys(learnt_values(learner), "Learnt.") | {"learn": "What is learnt besides all that is left out."}
-    return settings_text(dataclasses.replace(settings, sensors=settings.sensors | found), HEADING, notes)
+    settings = dataclasses.replace(settings, sensors=settings.sensors | found)
+    return settings_text(settings, HEADING, notes, {SAVE_FILE: save_file} if save_file else None)
 
 
 def save(node: Node, learner: Learner, topics: Mapping[str, str]) -> Path:
@@ -59,7 +60,7 @@ def save(node: Node, learner: Learner, topics: Mapping[str, str]) -> Path:
         InputError: The file cannot be written, or holds something that this service did not write.
     """
     given = node.get_parameter_or(SAVE_FILE).value
-    body = (_text(learner, topics) + (f"    {SAVE_FILE}: {scalar_text(given)}\n" if given else "")).encode()
+    body = _text(learner, topics, given).encode()
     name = given or _default_file(node)
     try:
         path = Path(name).expanduser().absolute()

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from transforms3d.quaternions import quat2mat
 
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
@@ -46,13 +47,10 @@ def _between(a: Sample, b: Sample, part: float) -> Sample:
 
 
 def _matrix(sample: Sample) -> Floats:
-    """Return the (4, 4) pose of a sample. This takes a fifth of the time of transforms3d's conversion."""
-    along_x, along_y, along_z, w, x, y, z = sample
-    s = 2 / (w * w + x * x + y * y + z * z)
-    first = 1 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y), along_x
-    second = s * (x * y + w * z), 1 - s * (x * x + z * z), s * (y * z - w * x), along_y
-    third = s * (x * z - w * y), s * (y * z + w * x), 1 - s * (x * x + y * y), along_z
-    return np.array((*first, *second, *third, 0.0, 0.0, 0.0, 1.0)).reshape(4, 4)
+    """Return the (4, 4) pose of a sample."""
+    pose = _SAME.copy()
+    pose[:3, :3], pose[:3, 3] = quat2mat(sample[3:]), sample[:3]
+    return pose
 
 
 @dataclass

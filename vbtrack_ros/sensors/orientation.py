@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from transforms3d.quaternions import quat2mat
 
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.core.arrays import Flags, Floats
@@ -38,12 +38,9 @@ def orient(scan: OrientedScan, columns: Columns, pose: Floats) -> None:
         return
     if pose[2, 1] < -UPRIGHT:
         columns.position[columns.position[:, 2] == 0.0] = np.nan
-    quaternions = scan.orientation[columns.row]
-    norms = np.linalg.norm(quaternions, axis=1, keepdims=True)
-    axes = (
-        pose[:, :3]
-        @ Rotation.from_quat(np.where((norms > 1e-3) & (norms < 1e3), quaternions, [0, 0, 0, 1])).as_matrix()
-    )
+    quaternions = np.roll(scan.orientation[columns.row], 1, axis=1)  # transforms3d takes w first.
+    quaternions[~(abs(quaternions) < 1e3).all(axis=1)] = 0.0  # For zeros it gives the identity.
+    axes = pose[:, :3] @ np.array([quat2mat(quaternion) for quaternion in quaternions])
     order = np.array([[1, 2, 0], [0, 2, 1], [0, 1, 2]])[abs(axes[:, 2]).argmax(axis=1)]
     ahead = axes[np.arange(len(axes)), :, order[:, 0]]
     columns.size = np.take_along_axis(columns.size, order, axis=1)

@@ -20,9 +20,9 @@ class Priors(NamedTuple):
     detection_probability: float = Sensor.detection_probability
     occlusion: float = Sensor.occlusion
     least_clutter: float = 0.2  # A scan. With none at all, the first false detection would be taken for an object.
-    # The share of ghosts among its tracks, if there is evidence that tells them from objects, and if there is none.
-    # A score is taken to give the posterior odds of an object, which is the same as even prior odds.
-    ghost_shares: tuple[float, float] = (0.5, 0.0)
+    # The share of ghosts among its tracks, where it has evidence that tells them from objects. A score is taken to give
+    # the posterior odds of an object, which is the same as even prior odds.
+    ghost_share: float = 0.5
     # Its error is white noise plus a Gauss-Markov bias. The first is learnt, but no residual shows the second.
     noise_key: str = "position_std"  # The setting for the two together, on each axis or in range.
     white: float = 0.0  # The std of the first, in that setting's unit. 0: nothing is known but the scene's scale.

@@ -41,7 +41,7 @@ class Reading(NamedTuple):
     name: str  # Of its sensor.
     front_end: FrontEnd
     columns: Columns  # With class labels, and without the classes that the sensor is not used for.
-    priors: Priors  # Those of its front end or, if it is empty, of its sensor's latest detections.
+    priors: Priors  # Those of its front end or, if it is empty, of its sensor's kind so far.
 
 
 class FrontEnds:
@@ -50,7 +50,7 @@ class FrontEnds:
     def __init__(self, context: Context) -> None:
         self.context = context
         self._made: dict[tuple[str, type[FrontEnd]], FrontEnd] = {}
-        self._latest: dict[str, FrontEnd] = {}  # That of each sensor's latest scan with detections.
+        self._latest: dict[str, FrontEnd] = {}  # That of each sensor's latest scan that showed its kind.
         self._bins = 0  # Of the appearance histograms, once one has come.
 
     def restart(self) -> None:
@@ -76,7 +76,7 @@ class FrontEnds:
             if kind.accepts(scan, columns, settings, sensor):
                 break
         front_end = self._made.get((name, kind)) or self._made.setdefault((name, kind), kind(self.context))
-        if len(columns):
+        if len(columns) or (kind is not Points and name not in self._latest):
             self._latest[name] = front_end
         return Reading(name, front_end, columns, self._latest.get(name, front_end).priors)
 

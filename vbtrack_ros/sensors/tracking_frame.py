@@ -91,7 +91,7 @@ def _weighing(parameters: Parameters, noise: NoiseSettings, published_std: float
         float(given.score_weight),
         float(given.box_std_growth) if key else 0.0,
         min((given.bias_std / getattr(given, key)) ** 2, 1.0) if key else 0.0,
-        *parameters.ghost_shares,
+        float(parameters.ghost_share),
         published_std,
     )
 

@@ -71,7 +71,7 @@ class Ghosts:
         "",
         0.0,
         0.99,
-        "Prior share of tracks that are ghosts. Left out: by each sensor's kind.",
+        "Prior share of ghosts among tracks that have evidence. Left out: by kind.",
     )
     memory: float = number(10.0, "", 1.0, 1e4, "Detections over which scores add up to tell a ghost from an object.")
 

@@ -2,28 +2,23 @@
 
 import csv
 import io
+import itertools
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.common.text import read_text
-from vbtrack_ros.kernels.core.arrays import Array, Flags, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import Flags, Floats, Ints
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 20  # Lines. A title or notes may stand above the header.
 MAX_SECONDS = 2**33  # A later time would not fit 64 bits as nanoseconds.
-MAX_PLAIN_CELL = 64  # Bytes. A file with a longer cell is not split into arrays, whose cells all have one length.
 MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-
-# The header, the columns and each row's line. A column is an array of ASCII bytes, or else one of Python's strings.
-_Content = tuple[list[str], list[Array], Sequence[int]]
 
 
 def _name(cell: str) -> str:
@@ -59,19 +54,6 @@ def _find_numbers(path: Path, lines: list[str], count: int) -> tuple[int, str]:
     return 0, ","
 
 
-def _cut(octets: Array, begin: Ints, length: Ints) -> Array:
-    """Return pieces of a text as an array of bytes strings. The text must go on for MAX_PLAIN_CELL bytes after them."""
-    longest = max(int(length.max()), 1)
-    pieces = sliding_window_view(octets, longest)[begin]
-    pieces *= np.arange(longest) < length[:, None]  # numpy's strings are padded with zeros.
-    return np.asarray(pieces.view(f"S{longest}")[:, 0])
-
-
-def _strings(cells: Array) -> list[str]:
-    """Return either kind of column as a list."""
-    return list((cells if cells.dtype == object else cells.astype(str)).tolist())
-
-
 class Table:
     """The columns of a CSV file, whose header is the first line that names the column `key`.
 
@@ -84,36 +66,16 @@ class Table:
         *head, _ = (text + "\n").split("\n", HEADER_WITHIN)
         skipped, self._delimiter = _find_numbers(path, head, needed) if names else _find_header(path, head, key)
         body = text[sum(len(line) + 1 for line in head[:skipped]) :]
-        content = self._split(body, skipped, names) or self._parse(body, skipped, names, needed)
-        header, self._columns, self._lines = content
-        self._only_points = self._delimiter == "," and '"' not in body
+        header, self._columns, self._lines = self._parse(body, skipped, names, needed)
         self._names, self._decimal_mark = [_name(cell) for cell in header], ""
         for name in self._names:
             if name and self._names.count(name) > 1:
                 raise InputError(f"{path}, line {skipped + 1}: the column '{name}' stands twice")
 
-    def _split(self, body: str, skipped: int, names: Sequence[str]) -> _Content | None:
-        """Split a regular file quickly, or return None if it has quotes, blanks or uneven rows.
-
-        It makes no Python object for a cell, and so takes a fifth of the time of `_parse`.
-        """
-        mark, first, rows = self._delimiter, skipped + 1 + (not names), body.removesuffix("\n") + "\n"
-        top, _, below = rows.partition("\n")
-        header, rows = (list(names), rows) if names else (top.split(mark), below)
-        if not (rows and body.isascii()) or any(odd in body for odd in '" \t\r\v\f\0'):
-            return None
-        width, octets = len(header), np.frombuffer(rows.encode() + bytes(MAX_PLAIN_CELL), np.uint8)
-        end = np.flatnonzero((octets == ord(mark)) | (octets == ord("\n")))
-        count, begin = len(end) // width, np.append(0, end[:-1] + 1)
-        is_even = octets[end].tobytes() == count * ((width - 1) * mark + "\n").encode()
-        length, starts_with_digits = end - begin, octets[begin[::width]].tobytes().isdigit()
-        if not (is_even and starts_with_digits and length.max() <= MAX_PLAIN_CELL):
-            return None
-        columns = [_cut(octets, begin[column::width], length[column::width]) for column in range(width)]
-        return header, columns, range(first, first + count)
-
-    def _parse(self, body: str, skipped: int, names: Sequence[str], needed: int) -> _Content:
-        """Parse any file with the csv module, skipping blank rows, comments and repeated headers."""
+    def _parse(
+        self, body: str, skipped: int, names: Sequence[str], needed: int
+    ) -> tuple[list[str], list[list[str]], list[int]]:
+        """Return the header, the columns and each row's line, skipping blank rows, comments and repeated headers."""
         reader = csv.reader(io.StringIO(body), delimiter=self._delimiter, skipinitialspace=True, strict=True)
         rows, lines = [], []
         try:
@@ -132,7 +94,7 @@ class Table:
                 lines.append(skipped + reader.line_num)
         except csv.Error as error:
             raise InputError(f"{self.path}, line {skipped + reader.line_num}: {error}") from None
-        return header, [np.array([row[column].strip() for row in rows], object) for column in range(width)], lines
+        return header, [[row[column].strip() for row in rows] for column in range(width)], lines
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -148,13 +110,7 @@ class Table:
         """Return a column, which is all empty if the file lacks it."""
         if name not in self:
             return [""] * len(self)
-        return _strings(self._columns[self._names.index(name)])
-
-    def _numerals(self, name: str) -> Array:
-        """Return the cells of a column that the file has, with points as their decimal marks."""
-        if self._only_points:
-            return self._columns[self._names.index(name)]
-        return np.array(self._with_points(name), object)
+        return self._columns[self._names.index(name)]
 
     def _with_points(self, name: str) -> list[str]:
         """Return a column's cells with decimal commas turned into points. Ambiguous commas are refused."""
@@ -179,18 +135,12 @@ class Table:
     def numbers(self, name: str) -> Floats:
         """Return a column with NaN for empty cells."""
         values = np.full(len(self), math.nan)
-        if name in self:
-            cells = self._numerals(name)
-            is_given = cells != ("" if cells.dtype == object else b"")
-            with suppress(ValueError), np.errstate(over="ignore"):
-                values[is_given] = cells[is_given].astype(float)
-                return values
-            for row, cell in enumerate(_strings(cells)):
-                try:
-                    values[row] = float(cell)
-                except ValueError:
-                    if cell.lower() not in MISSING:
-                        raise self.error(row, f"{name} is {cell!r}, which is not a number") from None
+        for row, cell in enumerate(self._with_points(name) if name in self else ()):
+            try:
+                values[row] = float(cell or "nan")
+            except ValueError:
+                if cell.lower() not in MISSING:
+                    raise self.error(row, f"{name} is {cell!r}, which is not a number") from None
         return values
 
     def ids(self, name: str) -> Ints:
@@ -213,14 +163,13 @@ class Table:
 
     def stamps(self, name: str) -> Ints:
         """Return a column of seconds as exact nanoseconds."""
-        cells, stamps = self._numerals(name), []
-        first = np.flatnonzero(np.append(len(cells) > 0, cells[1:] != cells[:-1]))  # Of each run of equal cells.
-        for row, cell in zip(first.tolist(), _strings(cells[first]), strict=True):
+        stamps: list[int] = []
+        for cell, run in itertools.groupby(self._with_points(name)):
             try:
                 seconds = Decimal(cell)
                 if not abs(seconds) < MAX_SECONDS:
                     raise InvalidOperation
-                stamps.append(round(seconds.scaleb(9)))
             except ArithmeticError:
-                raise self.error(row, f"{name} is {cell!r}, which is not a time in seconds") from None
-        return np.repeat(np.array(stamps, np.int64), np.diff(first, append=len(cells)))
+                raise self.error(len(stamps), f"{name} is {cell!r}, which is not a time in seconds") from None
+            stamps += [round(seconds.scaleb(9))] * len(list(run))
+        return np.array(stamps, np.int64)

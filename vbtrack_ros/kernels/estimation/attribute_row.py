@@ -46,3 +46,4 @@ class AttributeModel(NamedTuple):
     heading_variance: float  # rad^2, of a measured heading.
     memory: float  # s. The time constant with which size is forgotten.
     score_memory: float  # The number of detections over which ghost evidence is forgotten.
+    ghost_share: float  # The prior for a track that a sensor checks by its misses.

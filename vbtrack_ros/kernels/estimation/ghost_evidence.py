@@ -30,14 +30,14 @@ def object_probability(model: AttributeModel, row: Floats) -> float:
 def update_from_detection(model: AttributeModel, weight: float, measured: Floats, row: Floats) -> None:
     """Add a detection's log likelihood ratio e, if it has one, weighted by its association probability w.
 
-    L <- L + w (e - L / score_memory). A sensor's ghosts are its own, so g falls at the same rate towards the share of
-    a sensor that has fewer, and never rises.
+    L <- L + w (e - L / score_memory). A sensor's ghosts are its own, so g falls within a few detections to the
+    share of a sensor that has fewer.
     """
-    share, gain = measured[GHOST_SHARE], weight / model.score_memory
+    share = measured[GHOST_SHARE]
     before = share if math.isnan(row[GHOST_SHARE]) else row[GHOST_SHARE]
-    row[GHOST_SHARE] = before + gain * min(share - before, 0.0)
+    row[GHOST_SHARE] = before + weight * min(share - before, 0.0) / INDEPENDENT_DETECTIONS
     if not math.isnan(measured[EVIDENCE]):
-        row[EVIDENCE] += weight * measured[EVIDENCE] - gain * row[EVIDENCE]
+        row[EVIDENCE] += weight * (measured[EVIDENCE] - row[EVIDENCE] / model.score_memory)
 
 
 @no_alloc
@@ -49,6 +49,9 @@ def update_from_sensor(
     With h = `ghost`, and d = `detected` the probability that the track has a detection in the scan:
 
         L <- L + (1 - d) log((1 - P_D) / (1 - h P_D)) - d log h - P_D L / score_memory
+
+    Such a sensor can tell ghosts among any tracks, so as far as it sees one, g rises to the model's `ghost_share`.
     """
+    row[GHOST_SHARE] += p_detect * max(model.ghost_share - row[GHOST_SHARE], 0.0)
     missed = (1.0 - detected) * math.log((1.0 - p_detect) / (1.0 - ghost * p_detect))
     row[EVIDENCE] += missed - detected * log_ghost - p_detect * row[EVIDENCE] / model.score_memory

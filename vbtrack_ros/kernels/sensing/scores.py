@@ -43,8 +43,7 @@ class Weighing(NamedTuple):
     weight: float  # `score_weight`
     noise_growth: float
     bias_share: float  # The part of a position's covariance that is bias.
-    ghost_share: float  # The prior for tracks on detections with a score,
-    unscored_ghost_share: float  # and on those with none.
+    ghost_share: float  # The prior for tracks on detections with a score. Those with none are taken to be real.
     max_std: float  # m, up to which such a track is published.
 
 
@@ -100,7 +99,7 @@ def weigh_detections(
         class_bin, range_bin, _ = bins_of(model, pose, detections.label[j], position)
         notes[j, SCORE], notes[j, CLASS_BIN], notes[j, RANGE_BIN] = math.nan, class_bin, range_bin
         notes[j, STEADINESS], notes[j, VARIANCE] = 1.0, (noise[0, 0] + noise[1, 1]) / 2
-        row[GHOST_SHARE], row[MAX_STD] = sensor.unscored_ghost_share, sensor.max_std
+        row[GHOST_SHARE], row[MAX_STD] = 0.0, sensor.max_std
         if 0.0 < score[j] <= 1.0 and sensor.weight:
             logit = min(max(math.log(score[j] / max(1.0 - score[j], 1e-300)), -MAX_LOGIT), MAX_LOGIT)
             distance = 0.0 if model.image else math.hypot(position[0] - pose[0, 3], position[1] - pose[1, 3])

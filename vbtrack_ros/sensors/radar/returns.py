@@ -30,7 +30,7 @@ FLICKER_GAIN = 0.1  # The weight of a new scan in the mean of that number.
 RESOLVED_SHARE = 0.12
 STILL_LOG_RATIO = 2.0  # Log likelihood ratio of standing to moving, for returns whose spots have stayed in place.
 # Among background, most new tracks are multipath echoes.
-OF_POINTS = Priors(ghost_shares=(0.65, 0.0), speed_std=FAST, depth_error=0.0, reference_rank=1)
+OF_POINTS = Priors(ghost_share=0.65, speed_std=FAST, depth_error=0.0, reference_rank=1)
 # A body's returns come from the same few parts of it for many scans, which is a bias in range, angle and Doppler.
 OF_BODIES = OF_POINTS._replace(bias=(0.2, 0.012, 0.15), depth_error=0.4)
 
@@ -102,7 +102,7 @@ class Returns(Points):
         if radar.has_background or radar.resolving:
             self.priors = OF_BODIES
         own_copy = Bodies._make([column.copy() for column in bodies()])  # Their extents are turned and merged.
-        return self._group(new, parameters.model, own_copy, standing, radar, parameters.ghost_shares[0])
+        return self._group(new, parameters.model, own_copy, standing, radar, parameters.ghost_share)
 
     def _group(
         self,
