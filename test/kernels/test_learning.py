@@ -14,7 +14,7 @@ from vbtrack_ros.kernels.core import arrays
 from vbtrack_ros.kernels.core.arrays import ACTIVE, BINS, CLASS_BINS, DORMANT, GONE
 from vbtrack_ros.kernels.estimation import meta_state
 from vbtrack_ros.kernels.extent import duplicates
-from vbtrack_ros.kernels.learning import lifetime, residuals, steadiness
+from vbtrack_ros.kernels.learning import lifetime, paths, residuals, steadiness
 from vbtrack_ros.kernels.learning import statistics as columns
 from vbtrack_ros.kernels.sensing import boxes, scores
 from vbtrack_ros.kernels.sensing.detection_probability import learnt_factor
@@ -183,13 +183,12 @@ def test_of_two_equal_boxes_at_most_one_is_covered(names, score, expected):
 def test_steadiness_is_the_share_of_scans_that_confirm_a_straight_path(seen, expected):
     time, count = np.array([0.0, 0.1, 0.25, 0.3, 0.45, 0.5, 0.6]), steadiness.RECENT
     position = np.outer(time, (12.0, -5.0)) + np.outer([mark == "." for mark in seen], (500.0, 0.0))
-    notes = np.zeros((count, 1, scores.NOTES))
-    notes[..., scores.STEADINESS], notes[..., scores.VARIANCE] = 1.0, 0.001
-    tables = position[:, None].copy(), position[:, 1:].copy(), notes
-    recent = steadiness.RecentScans(np.array([count]), time, np.ones(count, np.int64), *tables)
-    samples = np.empty((4, scores.NOTES))
-    assert steadiness.judge_middle_scan(False, recent, steadiness.Limits(20.0, 1.0, 1.0), samples) == 1
-    assert samples[0, scores.STEADINESS] == pytest.approx(expected)
+    recent, notes, samples = paths.no_recent(count, 1), np.zeros((count, 1, scores.NOTES)), np.empty((4, scores.NOTES))
+    new = np.zeros((1, scores.NOTES))
+    new[:, scores.STEADINESS], new[:, scores.VARIANCE] = 1.0, 0.001
+    for at, point in zip(time, position, strict=True):
+        written = steadiness.judge(recent, notes, steadiness.Limits(20.0, 1.0, 1.0), at, point[None], new, samples)
+    assert (written, samples[0, scores.STEADINESS]) == (1, pytest.approx(expected))
 
 
 def test_the_learnt_factor_is_the_product_for_class_range_and_azimuth_from_the_sensor():

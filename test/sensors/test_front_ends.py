@@ -135,19 +135,19 @@ def test_a_new_kind_needs_only_a_class_and_a_place_in_the_registry(monkeypatch):
     assert outputs[-1].covariance[0, 0, 0] < 0.05**2
 
 
-def test_a_program_can_pass_a_laser_scan_as_plain_lists():
-    tracker, azimuth = Tracker(), np.linspace(-1, 1, 401)
-    for k in range(30):
-        x, y = 4.0, -1 + 0.08 * k
-        along = x * np.cos(azimuth) + y * np.sin(azimuth)
-        chord = 0.2**2 - (x * x + y * y - along**2)
-        ranges = np.where(chord > 0, along - np.sqrt(abs(chord)), 99).tolist()
-        tracker.update(LaserScan(k / 10, ranges=ranges, first_azimuth=-1, azimuth_step=0.005, reach=20))
-    tracks = tracker.tracks()
-    assert (tracks.position[:, :2], tracks.velocity[:, :2]) == (
-        pytest.approx(np.array([[x, y]]), abs=0.15),
-        pytest.approx(np.array([[0, 0.8]]), abs=0.15),
-    )
+def laser_scan(k, **more):
+    """Scan k of a walker who crosses 4 m ahead at 0.8 m/s, as plain lists."""
+    x, y, azimuth = 4.0, -1 + 0.08 * k, np.linspace(-1, 1, 401)
+    along = x * np.cos(azimuth) + y * np.sin(azimuth)
+    chord = 0.2**2 - (x * x + y * y - along**2)
+    ranges = np.where(chord > 0, along - np.sqrt(abs(chord)), 99).tolist()
+    return LaserScan(k / 10, **{"ranges": ranges, "first_azimuth": -1, "azimuth_step": 0.005, "reach": 20} | more)
+
+
+def test_a_program_can_pass_a_laser_scan():
+    tracks = run(None, map(laser_scan, range(30)))[-1]
+    assert tracks.position[:, :2] == pytest.approx(np.array([[4.0, 1.32]]), abs=0.15)
+    assert tracks.velocity[:, :2] == pytest.approx(np.array([[0, 0.8]]), abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -160,24 +160,11 @@ def test_a_malformed_laser_scan_is_refused_by_name(changes, cause):
 
 @pytest.mark.parametrize("other", [[], [[-50.0, 50.0]]], ids=["empty", "with a detection"])
 def test_another_sensor_does_not_lift_the_limit_on_a_lasers_tracks(other):
-    laser = next(kind for kind in KINDS if kind.name == "laser")
-
     def widest(with_other, limit=0.0):
-        given = {
-            "mean_lifetime": 1e4,
-            "output.max_position_std": limit,
-            "sensors.laser.topic": "scan",
-            "sensors.b.topic": "b",
-        }
-        scans = [Scan(-0.05, other, "b")] * with_other + [
-            altered(laser.example(k / 10), sensor="laser") for k in range(20)
-        ]
-        away = pose(yaw=np.pi)
-        scans += [
-            altered(laser.example(k / 10), sensor="laser", ranges=[np.inf] * 101, sensor_pose=away)
-            for k in range(20, 250)
-        ]
-        outputs = run(settings_for(given), scans)
-        return max(np.sqrt(t.covariance[t.position[:, 1] < 25, 0, 0]).max(initial=0) for t in outputs)
+        scans = [Scan(-0.05, other, "b")] * with_other + [laser_scan(k, sensor="laser") for k in range(25)]
+        scans += [laser_scan(k, sensor="laser", ranges=[99] * 401, sensor_pose=pose(yaw=np.pi)) for k in range(25, 60)]
+        outputs = run(settings_for(mean_lifetime=1e4, output__max_position_std=limit), scans)
+        spreads = (t.covariance[t.position[:, 1] < 25][:, [0, 1], [0, 1]].mean(axis=1) for t in outputs)
+        return max(np.sqrt(spread).max(initial=0) for spread in spreads)
 
-    assert max(widest(False), widest(True)) < 0.62 < 0.8 < widest(True, limit=5.0)
+    assert max(widest(False), widest(True)) < 0.62 < 1.0 < widest(True, limit=5.0)

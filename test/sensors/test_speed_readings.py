@@ -141,3 +141,22 @@ def test_learning_nothing_from_some_time_on_undoes_a_reading_that_was_found():
     assert abs(speed(8.0)) == pytest.approx(1.0)
     core.retune(settings_for(**given | {"learn": "none"}))
     assert abs(speed(8.1)) == pytest.approx(6.0)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_sign_that_changes_after_long_is_followed_within_seconds(seed):
+    tracker, random, car = Tracker(), np.random.default_rng(seed), Body(10, 2, 3)
+    for time in times(46):
+        scan = returns(time, [car], random)
+        tracker.update(altered(scan, doppler=scan.doppler if time < 30 else -scan.doppler))
+    assert any("invert_doppler true" in line for line in tracker.warnings())
+    assert abs(tracker.tracks().velocity[:, 0] - 3).max() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_limit_that_has_been_found_holds_however_long_the_doppler_stays_wrapped(seed):
+    tracker, random = Tracker(), np.random.default_rng(seed)
+    for time in times(9):
+        tracker.update(returns(time, [Body(130, 3, -13)], random, limit=8.0))
+    assert not any("speeds" in line for line in tracker.warnings())
+    assert tracker.tracks().velocity[:, 0] == pytest.approx([-13], abs=1)

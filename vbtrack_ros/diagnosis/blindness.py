@@ -4,7 +4,7 @@ import math
 import statistics
 from dataclasses import dataclass, field
 
-from vbtrack_ros.kernels.learning.paths import find_paths
+from vbtrack_ros.kernels.learning.path_evidence import find_paths
 from vbtrack_ros.learning.learner import Learner
 from vbtrack_ros.sensors.front_end import FrontEnd
 from vbtrack_ros.sensors.measurements import Measurements

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import NONE, SPEED_VARIANCE, Flags, Floats, Ints
-from vbtrack_ros.kernels.learning.paths import Paths
+from vbtrack_ros.kernels.learning.path_evidence import Paths
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
 from vbtrack_ros.learning.learner import Learner
 from vbtrack_ros.learning.summary import rounded, score_text

@@ -185,9 +185,7 @@ class Learner:
             self.objects.note_shapes(new.detections.label, new.attributes)
         curve, empty_scans = sensor.scores.curve, sensor.empty_scans
         if new.scored is not None and "neutral_score" in sensor.learns:
-            sensor.scores.learn(
-                self.model.image, Limits(*self._motion_limits, sensor.jitter_share), new.time, new.scored
-            )
+            sensor.scores.learn(Limits(*self._motion_limits, sensor.jitter_share), new.time, new.scored)
         sensor.is_detecting = bool(len(new.row))
         may_be_blind = not sensor.is_detecting and "detection_probability" in sensor.learns
         sensor.empty_scans = empty_scans + 1 if may_be_blind and any(s.is_detecting for s in self._numbered) else 0

@@ -10,8 +10,9 @@ from scipy.special import expit
 
 from vbtrack_ros.kernels.core.arrays import BINS, FIRST_RANGE_BIN, Floats, Ints, Model
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
+from vbtrack_ros.kernels.learning.paths import no_recent, with_room
 from vbtrack_ros.kernels.learning.score_fit import binned, isotonic, offset_statistics
-from vbtrack_ros.kernels.learning.steadiness import RECENT, Limits, RecentScans, add_scan
+from vbtrack_ros.kernels.learning.steadiness import RECENT, Limits, judge
 from vbtrack_ros.kernels.sensing.scores import (
     MAX_LOGIT,
     NEUTRAL,
@@ -56,17 +57,6 @@ def _by_score(samples: Floats, rows: Ints | None = None) -> Ints:
     return rows[(samples[:, SCORE][rows] + 1j * rows).argsort(kind="stable")]  # Complex numbers sort in that way.
 
 
-def _no_recent_scans(room: int, dimensions: int) -> RecentScans:
-    return RecentScans(
-        stored=np.zeros(1, np.int64),
-        time=np.zeros(RECENT),
-        length=np.zeros(RECENT, np.int64),
-        position=np.zeros((RECENT, room, dimensions)),
-        strip_top=np.zeros((RECENT, room)),
-        notes=np.zeros((RECENT, room, NOTES)),
-    )
-
-
 class ScoreLearner:
     """One sensor's score calibration.
 
@@ -78,7 +68,8 @@ class ScoreLearner:
 
     def __init__(self, model: Model, memory: float) -> None:
         self._unchecked, self._memory = unchecked_calls(model), memory
-        self._recent = _no_recent_scans(MAX_JUDGED, len(model.axes))
+        self._recent, self._notes = no_recent(RECENT, MAX_JUDGED), np.zeros((RECENT, MAX_JUDGED, NOTES))
+        self._time = -math.inf
         self._reservoir, self._seen, self._random = np.empty((0, 2)), 0, np.random.default_rng(0)
         self._new, self._new_count, self._new_scans = np.empty((CAPACITY, NOTES)), 0, 0
         self._early, self._order = np.empty((0, 2)), np.empty(0, np.int64)  # The latter is the reservoir's.
@@ -89,13 +80,16 @@ class ScoreLearner:
         """Forget the recent scans, since the next will not follow them in time."""
         self._recent.stored[0] = 0
 
-    def learn(self, image: bool, limits: Limits, time: float, new: Scored) -> None:
-        """Store a scan, and learn from the one whose neighbours it completes."""
-        if len(new.notes) > self._recent.position.shape[1]:
-            self._make_room(2 * len(new.notes))
+    def learn(self, limits: Limits, time: float, new: Scored) -> None:
+        """Store a scan, and learn from the one whose neighbours it completes. A late one is left out."""
+        if self._recent.stored[0] and time <= self._time:
+            return
+        self._recent, self._time = with_room(self._recent, len(new.notes)), time
+        if more := self._recent.group.shape[1] - self._notes.shape[1]:
+            self._notes = np.pad(self._notes, ((0, 0), (0, more), (0, 0)))
         room = MAX_JUDGED if len(self._reservoir) < CAPACITY else LATER_JUDGED
         samples = self._new[self._new_count : self._new_count + room]
-        written = self._unchecked[add_scan](image, self._recent, limits, time, *new, samples)
+        written = self._unchecked[judge](self._recent, self._notes, limits, time, *new, samples)
         if self._recent.stored[0] < RECENT:
             self._take_early_samples(samples[:written, :2])
         else:
@@ -104,13 +98,6 @@ class ScoreLearner:
             least = MIN_SAMPLES if len(self._reservoir) or not self.is_fitted else FIRST_SAMPLES
             if self._new_count >= max(least, REFIT_GROWTH * len(self._reservoir)):
                 self._take_new_samples()
-
-    def _make_room(self, room: int) -> None:
-        old = self._recent
-        new = _no_recent_scans(room, old.position.shape[2])
-        for source, target in zip(old, new, strict=True):
-            target[tuple(map(slice, source.shape))] = source
-        self._recent = new
 
     def _take_early_samples(self, samples: Floats) -> None:
         """Fit a provisional curve to samples judged by one scan on each side, unless there is a better one."""

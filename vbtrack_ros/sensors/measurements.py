@@ -18,8 +18,7 @@ from .noise import NoiseSettings
 class Scored(NamedTuple):
     """A scan's scored positions before any were grouped, from which the meaning of scores is learnt."""
 
-    position: Floats  # (s, d) In the order of the spatial index.
-    strip_top: Floats  # (s,)
+    points: Floats  # (s, 2), or (s, 3) in an image.
     notes: Floats  # (s, NOTES) See `kernels.sensing.scores`.
 
 

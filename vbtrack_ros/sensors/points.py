@@ -33,16 +33,18 @@ class Points(FrontEnd):
 
     Attributes:
         is_polar: Its noise is in range and angle, whatever the settings say.
+        unwraps: It can use a Doppler that wraps.
     """
 
     name = "points"
     # Bare positions leave a wide gate full of clutter, so new objects are expected to be slow.
     priors = Priors()
     is_polar: ClassVar[bool] = False
+    unwraps: ClassVar[bool] = False
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.speeds = Speeds(context)
+        self.speeds = Speeds(context, self.unwraps)
 
     @staticmethod
     def accepts(scan: Scan, columns: Columns, settings: Settings, sensor: Sensor) -> bool:

@@ -18,6 +18,7 @@ from .speed_readings import SpeedReadings
 OWN_ECHO_RANGE, MAX_OWN_ECHO_RANGE = 0.3, 1.0  # m
 OWN_ECHO_TIME = 0.25  # s
 OWN_ECHO_DOPPLER = 0.3  # m/s
+_FOUND = "invert_doppler", "doppler_limit"
 
 
 def _without_own_echoes(columns: Columns, own: Floats) -> Columns:
@@ -37,7 +38,9 @@ class Speeds:
         is_reread: The latest scan has changed the reading.
     """
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, unwraps: bool) -> None:
+        """`unwraps`: a Doppler that wraps can be put to use, so its limit is looked for."""
+        self._unwraps = unwraps
         self._context, self.turn_rate, self.is_reread = context, 0.0, False
         self.readings: SpeedReadings | None = None
         self._previous: tuple[float, Floats] | None = None
@@ -63,13 +66,16 @@ class Speeds:
 
     def _readings(self, scan: Scan, parameters: Parameters) -> SpeedReadings:
         """Return the readings, which begin anew whenever the settings say something else of them."""
-        settings, name, given = self._context.settings, parameters.name, parameters.settings
+        settings, name = self._context.settings, parameters.name
         if settings is not self._settings or self.readings is None:
-            learns, learns_sign = NOTHING not in settings.learn, is_learnt(settings, f"sensors.{name}.invert_doppler")
-            stated = given.invert_doppler, given.velocity_over, learns, learns_sign
+            given, learns = settings.sensor(name), NOTHING not in settings.learn
+            learns_sign, learns_limit = (is_learnt(settings, f"sensors.{name}.{key}") for key in _FOUND)
+            stated = given.invert_doppler, given.velocity_over, given.doppler_limit, learns, learns_sign, learns_limit
             if stated != self._stated or self.readings is None:
                 candidates = doppler.candidate_readings(scan, given, learns_sign, learns)
-                may_give_up = learns and given.velocity_over == "auto"
-                self.readings = SpeedReadings(name, candidates, may_give_up, self._context.faults)
+                may_give_up, limit = learns and given.velocity_over == "auto", float(given.doppler_limit)
+                self.readings = SpeedReadings(
+                    name, candidates, may_give_up, limit, learns_limit and self._unwraps, self._context.faults
+                )
             self._settings, self._stated = settings, stated
         return self.readings

@@ -69,7 +69,7 @@ def measurements_of(
         credibility=weighed.credibility,
     )
     if scan.score is not None or not count:
-        new.scored = Scored(detections.position[:located].copy(), detections.strip_top[:located].copy(), weighed.notes)
+        new.scored = Scored(detections.position[:located, : 3 if model.image else 2].copy(), weighed.notes)
     if columns.doppler is not None or columns.velocity is not None:
         scalars = doppler.velocity_scalars(columns, sensor.settings, parameters.speed_std, context.settings.dimensions)
         detections.kind[:], detections.scalars[:] = place_scalars(scalars, row, pose)

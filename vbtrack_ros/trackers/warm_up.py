@@ -8,7 +8,7 @@ import numpy as np
 
 from vbtrack_ros.data.scan import Scan, SensorKinds, altered
 from vbtrack_ros.kernels.core.parallel import Progress, Rehearsal, prepare_kernels
-from vbtrack_ros.kernels.learning.paths import find_paths
+from vbtrack_ros.kernels.learning.path_evidence import find_paths
 from vbtrack_ros.kernels.sensing.pose_fit import log_fit
 from vbtrack_ros.learning.scores import rehearse_fit
 from vbtrack_ros.sensors.camera.appearance import AppearanceExtractor
@@ -17,6 +17,7 @@ from vbtrack_ros.sensors.camera.image import Image
 from vbtrack_ros.sensors.clustering import FEW_RETURNS
 from vbtrack_ros.sensors.points import Points
 from vbtrack_ros.sensors.registry import KINDS
+from vbtrack_ros.sensors.speed_readings import PATH_SCANS
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Birth, Counting, Motion, Settings
 
@@ -45,7 +46,7 @@ class _Scene:
         for kind in KINDS:
             if (kind.space == "image") == is_image and (not kind.on_demand or kind.name in self.sensors.on_demand):
                 tracker = TrackerCore(dataclasses.replace(settings, sensors={"": kind.example_settings}))
-                for step in range(2):
+                for step in range(PATH_SCANS):
                     tracker.update(kind.example(step / 10))
         if not is_image:
             _call_the_rest(settings)

@@ -16,11 +16,8 @@ from vbtrack_ros.sensors.measurements import Measurements, indexed
 from vbtrack_ros.sensors.points import Points
 from vbtrack_ros.sensors.priors import FAST, Priors
 from vbtrack_ros.sensors.share import Share
-from vbtrack_ros.settings.scope import is_learnt
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Settings
-
-from .doppler_limit import DopplerLimit
 
 # Radars with no more unsteady standing returns than this in a scan have no background, so no return is left out.
 FEW_RETURNS = 4.0
@@ -46,14 +43,13 @@ class _Radars:
 class Returns(Points):
     """Associates returns with bodies, and gives a detection for each body and for each group of the other returns."""
 
-    name, is_polar, on_demand = "returns", True, True
+    name, is_polar, unwraps, on_demand = "returns", True, True, True
     priors = OF_POINTS
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._radars: _Radars = context.shared.setdefault(self.name, _Radars())
         self._spots, self._own_velocity = np.empty((0, background.SPOT_COLUMNS)), np.zeros(3)
-        self._limit: DopplerLimit | None = None
 
     @staticmethod
     def accepts(scan: Scan, columns: Columns, settings: Settings, sensor: Sensor) -> bool:
@@ -71,8 +67,6 @@ class Returns(Points):
         """Forget the places of standing returns."""
         self._spots = self._spots[:0]
         self._radars.flicker.clear()
-        if self._limit:
-            self._limit.restart()
 
     def over_ground(self, scan: Scan, columns: Columns, parameters: Parameters, pose: Floats) -> Columns:
         """Also note what was added to the Doppler, in the tracking frame."""
@@ -84,12 +78,8 @@ class Returns(Points):
         """Return a detection for each body and each new group. Tracks that are parts of another body are `gone`."""
         new, call = super().measure(scan, columns, parameters, bodies), self.context.unchecked
         limit = float(parameters.settings.doppler_limit)
-        if is_learnt(self.context.settings, f"sensors.{parameters.name}.doppler_limit"):
-            if self._limit is None or new.is_reread:
-                self._limit = DopplerLimit(parameters.model)
-                self._limit.value = float(self.context.settings.sensor(parameters.name).doppler_limit)
-            limit = self._limit.update(new, self._own_velocity)
-            new.found = {"doppler_limit": self._limit.value}
+        if readings := self.speeds.readings:
+            limit, new.found = float(readings.limit_at(new.time)), {"doppler_limit": float(readings.limit)}
         origin = new.pose[:, 3].copy()
         self._spots, standing = call[background.remember](
             self._spots, new.detections, new.located, origin, self._own_velocity, limit
