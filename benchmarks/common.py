@@ -91,6 +91,7 @@ def crowd_settings(objects: int, clutter: int, window: int = 12) -> dict[str, An
         "region": [-half, half] * 2,
         "vb.window": window,
         "mean_lifetime": 30.0,
+        "dormancy.rate": 0.0,
         "birth.rate": objects * (1 / 30 + 1.1 / half),
         "birth.speed_std": 1.0,
         "motion.model": "cv",

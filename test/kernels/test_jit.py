@@ -118,3 +118,26 @@ def test_arguments_are_read_as_numpy_and_python_describe_them_and_others_raise()
     for arguments in wrong_arrays + wrong_tuples:
         with pytest.raises((TypeError, OverflowError)):
             entry(*arguments)
+
+
+@pytest.mark.skipif(not jit.COMPILED, reason="plain Python takes any layout")
+def test_an_array_of_another_layout_than_the_compiled_one_is_refused():
+    def first(matrix):
+        return matrix[0, 1]
+
+    first.__module__ = jit.__name__
+    entry, whole = jit.kernel(first).compile((numba.float64[:, ::1],)), np.arange(24.0).reshape(4, 6)
+    unaligned = np.frombuffer(bytearray(193), float, 24, 1).reshape(4, 6)
+    assert entry(whole) == entry(whole[:2]) == 1
+    for matrix in whole.T, whole[:, ::2], whole.astype(">f8"), unaligned, np.broadcast_to(whole, whole.shape):
+        with pytest.raises(TypeError, match="other than the array"):
+            entry(matrix)
+
+
+@pytest.mark.skipif(not jit.COMPILED, reason="nothing is compiled")
+def test_a_users_function_keeps_numbas_conversions_whatever_its_name():
+    def my_vbtrack_ros_helper(array):
+        return array[1:]
+
+    array = np.arange(4.0)
+    assert np.shares_memory(numba.njit(my_vbtrack_ros_helper)(array), array)

@@ -24,7 +24,7 @@ gives their layout.
 Rows of unequal length are stored end to end, as in a CSR matrix: group i owns the entries from `offset[i]`
 up to, but not including, `offset[i + 1]`.
 
-Every array must be C-contiguous and of its annotated type, because `dispatch` calls kernels without checking.
+Every array must be C-contiguous and of its annotated type, because `dispatch` compiles a kernel for one signature.
 Equation numbers are those of Turner, Bottone and Avasarala, "A Complete Variational Tracker".
 """
 

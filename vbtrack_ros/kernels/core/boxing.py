@@ -16,6 +16,8 @@ from numba.np.numpy_support import as_dtype
 from .unboxing import address_of, call_shared, unbox_array, unbox_number, unbox_tuple
 
 Converter = Callable[[Any, Any, Any], Any]  # Emits the conversion, given a numba type, a value and a boxing context.
+# How the symbol begins of the function by which Python calls a kernel. It spells out the package and its subpackage.
+_OF_KERNELS = "_ZN7cpython11vbtrack_ros7kernels"
 
 
 def _constant(context: Any, value: object) -> Any:
@@ -60,7 +62,7 @@ def _register(registry: Any, type_class: Any, ours: Converter) -> None:
     usual = registry.functions[type_class]
 
     def convert(kind: Any, value: Any, context: Any) -> Any:
-        is_kernel = "vbtrack_ros" in context.builder.function.name
+        is_kernel = context.builder.function.name.startswith(_OF_KERNELS)
         return (ours if is_kernel else usual)(kind, value, context)
 
     registry.functions[type_class] = convert

@@ -1,8 +1,8 @@
 """Calls kernels without numba's check of the arguments' types, which takes longer than most kernels run.
 
 The first call of a kernel fixes its signature. Every later call must pass exactly those types, down to each array's
-memory layout. A wrong dtype or rank raises, but with a wrong layout the kernel misreads memory. So pass only what the
-package itself has made or converted, never a user's value as it came.
+memory layout. A wrong dtype, rank or layout raises TypeError. So pass only what the package itself has made or
+converted, never a user's value as it came.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numba
 
 from .jit import COMPILED, Function
 
-CHECKED = False  # Tests set this before the first call, so that a change of types raises TypeError.
+CHECKED = False  # Tests set this before the first call, so that numba checks every type, a number's too.
 
 
 def _types_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:

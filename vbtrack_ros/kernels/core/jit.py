@@ -1,4 +1,4 @@
-"""The decorators that compile kernels with numba, small arrays on the stack, and a hint to the processor's cache.
+"""The decorators that compile kernels with numba, and small arrays on the stack.
 
 Kernels follow IEEE arithmetic: a division by zero or the logarithm of zero gives an infinity or NaN, and raises
 nothing. Array indices are not checked. A kernel that is `inlined`, or whose name starts with an underscore, can be
@@ -15,7 +15,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
@@ -171,35 +170,6 @@ def _compiled_reshaped(typing_context: Any, array: Any, shape: Any) -> Any:
     return (array_type(array, types.containers.UniTuple(types.intp, len(shape))), generate) if fits else None
 
 
-def _compiled_prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address, word = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), cgutils.int32_t
-        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(function, [address, word(0), word(3), word(1)])  # To be read, from the nearest cache, as data.
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp), generate
-
-
-def _compiled_copy_entries(typing_context: Any, source: Any, target: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        given, to = (
-            context.make_array(source)(context, builder, arguments[0]),
-            context.make_array(target)(context, builder, arguments[1]),
-        )
-        cgutils.raw_memmove(builder, to.data, given.data, given.nitems, 8)
-        return context.get_dummy_value()
-
-    fits = all(array.layout == "C" and array.dtype == types.float64 for array in (source, target))
-    return (types.none(source, target), generate) if fits else None
-
-
-def _python_copy_entries(source: Any, target: Any) -> None:
-    _python_reshaped(target, source.shape)[:] = source
-
-
 def _python_scratch(shape: tuple[int, ...]) -> Any:
     if min(shape) < 0 or max(*shape, math.prod(shape)) > SCRATCH_SIZE:
         raise IndexError(_TOO_LARGE)
@@ -218,7 +188,3 @@ scratch: Callable[[tuple[int, ...]], Any] = intrinsic(_compiled_scratch) if COMP
 # reshaped(array, shape) views the leading entries of a C-contiguous float array as a vector or matrix. Loops over
 # the view unroll if its shape is a constant. As with an index, only plain Python checks that the shape fits.
 reshaped: Callable[[Any, tuple[int, ...]], Any] = intrinsic(_compiled_reshaped) if COMPILED else _python_reshaped
-# copy_entries(source, target) copies a C-contiguous float array over the leading entries of another, as one block.
-copy_entries: Callable[[Any, Any], None] = intrinsic(_compiled_copy_entries) if COMPILED else _python_copy_entries
-# prefetch(vector, index) asks the processor to load that entry of a contiguous vector into its cache, and never fails.
-prefetch: Callable[[Any, int], None] = intrinsic(_compiled_prefetch) if COMPILED else lambda vector, index: None

@@ -5,7 +5,6 @@ makes those first calls, is run as plain Python to learn the kernels and their a
 compile them into the cache.
 """
 
-import gc
 import os
 import re
 import sys
@@ -13,20 +12,18 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
-from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
-from numba.core.compiler import Flags
 
 from vbtrack_ros.workers import in_processes
 
 from . import interpreted
 from .jit import COMPILED, NotCachedError, only_cached
 
-WORKER_MEMORY, COLLECT_FROM = 900e6, 700e6  # Bytes that a worker needs, and from which it collects garbage.
+WORKER_MEMORY = 900e6  # Bytes.
 MAX_WORKERS = 6  # More would only wait for the largest kernel.
 REPORT_PERIOD = 3.0  # s. The least time between two reports of progress.
 
@@ -98,24 +95,9 @@ def _in_order(tasks: list[_Task]) -> list[_Task]:
     return ranked[:1] + ranked[1:][large:] + ranked[1:][:large]
 
 
-@cache
-def _tune_worker() -> None:
-    """Save a tenth of the time to compile, by two changes that only a process of our own may have."""
-    gc.disable()  # The compiler makes millions of objects, and few of them become garbage.
-    # numba compares its flags each time that it looks up a function, and reads each flag through a property to do so.
-    defaults = Flags().values()
-    Flags.values = lambda flags: defaults | flags._values  # noqa: SLF001 - they have no other quick way in.
-
-
 def _compile(task: _Task) -> None:
-    import resource  # Only POSIX has it, and only there are workers started.
-
-    _tune_worker()
     with suppress(Exception):  # The parent compiles whatever is missing, and then shows the error.
         task.kernel.compile(task.signature)
-    if resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 > COLLECT_FROM:
-        gc.collect()
-        gc.freeze()
 
 
 def _worker_count() -> int:

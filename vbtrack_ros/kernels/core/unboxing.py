@@ -3,8 +3,8 @@
 Arguments are borrowed: the caller holds them until the kernel returns, so their references need not be counted. numba
 would allocate a counter for each of the dozens of arrays in a call, and update it atomically in every callee.
 
-Once its type has been checked, an array or tuple is read from its C structure, as by the macros in Python's and numpy's
-headers. numba would call several library functions for each array, field and number.
+Once its type and layout have been checked, an array or tuple is read from its C structure, as by the macros in Python's
+and numpy's headers. numba would call several library functions for each array, field and number.
 """
 
 from collections.abc import Callable
@@ -19,9 +19,13 @@ _POINTER, _INT, _SIZE = cgutils.voidptr_t, cgutils.int32_t, cgutils.intp_t
 _OBJECT = ir.ArrayType(_POINTER, object.__basicsize__ // np.intp(0).itemsize)  # PyObject, which ends with its type.
 _TUPLE = ir.LiteralStructType([ir.ArrayType(cgutils.int8_t, tuple.__basicsize__), ir.ArrayType(_POINTER, 0)])
 # The leading fields of numpy's arrays and dtypes. They are part of its binary interface, in versions 1 and 2 alike.
-_ARRAY = ir.LiteralStructType([_OBJECT, _POINTER, _INT, _SIZE.as_pointer(), _SIZE.as_pointer(), _POINTER, _POINTER])
-_DATA, _NDIM, _SHAPE, _STRIDES, _BASE, _DTYPE = range(1, 7)
-_DTYPE_FIELDS, _TYPE_NUMBER = ir.LiteralStructType([_OBJECT, _POINTER, _INT, _INT]), 3
+_SIZES = _SIZE.as_pointer()
+_ARRAY = ir.LiteralStructType([_OBJECT, _POINTER, _INT, _SIZES, _SIZES, _POINTER, _POINTER, _INT])
+_DATA, _NDIM, _SHAPE, _STRIDES, _BASE, _DTYPE, _FLAGS = range(1, 8)
+_DTYPE_FIELDS = ir.LiteralStructType([_OBJECT, _POINTER, *[cgutils.int8_t] * 4, _INT])
+_BYTE_ORDER, _TYPE_NUMBER = 4, 6
+_SWAPPED = ord(np.dtype(float).newbyteorder().byteorder)
+_OF_LAYOUT, _ALIGNED, _WRITEABLE = {"C": 0x1, "F": 0x2, "A": 0x0}, 0x100, 0x400  # Bits of an array's flags.
 
 # The objects that compiled code names. They live as long as the process, so it need hold no reference to them.
 _SYMBOLS: dict[object, str] = {each: f"vbtrack_ros_{each.__name__}" for each in (np.ndarray, float, int)}
@@ -67,14 +71,20 @@ def _fail_unless(api: Any, condition: Any) -> None:
         api.builder.ret(cgutils.true_bit)
 
 
-def _emit_view(api: Any, array: Any, pointer: Any, ndim: Any, *type_numbers: Any) -> Any:
-    """Fill a native array of any rank, and return whether that failed. Its dtype must have one of the two numbers."""
+def _emit_view(api: Any, array: Any, pointer: Any, ndim: Any, flags: Any, *type_numbers: Any) -> Any:
+    """Fill a native array of any rank, and return whether that failed.
+
+    It must have all these `flags`, the processor's byte order, and a dtype with one of the two numbers.
+    """
     builder, target, vector = api.builder, api.context, types.Array(types.uint8, 1, "C")
     with builder.if_then(builder.not_(_is_exactly(api, array, np.ndarray)), likely=False):
         is_subtype = api._get_function(ir.FunctionType(_INT, [_POINTER, _POINTER]), "PyType_IsSubtype")
         classes = _type_of(api, array), address_of(api, np.ndarray)
         _fail_unless(api, cgutils.is_not_null(builder, builder.call(is_subtype, classes)))
-    number = _field(builder, _field(builder, array, _ARRAY, _DTYPE), _DTYPE_FIELDS, _TYPE_NUMBER)
+    dtype = _field(builder, array, _ARRAY, _DTYPE)
+    number, order = (_field(builder, dtype, _DTYPE_FIELDS, field) for field in (_TYPE_NUMBER, _BYTE_ORDER))
+    has_flags = builder.icmp_signed("==", builder.and_(_field(builder, array, _ARRAY, _FLAGS), flags), flags)
+    _fail_unless(api, builder.and_(has_flags, builder.icmp_signed("!=", order, order.type(_SWAPPED))))
     is_of_dtype = builder.or_(*(builder.icmp_signed("==", number, each) for each in type_numbers))
     _fail_unless(api, builder.and_(is_of_dtype, builder.icmp_signed("==", _field(builder, array, _ARRAY, _NDIM), ndim)))
     address = builder.bitcast(pointer, target.get_value_type(vector).as_pointer())
@@ -95,7 +105,8 @@ def unbox_array(kind: Any, value: Any, context: Any) -> Any:
     native, dtype = context.context.make_array(kind)(context.context, context.builder), as_dtype(kind.dtype)
     # Where two of C's integer types have the same size, such as long and long long, either will do.
     numbers = [np.dtype(code).num for code in np.typecodes["AllInteger"] if np.dtype(code) == dtype] or [dtype.num]
-    expected = _INT(kind.ndim), _INT(min(numbers)), _INT(max(numbers))
+    flags = _OF_LAYOUT[kind.layout] | _ALIGNED * kind.aligned | _WRITEABLE * kind.mutable
+    expected = _INT(kind.ndim), _INT(flags), _INT(min(numbers)), _INT(max(numbers))
     pointer = context.builder.bitcast(native._getpointer(), _POINTER)
     failed = call_shared(context, "view", _emit_view, cgutils.bool_t, value, pointer, *expected)
     # As constants, these let LLVM remove all counting of references to the array.

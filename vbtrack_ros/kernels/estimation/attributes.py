@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from vbtrack_ros.kernels.core.arrays import GHOST_DETECTION, NONE, SLOTS, Associations, Floats, Ints, Scans
-from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, prefetch, runtime_int
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int
 
 from . import class_votes, ghost_evidence, heading, height_size, persistent_error
 from .attribute_row import (
@@ -84,7 +84,6 @@ __all__ = [
     "predict",
 ]
 
-CACHE_LINE = 8  # Floats.
 MIN_ASSOCIATION = 0.01  # A detection with no more than this association probability leaves the attributes alone.
 
 
@@ -184,9 +183,6 @@ def filter_through(
         log_ghost = math.log(ghost)
         for i in tracks:
             row, detected = rows[i], 0.0
-            if k + 1 < end and associations.detection[i, k + 1, 0] != NONE:  # In a crowd, memory is the bottleneck.
-                for a in range(0, MEASURED, CACHE_LINE):
-                    prefetch(measured[scans.offset[k + 1] + associations.detection[i, k + 1, 0]], a)
             for c in range(SLOTS):
                 if associations.detection[i, k, c] == NONE:
                     break

@@ -18,7 +18,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Floats,
     Model,
 )
-from vbtrack_ros.kernels.core.jit import copy_entries, inlined, no_alloc, scratch
+from vbtrack_ros.kernels.core.jit import inlined, no_alloc, scratch
 
 from . import imm, kalman, manoeuvres, measurement, motion
 
@@ -43,7 +43,7 @@ def copy(mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Float
     kalman.copy(mean, covariance[:n], to_mean, to_covariance)
     for m in range(MODES if len(covariance) > n else 0):
         if mean[m - MODES] > 0.0:
-            copy_entries(covariance[(m + 1) * n : (m + 2) * n], to_covariance[(m + 1) * n :])
+            kalman.copy_entries(covariance[(m + 1) * n : (m + 2) * n], to_covariance[(m + 1) * n :])
 
 
 @inlined
