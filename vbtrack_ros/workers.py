@@ -1,7 +1,7 @@
 """Runs a function on many tasks in worker processes, which end with this process.
 
-`ProcessPoolExecutor` cannot stop a running task, and its semaphores would outlive a process that a signal ends. And
-every process that `multiprocessing` starts would run the caller's main script again.
+`ProcessPoolExecutor` cannot stop a running task, and its semaphores would outlive a process that a signal ends. So do
+loky's. And every process that `multiprocessing` starts would run the caller's main script again.
 """
 
 import os

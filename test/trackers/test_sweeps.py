@@ -29,8 +29,9 @@ def test_sweeps_use_later_scans_to_reject_clutter_that_fitted_the_prediction(tra
         running = Tracker(chosen)
         for scan in scans:
             running.update(scan)
-        (position,) = running.tracks(2.0).position
-        return abs(position[1] - path[20][1])
+        first, *others = running.tracks(2.0).position
+        assert not (sweeps and others)  # A track that follows the clutter leaves the object to a second one.
+        return abs(first[1] - path[20][1])
 
     assert error(2) < 0.5 * error(0)
 
