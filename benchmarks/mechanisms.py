@@ -59,7 +59,8 @@ MECHANISMS = {
         patch=finding_nothing(duplicates, "find_duplicates", lambda model, detections, measured, *_: len(measured)),
     ),
     "No sideways speed for a long box": Mechanism(
-        {"kitti": ("velocity", "exist_gap"), "radar_lidar": ("velocity",)}, patch=lambda: setattr(boxes, "MAX_CONTRADICTING", -1.0)
+        {"kitti": ("velocity", "exist_gap"), "radar_lidar": ("velocity",)},
+        patch=lambda: setattr(boxes, "MAX_CONTRADICTING", -1.0),
     ),
     "Merging a radar's tracks": Mechanism(
         {"radar": MOTA, "radar_bus": ("precision",)},

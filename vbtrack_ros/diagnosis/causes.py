@@ -158,7 +158,8 @@ class _Inquiry:
         prefix, given = self._prefix, self._given
         named = [(sighting.measurements.scan.class_name, row) for sighting, row in left_out if given.classes]
         names = {str(class_name[row]) for class_name, row in named if class_name is not None}
-        if unlisted := sorted(names - {"", *given.classes}):
+        listed = {"", *(name.casefold() for name in given.classes)}
+        if unlisted := sorted(name for name in names if name.casefold() not in listed):
             text = f"they are of the class {unlisted[0]!r}, which {prefix}classes does not list; add it"
             yield Cause("classes", text, is_filter=True)
         if given.min_speed and (self._new.scan.doppler is not None or self._new.scan.velocity is not None):

@@ -12,6 +12,7 @@ from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.learning import pairing, registration
 from vbtrack_ros.kernels.learning.pairing import AHEAD, DELAY, ERRORS, LEFT, YAW, Pairs, Viewpoint
 from vbtrack_ros.kernels.sensing import corrections
+from vbtrack_ros.models.changes import Changes
 from vbtrack_ros.sensors.by_track import ByTrack
 from vbtrack_ros.sensors.measurements import Measurements, indexed
 from vbtrack_ros.sensors.priors import Priors
@@ -37,8 +38,8 @@ class _Sensor:
 class Mounts:
     """Registers each sensor against a reference sensor, by the objects that both detect."""
 
-    def __init__(self, settings: Settings, model: Model) -> None:
-        self._settings, self._unchecked = settings, unchecked_calls(model)
+    def __init__(self, settings: Settings, model: Model, changes: Changes) -> None:
+        self._settings, self._unchecked, self._changes = settings, unchecked_calls(model), changes
         self._sensors: dict[str, _Sensor] = {}
         self._reference: str | None = None
         self._of_reference, self._reference_time = ByTrack(registration.REFERENCE_COLUMNS), math.nan
@@ -124,7 +125,9 @@ class Mounts:
         for name, sensor in self._sensors.items():
             if name != self._reference:
                 call[registration.compare_with_reference](*scan, sensor.kept.rows(bodies), sensor.registration.evidence)
-                sensor.registration.note_scan(dt if 0.0 < dt <= registration.MAX_CHORD else 0.0)
+                if sensor.registration.note_scan(dt if 0.0 < dt <= registration.MAX_CHORD else 0.0):
+                    sensor.registration, sensor.kept = SensorRegistration(), _Sensor().kept
+                    self._changes.note(name, "mount or clock", "its registration begins anew")
         call[registration.keep_reference](new.detections, pairs, new.time, reference)
 
     def _choose_reference(self) -> None:

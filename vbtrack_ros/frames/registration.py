@@ -8,13 +8,17 @@ import numpy as np
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.learning.pairing import AHEAD, DELAY, ERRORS, LEFT, VIEW, YAW
 from vbtrack_ros.kernels.learning.registration import OBJECTS, PRODUCTS, SQUARES, SUMS, WEIGHT, Evidence
+from vbtrack_ros.models.changes import CHANGE, recent_part
 
 # Each error is zero, or else with the probability ERROR_CHANCE Gaussian with its variance here. VIEW is never zero.
 PRIOR_VARIANCE = np.array([0.3, 0.3, math.radians(1.5), 0.1, 1.0]) ** 2
 ERROR_CHANCE = 0.05
 CERTAIN = 0.9  # Nothing is corrected until it is this probable that something is off.
+# Nor until the estimates have made later detections likelier by a log ratio. A few objects may share an error of their
+# own, so that is at least the second number divided by theirs.
+LEAST_GAIN, GAIN_OF_ONE = 3.0, 50.0
 MIN_OBJECTS = 2  # What one object shows may be its own persistent error.
-MEMORY = 120.0  # s of overlap. A mount that is knocked is thus found anew.
+MEMORY = 120.0  # s of overlap.
 # Before any residual, their variance is as the sensors' models say, and this part of it persists.
 PRIOR_SHARE, PRIOR_WEIGHT = 0.5, 25.0
 LEAST_SHARE = 0.03  # Of both the persistent part and the white one.
@@ -23,6 +27,7 @@ SIGNIFICANT = 3.0  # Standard deviations, for an error to be named.
 _SUBSETS = np.array([(*subset, 1.0) for subset in itertools.product((0.0, 1.0), repeat=VIEW)])
 _PAIRS = _SUBSETS[:, :, None] * _SUBSETS[:, None, :]
 _PRIOR_PRECISION = np.diag(1 / PRIOR_VARIANCE)
+_DRIFT = np.diag(PRIOR_VARIANCE) * 0.1**2  # Differences this small are no change.
 _PRIOR_LOG_ODDS = _SUBSETS.sum(axis=1) * math.log(ERROR_CHANCE / (1 - ERROR_CHANCE))
 # For each error: its factor to the unit shown, the digits, and the words for a positive and a negative value.
 _WORDS = {
@@ -69,18 +74,38 @@ class SensorRegistration:
         self.mean, self.covariance = np.zeros(ERRORS), np.zeros((ERRORS, ERRORS))
         self._scans = self._next_estimate = 0
         self._overlap = 0.0  # s since the last estimate.
+        self._counted = self._recent = np.zeros((ERRORS, ERRORS + 1))  # Information and score: so far, and lately.
+        self._guesses = np.zeros((2, ERRORS))  # The last estimate of the errors, and that with none but VIEW.
+        self._gain = 0.0  # The log likelihood ratio of the first against the second, on the data that came later.
         self._seen = self.evidence.information.tobytes()  # As it was after the last scan.
 
-    def note_scan(self, dt: float) -> None:
-        """Note that a scan of the reference, dt after the last, has been compared. Estimate anew if that is due."""
+    def note_scan(self, dt: float) -> bool:
+        """Note that a scan of the reference, dt after the last, has been compared. Estimate anew if that is due.
+
+        Return whether the recent scans refute the estimate, which is then of no more use.
+        """
         before, self._seen = self._seen, self.evidence.information.tobytes()
         if self._seen == before:
-            return
+            return False
         self._scans, self._overlap = self._scans + 1, self._overlap + dt
         if self._scans >= self._next_estimate:
+            if self._is_refuted():
+                return True
             self._estimate()
             self._next_estimate = self._scans + min(1 + self._scans // 8, MAX_INTERVAL)
             self._seen = self.evidence.information.tobytes()
+        return False
+
+    def _is_refuted(self) -> bool:
+        """Judge the last estimate by the data that have come since: against no correction, and for a change."""
+        evidence = self.evidence
+        new = np.column_stack((evidence.information, evidence.score)) - self._counted
+        corrected, plain = (guess @ (new[:, -1] - new[:, :-1] @ guess / 2) for guess in self._guesses)
+        self._gain = math.exp(-self._overlap / MEMORY) * self._gain + float(corrected - plain)
+        self._recent = recent_part(self._overlap) * self._recent + new
+        information, misfit = self._recent[:, :-1], self._recent[:, -1] - self._recent[:, :-1] @ evidence.mean
+        spread = information + information @ (evidence.covariance + _DRIFT) @ information
+        return bool(misfit @ np.linalg.lstsq(spread, misfit, rcond=1e-12)[0] / 2 > CHANGE + ERRORS / 2)
 
     def _estimate(self) -> None:
         evidence, sums = self.evidence, self.evidence.sums
@@ -92,7 +117,13 @@ class SensorRegistration:
         evidence.shares[:] = max(lasting, LEAST_SHARE), max(total - lasting, LEAST_SHARE)
         probability, means, covariances = posterior(evidence.information, evidence.score)
         evidence.mean[:], evidence.covariance[:] = means[-1], covariances[-1]
-        self.is_off = bool(sums[OBJECTS] >= MIN_OBJECTS and 1.0 - probability[0] >= (0.5 if self.is_off else CERTAIN))
+        self._counted = np.column_stack((evidence.information, evidence.score))
+        self._guesses = np.array([probability @ means, means[0]])
+        is_likely = 1.0 - probability[0] >= (0.5 if self.is_off else CERTAIN)
+        needed = max(LEAST_GAIN, GAIN_OF_ONE / max(sums[OBJECTS], 1.0))
+        # Until the residuals' size has been measured, a few wild ones could pass for an error.
+        is_checked = sums[OBJECTS] >= MIN_OBJECTS and sums[WEIGHT] >= PRIOR_WEIGHT and self._gain > needed
+        self.is_off = bool(is_likely and (self._gain > 0.0 if self.is_off else is_checked))
         self.mean, self.covariance = np.zeros(ERRORS), np.zeros((ERRORS, ERRORS))
         if self.is_off:
             self.mean = probability @ means

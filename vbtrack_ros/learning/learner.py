@@ -10,6 +10,7 @@ from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.kernels.core.arrays import BINS, CLASS_BINS, Associations, Detections, Floats, Model, Scans
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.learning import factors, settle
+from vbtrack_ros.kernels.learning.persistence import Limits
 from vbtrack_ros.kernels.learning.settle import Settling, Tracked
 from vbtrack_ros.kernels.learning.statistics import (
     ACCELERATION,
@@ -23,7 +24,7 @@ from vbtrack_ros.kernels.learning.statistics import (
     Unknowns,
     no_histories,
 )
-from vbtrack_ros.kernels.learning.steadiness import Limits
+from vbtrack_ros.models.changes import RECENT_TIME, Changes
 from vbtrack_ros.models.parameters import Parameters
 from vbtrack_ros.models.target import object_model
 from vbtrack_ros.sensors.measurements import Measurements
@@ -36,9 +37,10 @@ from .sensor import SensorLearner
 
 SETTLING_SCANS = 3  # A scan is learnt from when each sensor has sent so many later ones.
 LEAST_WINDOW = 6  # Scans that a tracker's window holds with the usual settings.
-MAX_UPDATE_INTERVAL = 24  # Scans from one M step to the next. The first ones come sooner.
+MAX_UPDATE_INTERVAL = 24  # Scans from one M step to the next. The first ones come sooner, as do those of slow sensors.
 STEADY_ACCELERATION = 0.1  # The part of the process noise that a steady path allows. Most objects mostly go straight.
 SEARCH_SIGMAS = 4.0  # Steady paths are searched for up to this many times the prior spread of speeds.
+INITIAL_SHARE = 0.08  # Of the detections in a first scan that has scores, this part are taken to be objects.
 USUAL_PERIOD = 0.1  # s, until a sensor has sent two scans.
 
 
@@ -63,11 +65,12 @@ class Learner:
         objects: What is known of objects.
         sensors: What is known of each sensor, by name.
         labels: The class names met so far.
+        changes: What has changed of the sensors, and when.
     """
 
     def __init__(self, settings: Settings, labels: Labels, memory: float = 1.0) -> None:
         """`memory` multiplies the amount of data that is remembered."""
-        self.labels, self._memory = labels, memory
+        self.labels, self._memory, self.changes = labels, memory, Changes()
         self.objects = ObjectLearner(settings.space == "image", memory)
         self.sensors: dict[str, SensorLearner] = {}
         self._numbered: list[SensorLearner] = []  # Those that have sent a scan, by `Parameters.number`.
@@ -98,7 +101,7 @@ class Learner:
     def restart(self) -> None:
         """Forget the scans and tracks, but not what was learnt from them."""
         settle.close_histories(self._unknowns, self._histories)
-        self._settled_time, self._parameters = math.nan, {}
+        self._settled_time, self._update_time, self._parameters = math.nan, math.nan, {}
         self._waiting: list[_Waiting] = []
         for sensor in self.sensors.values():
             sensor.restart()
@@ -106,7 +109,7 @@ class Learner:
     def sensor(self, name: str) -> SensorLearner:
         """Return what is known of a sensor, which need not have sent a scan."""
         if name not in self.sensors:
-            self.sensors[name] = SensorLearner(name, self.model, self._memory)
+            self.sensors[name] = SensorLearner(name, self.model, self._memory, self.changes)
             self.sensors[name].configure(self.settings)
         return self.sensors[name]
 
@@ -124,11 +127,13 @@ class Learner:
                 settings=sensor.settings,
                 curve=sensor.curve,
                 ghost_share=share,
+                faint_share=sensor.faint_share,
                 starts_tracks=sensor.starts_tracks,
                 reach=sensor.reach(),
                 working=sensor.working(),
                 slowest_other=max(periods, default=0.0),
                 model=self.model,
+                initial_share=0.0 if is_stated(self.settings, "birth.initial") else INITIAL_SHARE,
                 birth_rate=float(self.objects.overall[BIRTHS]),
                 speed_std=math.sqrt(self.objects.overall[SPEED]),
             )
@@ -147,10 +152,18 @@ class Learner:
         self.estimate()
 
     def model_for(self, new: Measurements) -> Model:
-        """Return `model`, once any class that is new in a scan has the priors that suit the shape of its boxes."""
+        """Return `model`, once it allows for any class or azimuth at which a scan has its sensor's first detection."""
+        sensor, is_new = self._numbered[new.sensor.number], False
+        if len(new.row) and NOTHING not in self.settings.learn:
+            sensor.note_scale(new)
+            is_new = self._unchecked[factors.count_detections](
+                self.model, new.pose, new.detections, new.located, sensor.counts, sensor.moments
+            )
         if len(self.labels.names) != self._shaped:
-            self._shaped = len(self.labels.names)
+            self._shaped, is_new = len(self.labels.names), True
             self.objects.note_shapes(new.detections.label, new.attributes)
+        if is_new:
+            sensor.note_detections(new)
             self.estimate()
         return self.model
 
@@ -173,19 +186,19 @@ class Learner:
             self._learn_from_detections(sensor, new)
             self._add_waiting(new, len(scans.time) - 1 - k, scans.time.item(-1))
             self._settle(scans, detections, associations, tracked())
-        if self._scans >= self._next_update:
+        if self._scans >= self._next_update or new.time - self._update_time >= RECENT_TIME / 2:
             self.estimate()
+            self._update_time = new.time
             self._next_update = self._scans + min(1 + self._scans // 6, MAX_UPDATE_INTERVAL)
 
     def _learn_from_detections(self, sensor: SensorLearner, new: Measurements) -> None:
-        """Learn what needs no tracks: where the sensor detects things, their shapes, its scores, and if it is blind."""
-        sensor.note_scale(new)
-        self._unchecked[factors.count_detections](self.model, new.pose, new.detections, new.located, sensor.counts)
+        """Learn what needs no tracks: the shapes of what the sensor detects, its scores, and whether it is blind."""
         if self._scans >= self._next_update:
             self.objects.note_shapes(new.detections.label, new.attributes)
         curve, empty_scans = sensor.scores.curve, sensor.empty_scans
-        if new.scored is not None and "neutral_score" in sensor.learns:
-            sensor.scores.learn(Limits(*self._motion_limits, sensor.jitter_share), new.time, new.scored)
+        limits = Limits(*self._motion_limits, sensor.jitter_share)
+        if new.scored and "neutral_score" in sensor.learns and sensor.scores.learn(limits, new.time, new.scored):
+            self.changes.note(sensor.name, "scores", "their meaning is learnt anew")
         sensor.is_detecting = bool(len(new.row))
         may_be_blind = not sensor.is_detecting and "detection_probability" in sensor.learns
         sensor.empty_scans = empty_scans + 1 if may_be_blind and any(s.is_detecting for s in self._numbered) else 0
@@ -233,16 +246,21 @@ class Learner:
             rows = unknowns.sensor_statistics[number], unknowns.sensors[number], unknowns.persistent_noise[number]
             sensor.update(*rows, seen, is_shared=any(other is not sensor and other.noise for other in starters))
         period = min((sensor.period for sensor in starters if sensor.period), default=USUAL_PERIOD)
+        slowest = max((sensor.period or math.inf for sensor in starters), default=math.inf)
         spacing = min((sensor.spacing for sensor in starters), default=0.0)
         priors = [sensor.priors for sensor in starters] or [Priors()]
         objects.update(unknowns.object_statistics, Scale(max(period, 1e-3), spacing, priors))
         objects.write(self.model.motion, self.settings.motion, period)
         fast = max(objects.usual_speed, 0.0 if self.model.image else FAST)
         self._motion_limits = SEARCH_SIGMAS * fast, STEADY_ACCELERATION * float(objects.overall[ACCELERATION])
+        step = max(objects.usual_speed, math.sqrt(objects.overall[SPEED])) * slowest
+        kept_std = max(
+            SEARCH_SIGMAS * step, *(SEARCH_SIGMAS * s.noise_std for s in starters), *(k.kept_std for k in priors)
+        )
         by_bin = unknowns.sensors[:, FACTORS:]
         self.model = self.model._replace(
             detection_factors=by_bin.copy() if (by_bin != 1.0).any() else np.empty((0, BINS)),
-            max_variance=min(self._max_variance, 2 * max(kind.kept_std for kind in priors) ** 2),
+            max_variance=min(self._max_variance, 2 * kept_std**2),
         )
 
     def _add_classes(self) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vbtrack_ros.data.classes import class_settings
 from vbtrack_ros.kernels.core import arrays
 from vbtrack_ros.kernels.core.arrays import CLASS_BINS, Floats, Ints
 from vbtrack_ros.kernels.learning.objects import (
@@ -104,13 +105,13 @@ class ObjectLearner:
 
     def configure(self, settings: Settings, classes: list[str]) -> None:
         """Read which unknowns are given, and where the others start. `classes` are in the order of their labels."""
-        self._set[:] = np.nan
+        self._set[:], classes = np.nan, [class_settings(settings, name)[0] for name in classes[: CLASS_BINS - 1]]
         for u, unknown in UNKNOWNS.items():
             self.learns[:, u] = is_learnt(settings, unknown.setting) and (u != GROWTH or self._image)
             self._is_open[:, u] = not is_given(settings, unknown.setting)
             if is_stated(settings, unknown.setting):
                 self._set[0, u] = value_and_default(settings, unknown.setting)[0] ** unknown.power
-            for row, name in enumerate(classes[: CLASS_BINS - 1] if unknown.class_setting else (), 1):
+            for row, name in enumerate(classes if unknown.class_setting else (), 1):
                 setting = f"classes.{name}.{unknown.class_setting}"
                 self.learns[row, u] = is_learnt(settings, setting)
                 self._set[row, u] = value_and_default(settings, setting)[0] ** unknown.power or np.nan

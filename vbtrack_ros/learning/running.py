@@ -16,15 +16,17 @@ class RunningMeans:
         sums: (..., 2) The TOTAL and WEIGHT of each.
     """
 
-    def __init__(self, shape: tuple[int, ...], memory: Floats | float, signed: bool = False) -> None:
+    def __init__(self, shape: tuple[int, ...], memory: Floats | float) -> None:
         self.sums, self._seen = np.zeros((*shape, 2)), np.zeros(shape)
         self._memory = np.full(shape, memory, float).ravel()
-        # Fisher scoring can overshoot below zero, where it would take long to come back from.
-        self._least = -np.inf if signed else 0.0
 
     def add(self, new: Floats) -> None:
         """Take in sums of the same shape."""
-        fade_and_add(self.sums.reshape(-1, 2), self._seen.ravel(), self._memory, new.reshape(-1, 2), self._least)
+        fade_and_add(self.sums.reshape(-1, 2), self._seen.ravel(), self._memory, new.reshape(-1, 2))
+
+    def replace(self, where: Any, sums: Floats) -> None:
+        """Forget all that is at the index `where`, and go on from these sums."""
+        self.sums[where], self._seen[where] = sums, sums[..., WEIGHT]
 
     def mean(self, prior: Floats | float, prior_weight: Floats | float) -> Floats:
         """Return the posterior means under a conjugate prior with this mean and weight, which is never forgotten."""
@@ -35,7 +37,7 @@ class RunningMeans:
         return np.stack((self.mean(0.0, 1e-12), self.sums[..., WEIGHT]), axis=-1)
 
     def restore(self, where: Any, stored: Floats) -> None:
-        """Put back, at the index `where`, some of what `stored` returned."""
+        """Add, at the index `where`, some of what `stored` returned."""
         weight = stored[..., 1]
-        self.sums[where] = np.stack((stored[..., 0] * weight, weight), axis=-1)
-        self._seen[where] = 2 * weight / EARLY_MEMORY
+        self.sums[where] += np.stack((stored[..., 0] * weight, weight), axis=-1)
+        self._seen[where] += 2 * weight / EARLY_MEMORY

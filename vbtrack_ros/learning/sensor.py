@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import kl_div
 
 from vbtrack_ros.data.scan import altered
-from vbtrack_ros.kernels.core.arrays import BINS, FIRST_AZIMUTH_BIN, FIRST_RANGE_BIN, Floats, Model
+from vbtrack_ros.kernels.core.arrays import BINS, Floats, Model
 from vbtrack_ros.kernels.learning.factors import centre_factors
 from vbtrack_ros.kernels.learning.means import least
 from vbtrack_ros.kernels.learning.statistics import (
@@ -25,6 +26,7 @@ from vbtrack_ros.kernels.learning.statistics import (
 )
 from vbtrack_ros.kernels.sensing.detection_probability import MAX_LEARNT_PROBABILITY
 from vbtrack_ros.kernels.sensing.scores import ScoreCurve
+from vbtrack_ros.models.changes import CHANGE, Changes, recent_part
 from vbtrack_ros.models.sensor import NOMINAL_RANGE
 from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.sensors.noise import NoiseSettings
@@ -34,11 +36,9 @@ from vbtrack_ros.settings.scope import OF_SENSORS, is_learnt, is_stated
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Settings
 
+from . import coverage
 from .running import RunningMeans
 from .scores import NO_CURVE, ScoreLearner
-
-CLASSES, RANGES = slice(FIRST_RANGE_BIN), slice(FIRST_RANGE_BIN, FIRST_AZIMUTH_BIN)
-AZIMUTHS = slice(FIRST_AZIMUTH_BIN, BINS)
 
 
 class Unknown(NamedTuple):
@@ -66,15 +66,13 @@ _SETTINGS = {DETECTION: "detection_probability", CLUTTER: "clutter_rate", SEEN_B
 # The priors that depend on the data, and not on the kind of sensor.
 FALSE_SHARE = 0.5  # Of the detections in a sensor's first scan.
 NOISE_PER_SPACING = 0.01  # In a sparse scene, position noise may be this part of the detections' spacing.
-# The factor on P_D where a sensor has never had a detection, if another sensor can start tracks there.
-UNPROVEN = 0.05
-UNCLASSIFIED = 0.3  # That factor for a track with no class, which may well be of one that the sensor sees.
 MAX_BIAS_SHARE = 0.99  # Of the variance with which a noise starts.
-REACH_QUANTILE = 0.9  # A sensor with no range limit spreads its clutter out to this quantile of its detections.
-LEAST_REACH = 5.0  # m. Too long a reach understates the clutter's density, and the clutter is then learnt as objects.
 # After this many empty scans in a row, while other sensors detect things, each further one halves a sensor's P_D.
 BLIND_AFTER, LEAST_WORKING = 2, 0.01
 PERIOD_MEMORY = 15  # Intervals between scans. Their median is the period, so that an odd one does not count.
+FAINT_SHARE = 0.1  # Of objects, the share that a sensor detects less often than the others.
+DRIFT = 2.0  # The factor on a rate, a variance or the probability of a miss that is no change yet.
+NOTABLE = 0.15  # A smaller relative change in a setting is not reported.
 MAX_COUNT = 1e6  # Counts of detections are halved at this sum.
 
 
@@ -85,11 +83,13 @@ class SensorLearner:
         priors: Those of its kind.
         means: (SENSOR_UNKNOWNS,) The statistics of its unknowns.
         counts: (BINS,) Its detections by class, range and azimuth.
+        moments: (4,) Their number, and their sums of x, y and x² + y².
         scores: What its scores mean.
         learns: The keys of its settings that are learnt.
         settings: Its settings, with the values in use.
         values: The learnt ones of those, by key.
         noise: The settings that its noise comes from, once it has sent a detection.
+        noise_std: The largest standard deviation that a detection has had.
         jitter_share: The part of its detections' variance that counts in the gate of a steady path.
         period: The time between its scans in seconds, or 0 if that is not known yet.
         is_detecting: Its latest scan had a detection.
@@ -97,15 +97,18 @@ class SensorLearner:
         spacing: The distance between the detections of its first scan, were they spread evenly.
     """
 
-    def __init__(self, name: str, model: Model, memory: float) -> None:
+    def __init__(self, name: str, model: Model, memory: float, changes: Changes) -> None:
         self.name, self._dimensions, self._image = name, len(model.axes), model.image
         self.means, self.counts = RunningMeans((SENSOR_UNKNOWNS,), memory * _MEMORY), np.zeros(BINS)
+        self.moments, self._memory, self._changes = np.zeros(4), memory, changes
+        self._recent, self._update_time = np.zeros((FACTORS, 2)), math.nan  # As in `models.changes`.
         self.priors, self.scores = Priors(), ScoreLearner(model, memory)
         self.learns = self._stated = frozenset[str]()
         self.settings = self._given = Sensor()
         self.values: dict[str, Any] = {}
         self.noise: NoiseSettings | None = None
         self.jitter_share, self.period, self.spacing, self.empty_scans = 1.0, 0.0, 0.0, 0
+        self.noise_std, self._low = 0.0, _LOW
         self._first_count, self._size, self._last_time = 0, 0.0, math.nan
         self._intervals: deque[float] = deque(maxlen=PERIOD_MEMORY)
         self._found: Mapping[str, float] = {}
@@ -116,6 +119,11 @@ class SensorLearner:
     def starts_tracks(self) -> bool:
         """Its detections can start tracks."""
         return self._given.starts_tracks and self.priors.starts_tracks
+
+    @property
+    def faint_share(self) -> float:
+        """The prior of each track's own P_D. A given P_D holds for every object, as for every class and place."""
+        return 0.0 if "detection_probability" in self._stated - self.learns else FAINT_SHARE
 
     @property
     def curve(self) -> ScoreCurve:
@@ -144,6 +152,7 @@ class SensorLearner:
     def note_detections(self, new: Measurements) -> bool:
         """Note what a scan with detections shows of the sensor. Return whether the estimates should be renewed now."""
         is_first, self.noise, self._found = self.noise is None, new.noise_settings, new.found
+        self.noise_std = max(self.noise_std, math.sqrt(new.noise))
         self._occludes = new.depth_buffer is not None
         return is_first or new.is_reread
 
@@ -159,27 +168,11 @@ class SensorLearner:
 
     def reach(self) -> float:
         """Return the range out to which its clutter and births are spread, if no setting tells."""
-        if self._is_bounded or self._has_ranges or not (counts := self.counts[RANGES].cumsum())[-1]:
+        if self._is_bounded or self._has_ranges:
             return NOMINAL_RANGE
-        near, far = counts.searchsorted(counts[-1] * np.array([1 - REACH_QUANTILE, REACH_QUANTILE])).tolist()
-        reach = math.sqrt(2.0 ** (far + 1) - 2.0**near)  # A circle with the area of the ring that its detections fill.
-        if not self._has_azimuths:  # Shrink the circle to the area of the sector that its detections fill.
-            around = self.counts[AZIMUTHS] + 1.0
-            reach *= float(around.sum()) / math.sqrt(len(around) * around.dot(around))
-        return max(LEAST_REACH, reach)
-
-    def _factor_priors(self) -> Floats:
-        """Return (BINS,): UNPROVEN for the classes, ranges and azimuths in which it has had no detection, else 1."""
-        proven = self.counts > 0
-        if proven[0]:  # It gives detections with no class, so it may see any.
-            proven[CLASSES] = True
-        ranges = proven[RANGES].nonzero()[0]
-        proven[RANGES][: ranges[-1] + 2 if len(ranges) and not self._has_ranges else None] = True
-        proven[AZIMUTHS] |= self._has_azimuths or self._image
-        priors = np.where(proven, 1.0, UNPROVEN)
-        if proven[CLASSES].any():
-            priors[0] = max(priors[0], UNCLASSIFIED)
-        return priors
+        return coverage.reach_of(
+            self.counts, self.moments * (not (self.noise and self.noise.polar)), self._has_azimuths
+        )
 
     def _start(self, key: str, prior: float) -> float:
         """Return the setting `key` if the user has a value for it, and else `prior`."""
@@ -216,6 +209,21 @@ class SensorLearner:
             low[u] = min(least(float(usual), objects), prior[u])
         return keys, prior, low
 
+    def _follow_changes(self, statistics: Floats) -> list[int]:
+        """Add to the recent statistics. Let the unknowns whose means those refute begin anew, and return them."""
+        dt, self._update_time = self._changes.now - self._update_time, self._changes.now
+        self._recent = recent_part(dt / self._memory if dt >= 0.0 else math.inf) * self._recent + statistics
+        changed = []
+        for u in DETECTION, CLUTTER, *range(NOISE, NOISE + NOISES):
+            (total, weight), (old_total, old_weight) = self._recent[u].tolist(), self.means.sums[u].tolist()
+            if not 0.0 < 2 * weight < old_weight:
+                continue
+            old = min(max(old_total / old_weight, self._low.item(u)), _HIGH.item(u))
+            if weight * _divergence(u, max(total / weight, self._low.item(u)), old) > CHANGE:
+                self.means.replace(u, self._recent[u].clip(min=0.0))
+                changed.append(u)
+        return changed
+
     def update(self, statistics: Floats, estimates: Floats, bias: Floats, objects: float, is_shared: bool) -> None:
         """Take in and clear the statistics of the last scans, and write the new estimates.
 
@@ -229,21 +237,27 @@ class SensorLearner:
         learns_factors = "detection_probability" in self.learns  # They are P_D by class, range and azimuth.
         statistics[FACTORS:] *= learns_factors
         self.means.add(statistics)
+        changed = self._follow_changes(statistics[:FACTORS])
         statistics[:] = 0.0
         if self.counts.sum() > MAX_COUNT:
             self.counts /= 2
+            self.moments /= 2
         if self._first_count and not (self._image or self.spacing):
             size = self._size * (self.reach() / NOMINAL_RANGE) ** self._dimensions
             self.spacing = (size / max(self._first_count, 4)) ** (1 / self._dimensions)
         centre_factors(self.means.sums)
-        keys, prior, low = self._priors(bias, objects)
-        if is_shared and (learns_factors or self.means.sums[FACTORS:, WEIGHT].any()):
-            prior[FACTORS:] = self._factor_priors()
-        estimates[:] = np.minimum(np.maximum(self.means.mean(prior, _PRIOR_WEIGHT), low), _HIGH)
+        keys, prior, self._low = self._priors(bias, objects)
+        if learns_factors or self.means.sums[FACTORS:, WEIGHT].any():
+            has_azimuths = self._has_azimuths or self._image
+            prior[FACTORS:] = coverage.factor_priors(self.counts, is_shared, self._has_ranges, has_azimuths)
+        estimates[:] = np.minimum(np.maximum(self.means.mean(prior, _PRIOR_WEIGHT), self._low), _HIGH)
         given = [u for u in range(FACTORS) if u not in keys or keys[u] in self._stated - self.learns]
         estimates[given] = np.maximum(prior[given], 1e-12)
         in_use = {key: _setting(u, estimates, bias) for u, key in keys.items() if u not in given}
         in_use |= {key: value for key, value in self._found.items() if value or getattr(self._given, key)}
+        for key in (keys[u] for u in changed if keys.get(u) in self.learns):
+            if not math.isclose(before := getattr(self.settings, key), in_use[key], rel_tol=NOTABLE):
+                self._changes.note(self.name, key, f"from {before:.3g} to {in_use[key]:.3g}")
         self.settings = altered(self._given, bias_std=math.sqrt(bias[ALONG]), **in_use)
         unused = {"occlusion"} if not self._occludes else set()
         self.values = {key: value for key, value in in_use.items() if self.noise and key in self.learns - unused}
@@ -251,6 +265,21 @@ class SensorLearner:
         jitter = min(estimates[NOISE + ALONG], prior[NOISE + ALONG]) + self.priors.path_slack**2
         has_slack = jitter < math.inf and NOISE + ALONG in keys
         self.jitter_share = float(jitter / (estimates[NOISE + ALONG] + bias[ALONG])) if has_slack else 1.0
+
+
+def _divergence(unknown: int, new: float, old: float) -> float:
+    """Return the log likelihood ratio of a new mean against the old, for each unit of weight behind the new.
+
+    Real sensors vary with the scene. So the ratio is against the nearest value that is within DRIFT of the old.
+    """
+    if unknown == DETECTION:  # Bernoulli.
+        new = min(new, MAX_LEARNT_PROBABILITY)
+        missed = min(max(1.0 - new, (1.0 - old) / DRIFT), (1.0 - old) * DRIFT, 0.99)
+        return float(kl_div(1.0 - new, missed) + kl_div(new, 1.0 - missed)) if missed > 0.0 else 0.0
+    old = min(max(new, old / DRIFT), old * DRIFT)
+    if unknown == CLUTTER:  # Poisson.
+        return float(kl_div(new, old))
+    return float(kl_div(old, max(new, old / DRIFT**2)) / old / 2)  # The variance of a Gaussian.
 
 
 def _setting(unknown: int, estimates: Floats, bias: Floats) -> float:

@@ -7,13 +7,22 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import BINS, CLASS_BINS, Floats
 from vbtrack_ros.kernels.learning.statistics import FACTORS, OBJECT_UNKNOWNS
-from vbtrack_ros.settings.learnt import BIN_COLUMNS, LARGEST, SCORE_COLUMNS, UNKNOWN_SENSOR, Learnt, LearntSensor
+from vbtrack_ros.settings.learnt import (
+    BIN_COLUMNS,
+    CLASS_COLUMNS,
+    LARGEST,
+    SCORE_COLUMNS,
+    UNKNOWN_SENSOR,
+    Learnt,
+    LearntSensor,
+)
 from vbtrack_ros.settings.schema import SENSOR_NAME, changed
 from vbtrack_ros.settings.scope import NOTHING
 from vbtrack_ros.settings.settings import ObjectClass, Settings
 
+from .coverage import AZIMUTHS, CLASSES, RANGES
 from .learner import Learner
-from .sensor import AZIMUTHS, RANGES, SensorLearner
+from .sensor import SensorLearner
 
 UNNAMED = "sensor"  # The name under which a sensor with none is saved. A scan with no name is of the only sensor.
 # Class names that can be part of a ROS parameter's name, and in `learn` are no pattern. After a key with a dot,
@@ -38,11 +47,11 @@ def _flat(table: Floats) -> tuple[float, ...]:
 
 def _stored_sensor(sensor: SensorLearner, classes: int) -> LearntSensor:
     means = sensor.means.stored().clip(min=0.0)
-    bins = np.column_stack((sensor.counts, means[FACTORS:], sensor.scores.offsets.stored()))
+    bins = np.column_stack((sensor.counts, means[FACTORS:]))
     return LearntSensor(
         means=_flat(means[:FACTORS]),
         scores=_flat(sensor.scores.stored()),
-        by_class=_flat(bins[: classes + 1]),
+        by_class=_flat(np.column_stack((bins[CLASSES], sensor.scores.factors.stored()))[: classes + 1]),
         by_range=_flat(bins[RANGES]),
         by_azimuth=_flat(bins[AZIMUTHS]),
     )
@@ -101,17 +110,16 @@ def saved(learner: Learner) -> Settings:
 def _restore_sensor(sensor: SensorLearner, stored: LearntSensor, class_rows: list[int]) -> None:
     if stored.means:
         sensor.means.restore(slice(FACTORS), np.reshape(stored.means, (FACTORS, 2)))
-    every_bin = np.arange(BINS)
-    for where, flat in (class_rows, stored.by_class), (RANGES, stored.by_range), (AZIMUTHS, stored.by_azimuth):
+    for row, of_class in zip(class_rows, np.reshape(stored.by_class, (-1, CLASS_COLUMNS)), strict=False):
+        if row >= 0:
+            sensor.counts[row] += of_class[0]
+            sensor.means.restore(FACTORS + row, of_class[1:BIN_COLUMNS])
+            sensor.scores.factors.restore(row, of_class[BIN_COLUMNS:])
+    for where, flat in (RANGES, stored.by_range), (AZIMUTHS, stored.by_azimuth):
         if flat:
-            bins, table = (
-                np.array(where) if isinstance(where, list) else every_bin[where],
-                np.reshape(flat, (-1, BIN_COLUMNS)),
-            )
-            bins, table = bins[bins >= 0], table[bins >= 0]
-            sensor.counts[bins] = table[:, 0]
-            sensor.means.restore(FACTORS + bins, table[:, 1:3])
-            sensor.scores.offsets.restore(bins, table[:, 3:])
+            table = np.reshape(flat, (-1, BIN_COLUMNS))
+            sensor.counts[where] = table[:, 0]
+            sensor.means.restore(FACTORS + np.arange(BINS)[where], table[:, 1:])
     sensor.scores.restore(np.reshape(stored.scores, (-1, SCORE_COLUMNS)))
 
 

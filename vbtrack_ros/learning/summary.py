@@ -9,11 +9,10 @@ from vbtrack_ros.kernels.learning import statistics
 from vbtrack_ros.kernels.learning.statistics import ACCELERATION, DEATHS, HIDINGS, SPEED, WAKINGS, WEIGHT
 from vbtrack_ros.settings.learnt import range_edge
 
+from .coverage import AZIMUTHS, CLASSES, RANGES, blind_bins
 from .learner import Learner
-from .sensor import AZIMUTHS, CLASSES, RANGES
 
 STRAY_SHARE = 0.002  # A bin with less than this part of a sensor's detections is not counted to its field of view.
-LEAST_BLIND_BINS = 4  # A narrower gap in azimuth may well be chance.
 LEAST_WATCHED = 0.5  # s. A class is shown once its objects have been followed for so long between them.
 _NOISE_UNITS = {
     "position_std": "m",
@@ -42,12 +41,13 @@ def _field_of_view(counts: Floats, image: bool) -> str:
     if len(ranges):
         near, far = rounded(range_edge(ranges[0], image)), rounded(range_edge(ranges[-1] + 1, image))
         parts.append(f"heights of {near} to {far} px" if image else f"{near} to {far} m")
-    if len(azimuths) and not image:
-        steps = np.diff(azimuths, append=azimuths[0] + AZIMUTH_BINS)
-        last = int(steps.argmax())  # The field ends where its widest gap begins.
-        edges = azimuths[(last + 1) % len(azimuths)], azimuths[last] + 1
-        low, high = (360 * edge // AZIMUTH_BINS - 180 for edge in edges)
-        parts.append(f"{low} to {high} deg" if steps[last] > LEAST_BLIND_BINS else "all round")
+    if len(blind := blind_bins(azimuths)) and not image:
+        low, high = (
+            360 * edge // AZIMUTH_BINS - 180 for edge in ((blind[-1] + 1) % AZIMUTH_BINS, blind[0] or AZIMUTH_BINS)
+        )
+        parts.append(f"{low} to {high} deg")
+    elif len(azimuths) and not image:
+        parts.append("all round")
     return ", ".join(parts)
 
 
@@ -107,9 +107,10 @@ def of_objects(learner: Learner) -> dict[str, str]:
 
 
 def summary_lines(learner: Learner) -> list[str]:
-    """Return a line for each sensor and each class of which something has been learnt."""
+    """Return a line for each sensor and each class of which something has been learnt, and for each change."""
     sensors = {
         name or "sensor": "; ".join(f"{key} {text}" for key, text in of_sensor(learner, name).items())
         for name in learner.sensors
     }
-    return [f"learnt of {name}: {text}" for name, text in (sensors | of_objects(learner)).items() if text]
+    lines = [f"learnt of {name}: {text}" for name, text in (sensors | of_objects(learner)).items() if text]
+    return lines + learner.changes.lines()

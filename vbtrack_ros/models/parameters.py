@@ -15,10 +15,12 @@ class Parameters(NamedTuple):
     settings: Sensor  # With the value in use for each one that was left out.
     curve: ScoreCurve
     ghost_share: float  # As in `sensors.priors`.
+    faint_share: float  # Of objects, the share that it detects less often than its P_D says.
     starts_tracks: bool
     reach: float  # m. Its clutter and births are spread out to this range, if nothing else limits them.
     working: float  # The factor on P_D in an empty scan, for the chance that it has gone blind.
     slowest_other: float  # s between the scans of the slowest other sensor, or 0 if there is none.
     model: Model  # Of the objects.
+    initial_share: float  # Of a first scan's scored detections, the objects that were there besides `birth.initial`.
     birth_rate: float  # 1/s
     speed_std: float  # m/s on each axis, of new objects.

@@ -35,6 +35,7 @@ class SensorModel(NamedTuple):
     number: int  # Sensors are numbered in the order in which they first sent a scan.
     settings: Sensor
     detection_probability: float
+    faint_share: float  # As in `Parameters`.
     clutter_rate: float  # False detections per scan.
     fov: Floats  # (3, 2) Lower and upper range, azimuth and elevation; in an image, x and y.
     position_covariance: Floats  # (3, 3) position_std² I, the default noise. See also `sensors.noise`.
@@ -114,11 +115,13 @@ def sensor_model(
     birth_size = _region_size(settings) if settings.region else size
     clutter_rate = max(sensor.clutter_rate, MIN_CLUTTER_RATE)
     limited = configured_classes(settings) if sensor.classes else ()
+    own = {name.casefold() for name in sensor.classes}
     return SensorModel(
         name=parameters.name,
         number=parameters.number,
         settings=sensor,
         detection_probability=min(sensor.detection_probability, MAX_DETECTION_PROBABILITY),
+        faint_share=parameters.faint_share,
         clutter_rate=clutter_rate,
         fov=fov,
         position_covariance=sensor.position_std**2 * _IDENTITY,
@@ -129,5 +132,5 @@ def sensor_model(
         log_bearing_clutter=np.array([math.log(clutter_rate / span) for span in spans]),
         birth_intensity=parameters.birth_rate / birth_size,
         initial_intensity=settings.birth.initial / birth_size,
-        class_mask=sum(1 << label for label, kind in enumerate(limited) if kind in sensor.classes),
+        class_mask=sum(1 << label for label, kind in enumerate(limited) if kind.casefold() in own),
     )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from vbtrack_ros.data.classes import configured_classes
+from vbtrack_ros.data.classes import class_settings, configured_classes
 from vbtrack_ros.kernels.core.arrays import BINS, Floats, Ints, Model
 from vbtrack_ros.kernels.estimation.attributes import AttributeModel
 from vbtrack_ros.settings.settings import ObjectClass, Settings
@@ -69,7 +69,7 @@ def _extent(settings: Settings) -> float:
 def object_model(settings: Settings) -> Model:
     """Return the target model."""
     region = (*settings.region, *(-math.inf, math.inf) * 3)  # Axes that have no limits are unbounded.
-    kinds = [settings.classes.get(name, ObjectClass()) for name in ("", *configured_classes(settings))]
+    kinds = [class_settings(settings, name)[1] for name in ("", *configured_classes(settings))]
     motion = np.array([_motion_row(settings, kind) for kind in kinds])
     models = {kind.model or settings.motion.model for kind in kinds}
     # ovbt has no gate, so heavy tails would let its tracks take detections at any distance.

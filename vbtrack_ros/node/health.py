@@ -8,6 +8,7 @@ from rclpy.node import Node
 from vbtrack_ros.data.faults import DROPS, Fault, Faults
 from vbtrack_ros.kernels.core.parallel import Progress
 from vbtrack_ros.learning import summary
+from vbtrack_ros.pipeline.output_timing import SILENT_PERIODS
 from vbtrack_ros.pipeline.pipeline import Pipeline
 
 from .diagnostics import ERROR, OK, WARN, WARNING_PERIOD, Diagnostics, Finding, Status
@@ -15,7 +16,6 @@ from .inputs import Input
 from .sources import Sources
 
 GRACE = 2.0  # s that DDS discovery may take. No shorter silence is reported.
-SILENT_PERIODS = 3  # A sensor is silent after this many of its usual periods, so one lost scan raises no alarm.
 TIMED_CYCLES = 200  # The latest scans over which the cycle time and latency are reported: some seconds' worth.
 
 
@@ -120,7 +120,7 @@ class Health:
             "transform": transform,
         } | self._counts(pipeline.faults, {name})
         values |= {f"learnt {key}": text for key, text in summary.of_sensor(pipeline.learner, name).items()}
-        values |= pipeline.sensor_errors.of_sensor(name)
+        values |= pipeline.sensor_errors.of_sensor(name) | pipeline.learner.changes.of_sensor(name)
         finding = self._log_change(name, problem) or self._recent_fault(pipeline.faults, {name})
         return Status(f"sensor {name}", finding, values)
 

@@ -2,10 +2,12 @@
 
 from collections import deque
 from collections.abc import Iterable
+from itertools import pairwise
 
 from .transforms import SECOND
 
 HISTORY = 32  # Stamps remembered for each sensor.
+SILENT_PERIODS = 3  # A sensor is silent after this many of its usual periods, so a lost scan or two change nothing.
 
 
 class OutputTimer:
@@ -44,6 +46,15 @@ class SensorSynchroniser:
         if sensor not in self._stamps:
             self._stamps[sensor] = deque(maxlen=HISTORY)
         self._stamps[sensor].append(stamp)
+
+    def silent_from(self, sensors: Iterable[str] | None = None) -> int:
+        """Return the stamp from which these sensors, or all, are silent if they send no more."""
+        ends = [0]
+        for name in self._stamps if sensors is None else sensors:
+            if stamps := sorted(self._stamps.get(name, ())):
+                periods = sorted(b - a for a, b in pairwise(stamps)) or [SECOND]
+                ends.append(stamps[-1] + SILENT_PERIODS * periods[(len(periods) - 1) // 2])
+        return max(ends)
 
     def more_to_come(self, stamp: int) -> bool:
         """Tell whether a sensor that has not sent this stamp is expected to."""

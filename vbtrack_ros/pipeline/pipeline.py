@@ -187,11 +187,14 @@ class Pipeline:
         return (stamp - self._origin) / SECOND
 
     def _publish_due(self, until: int) -> None:
-        """Publish the predicted outputs that `output.rate` calls for, up to the stamp `until`."""
-        if self._newest and self._timer.due is not None:
-            last_with_tracks = self._newest.stamp + round(self._tracker.gap_limit.seconds * SECOND)
-            for stamp in self._timer.until(min(until, last_with_tracks), self._live):
+        """Publish the predicted outputs that `output.rate` calls for, up to the stamp `until`.
+
+        There are none while all sensors are silent, since an output says that the tracker sees.
+        """
+        if self._newest and self._timer.due is not None and until >= self._timer.due:
+            for stamp in self._timer.until(min(until, self._synchroniser.silent_from() + self._lateness), self._live):
                 self._send(stamp, is_scan=False)
+            self._timer.until(until, only_last=True)
 
     def _close(self) -> None:
         """Expect no more scans for the newest stamp, and publish the stamps that are now `output.lag` old."""
@@ -208,10 +211,18 @@ class Pipeline:
     def _publish_oldest(self) -> None:
         self._send(self._unpublished.popleft()[0], is_scan=True)
 
+    def _is_blind(self, stamp: int) -> bool:
+        """Tell whether all sensors that can start a track have fallen silent, while others go on."""
+        starters = [name for name, sensor in self.learner.sensors.items() if sensor.starts_tracks]
+        is_mixed = len(starters) < len(self.learner.sensors)
+        return is_mixed and 0 < self._synchroniser.silent_from(starters) < stamp - self._lateness
+
     def _send(self, stamp: int, is_scan: bool) -> None:
         """Publish the tracks of the scan with this stamp, or else those of the newest, predicted to it."""
         tracker, time = self._tracker, self._seconds(stamp)
         report = tracker.report(time) if is_scan else tracker.predicted(time)
+        if not len(report.id) and self._is_blind(stamp):
+            return
         predict = partial(tracker.predictions, time, is_scan=is_scan)
         frame = self.pose_lookup.frame or PREFERRED_FRAME
         self._publish(Output(report, stamp, self._origin, frame, predict))

@@ -46,7 +46,9 @@ class Boxes(Points):
 
     name = "boxes"
     # A detector misjudges an object in the same way for as long as it sees the same side of it.
-    priors = Priors(occlusion=BOX_OCCLUSION, white=0.15, bias=(0.1, 0.0, 0.0), path_slack=0.1, speed_std=FAST)
+    priors = Priors(
+        occlusion=BOX_OCCLUSION, white=0.15, bias=(0.1, 0.0, 0.0), path_slack=0.1, speed_std=FAST, kept_std=5.0
+    )
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -36,7 +36,7 @@ class Priors(NamedTuple):
     accel_density: float = Motion.accel_density
     lifetime: float = Settings.mean_lifetime
     teaches: bool = True  # Its detections are made without the tracks, so they can tell how objects appear and move.
-    published_std: float = (
-        math.inf
-    )  # m. A track that only such sensors have seen is held back beyond this position std,
-    kept_std: float = math.inf  # and while there are no others it is deleted beyond this one.
+    # m. A track that only such sensors have seen is held back beyond this position std.
+    published_std: float = math.inf
+    # While there are no others it is deleted beyond this one, since its id would pass to another object.
+    kept_std: float = math.inf

@@ -1,13 +1,11 @@
 """The kinds of front end, and the choice of one for each scan."""
 
+from collections import defaultdict
 from typing import NamedTuple
-
-import numpy as np
 
 from vbtrack_ros.data.faults import Fault
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.errors import InputError
-from vbtrack_ros.kernels.core.arrays import NONE
 
 from .boxes import Boxes
 from .camera.image import Image
@@ -19,6 +17,7 @@ from .points import Bearings, Points
 from .priors import Priors
 from .radar.object_lists import ObjectList
 from .radar.returns import Returns
+from .vocabulary import Vocabulary
 
 # A scan goes to the first that accepts it.
 KINDS: tuple[type[FrontEnd], ...] = (
@@ -49,6 +48,7 @@ class FrontEnds:
 
     def __init__(self, context: Context) -> None:
         self.context = context
+        self.vocabularies: defaultdict[str, Vocabulary] = defaultdict(Vocabulary)  # Of the sensors that name classes.
         self._made: dict[tuple[str, type[FrontEnd]], FrontEnd] = {}
         self._latest: dict[str, FrontEnd] = {}  # That of each sensor's latest scan that showed its kind.
         self._bins = 0  # Of the appearance histograms, once one has come.
@@ -63,11 +63,12 @@ class FrontEnds:
         settings, name = self.context.settings, self._name_of(scan.sensor)
         sensor, columns = settings.sensor(name), columns_of(scan)
         if scan.class_name is not None:
-            labels = self.context.labels
-            columns.label, refused = labels.of(scan.class_name)
+            columns.label, is_listed, refused = self.vocabularies[name].read(
+                scan.class_name, sensor, self.context.labels
+            )
             self.context.faults.note(name, Fault.TOO_MANY_CLASSES, refused)
-            if sensor.classes:
-                columns = columns.take(np.isin(columns.label, [NONE, *labels.of(sensor.classes)[0]]))
+            if is_listed is not None:
+                columns = columns.take(is_listed)
         if columns.appearance is not None:
             self._bins = self._bins or columns.appearance.shape[1]
             if columns.appearance.shape[1] != self._bins:

@@ -54,6 +54,8 @@ def measurements_of(
     )
     if not count and parameters.working < 1.0:
         sensor = sensor._replace(detection_probability=sensor.detection_probability * parameters.working)
+    if not parameters.curve.trust and parameters.initial_share and np.count_nonzero(weighed.log_ratio):
+        sensor = sensor._replace(initial_intensity=parameters.initial_share * max(located, 4) / sensor.size)
     new = Measurements(
         scan=scan,
         time=float(scan.time),

@@ -9,10 +9,11 @@ from vbtrack_ros.kernels.learning.statistics import FACTORS, OBJECT_UNKNOWNS
 
 from .rules import names, number, numbers
 
-FORMAT = 1
+FORMAT = 2
 LARGEST = 1e16
-BIN_COLUMNS = 5  # Detections; the factor on P_D and its weight; the offset on the scores and its weight.
-SCORE_COLUMNS = 3  # A score's logit, the mean steadiness there, and how many samples that stands for.
+BIN_COLUMNS = 3  # Detections; the factor on P_D and its weight.
+CLASS_COLUMNS = 5  # The same; then the factor on the odds of a ghost and its weight.
+SCORE_COLUMNS = 4  # A score's logit, the shares on lasting and on short paths, and how many samples those stand for.
 MAX_SCORE_ROWS = 256
 
 
@@ -32,13 +33,11 @@ class LearntSensor:
     """What has been learnt of one sensor."""
 
     means: tuple[float, ...] = numbers("", 0.0, LARGEST, "Means and weights of its single numbers.", (2 * FACTORS,))
-    scores: tuple[float, ...] = numbers("", -LARGEST, LARGEST, "How steady its detections are, by score.", ())
-    by_class: tuple[float, ...] = numbers("", -LARGEST, LARGEST, "How it differs from class to class.", ())
-    by_range: tuple[float, ...] = numbers(
-        "", -LARGEST, LARGEST, "How it differs with range.", (BIN_COLUMNS * RANGE_BINS,)
-    )
+    scores: tuple[float, ...] = numbers("", -LARGEST, LARGEST, "How long its detections' paths last, by score.", ())
+    by_class: tuple[float, ...] = numbers("", 0.0, LARGEST, "How it differs from class to class.", ())
+    by_range: tuple[float, ...] = numbers("", 0.0, LARGEST, "How it differs with range.", (BIN_COLUMNS * RANGE_BINS,))
     by_azimuth: tuple[float, ...] = numbers(
-        "", -LARGEST, LARGEST, "How it differs with azimuth.", (BIN_COLUMNS * AZIMUTH_BINS,)
+        "", 0.0, LARGEST, "How it differs with azimuth.", (BIN_COLUMNS * AZIMUTH_BINS,)
     )
 
 
@@ -67,13 +66,11 @@ def check_learnt(learnt: Learnt) -> None:
 
 def check_learnt_sensor(sensor: LearntSensor, learnt: Learnt, name: str) -> None:
     """Raise `InputError` unless the tables of the group `name` have their shapes and ranges."""
-    if len(sensor.by_class) not in (0, length := BIN_COLUMNS * (len(learnt.classes) + 1)):
+    if len(sensor.by_class) not in (0, length := CLASS_COLUMNS * (len(learnt.classes) + 1)):
         raise InputError(f"{name}.by_class must have {length} numbers for these learnt.classes")
-    for key, table in ("by_class", sensor.by_class), ("by_range", sensor.by_range), ("by_azimuth", sensor.by_azimuth):
-        if any(value < 0 for at, value in enumerate(table) if at % BIN_COLUMNS != 3):
-            raise InputError(f"{name}.{key} may be negative only in the fourth number of each {BIN_COLUMNS}")
     scores = sensor.scores
     if len(scores) % SCORE_COLUMNS or len(scores) > SCORE_COLUMNS * MAX_SCORE_ROWS:
         raise InputError(f"{name}.scores must have {SCORE_COLUMNS} numbers in each of at most {MAX_SCORE_ROWS} rows")
-    if not all(0 <= steadiness <= 1 for steadiness in scores[1::SCORE_COLUMNS]) or min(scores[2::3], default=1) <= 0:
-        raise InputError(f"{name}.scores needs a steadiness from 0 to 1 and a count above 0 in each row")
+    for lasting, short, count in zip(*(scores[column::SCORE_COLUMNS] for column in (1, 2, 3)), strict=True):
+        if min(lasting, short) < 0 or lasting + short > 1.001 or count <= 0:
+            raise InputError(f"{name}.scores needs two shares that sum to at most 1 and a count above 0 in each row")

@@ -83,7 +83,12 @@ def learnable(sensors: Iterable[str], classes: Iterable[str]) -> Iterator[str]:
 
 def _with_priors(sensors: Collection[str], classes: Iterable[str]) -> list[str]:
     """Return the settings for which it matters whether they were left out, since they then have a prior."""
-    return [*learnable(sensors, classes), "ghosts.share", *(f"sensors.{name}.bias_std" for name in sensors)]
+    return [
+        *learnable(sensors, classes),
+        "ghosts.share",
+        "birth.initial",
+        *(f"sensors.{name}.bias_std" for name in sensors),
+    ]
 
 
 def check_learn(settings: Settings) -> None:

@@ -37,6 +37,9 @@ class Sensor:
         0.9, "", 0.0, 1.0, "Fraction of P_D that is lost behind a nearer box or a laser's returns."
     )
     classes: tuple[str, ...] = names("Use the sensor for objects of these classes only. Empty: all.")
+    class_names: tuple[str, ...] = names(
+        "Names for its classes: entries such as 0=person, or plain names for the ids 0, 1 and so on."
+    )
     starts_tracks: bool = flag(True, "Whether its detections may start tracks, or only confirm and refine them.")
 
     position_std: float = number(
@@ -107,7 +110,7 @@ class Sensor:
         0.06, "", 1e-4, 10.0, "Camera: standard deviation of a box's centre, as a fraction of its size."
     )
     box_std_growth: float = number(
-        1.25, "", 0.0, 100.0, "The worst score multiplies position_std or box_std by 1 plus this, and the best by 1."
+        0.8, "", 0.0, 100.0, "The worst score multiplies position_std or box_std by 1 plus this, and the best by 1."
     )
     range_from: str = text(
         "none", "Camera: get range from a box's bottom edge, or its class's height.", "none", "ground", "height"

@@ -50,7 +50,7 @@ class Birth:
     rate: float = number(1.0, "1/s", 1e-9, 1e6, "New objects a second in the region, or else in a sensor's field.")
     speed_std: float = number(3.0, "m/s", 1e-3, 1e4, "Standard deviation of a new object's velocity, on each axis.")
     initial: float = number(
-        0.0, "", 0.0, 1e6, "Objects there at the start. Above 0, the first scans give tracks sooner."
+        0.0, "", 0.0, 1e6, "Objects there at the start. Left out: as many as the first scores suggest."
     )
 
 

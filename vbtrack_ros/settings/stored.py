@@ -1,5 +1,6 @@
 """Translates what earlier releases stored into today's settings. No other code knows of their formats."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -26,12 +27,33 @@ _FIRST_DEFAULTS = {
 _NO_LONGER_MARKED = re.compile(r"!sensors\..*\.score_(weight|falloff)")
 
 
+def _second_format(name: str, value: Any) -> Any:
+    """Return a setting of the first format of what was learnt in the second. A damaged one is left to be refused."""
+    table = re.fullmatch(r"sensors\..*\.learnt\.(scores|by_class|by_range|by_azimuth)", name)
+    try:
+        numbers = [float(number) for number in value] if table else []
+    except (TypeError, ValueError):
+        return value
+    if not (table and numbers):
+        return value
+    # The last two of each five were an offset on the logit of steadiness, and its weight. Only a class still has one.
+    if table[1] == "by_class":
+        return [math.exp(-min(max(x, -2.0), 2.0)) if at % 5 == 3 else x for at, x in enumerate(numbers)]
+    if table[1] != "scores":
+        return [x for at, x in enumerate(numbers) if at % 5 < 3]
+    # Steadiness did not tell short paths from isolated detections, so all that was not steady stays a mistake.
+    rows = zip(numbers[::3], numbers[1::3], numbers[2::3], strict=False)
+    return value if len(numbers) % 3 else [x for logit, steady, n in rows for x in (logit, steady, 1.0 - steady, n)]
+
+
 def translated(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a file's values, by dotted name, as this release would have stored them."""
     values, learn = dict(values), values.get("learn")
     version = values.get("dump_version")
     if isinstance(version, int | float) and version > DUMP_VERSION:
         raise InputError(f"dump_version is {version}, but this release reads up to {DUMP_VERSION}; upgrade it")
+    if values.get("learnt.version") == 1:
+        values |= {name: _second_format(name, value) for name, value in values.items()} | {"learnt.version": 2}
     if not isinstance(learn, list | tuple):
         return values
     if "ghosts.share" in learn:  # It was saved as 0.5 to say that scores are learnt.

@@ -26,10 +26,12 @@ from vbtrack_ros.kernels.extent.bodies import Bodies, no_bodies
 from vbtrack_ros.learning.associations import SettledScan
 from vbtrack_ros.learning.learner import Learner
 from vbtrack_ros.learning.storage import restore
+from vbtrack_ros.learning.synonyms import foreign_labels, learn_synonyms
 from vbtrack_ros.models.target import longest_gap
 from vbtrack_ros.sensors.front_end import Context
 from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.sensors.registry import FrontEnds, Reading
+from vbtrack_ros.settings.scope import NOTHING
 from vbtrack_ros.settings.settings import Settings
 
 from .assignments import Reporter
@@ -79,7 +81,7 @@ class TrackerCore:
         restore(self.learner)
         self._unchecked = unchecked_calls(self.learner.model)
         self._front_ends = FrontEnds(Context(settings, self.learner.labels, self.faults, self._unchecked))
-        self._mounts = Mounts(settings, self.learner.model)
+        self._mounts = Mounts(settings, self.learner.model, self.learner.changes)
         self.blindness, self.sensor_errors = BlindnessMonitor(self.learner), SensorErrors(self._mounts)
         self._listeners: list[Callable[[SettledScan], None]] = []
         self._localisation = Localisation(settings)
@@ -153,6 +155,7 @@ class TrackerCore:
         """
         if not math.isfinite(scan.time):
             raise InputError(f"the scan's time is {scan.time}")
+        self.learner.changes.now = float(scan.time)
         name, front_end, columns, priors = reading = self._front_ends.read(scan)
         if not self.method.accepts(scan.time):
             self.faults.note(name, Fault.TOO_LATE)
@@ -188,11 +191,15 @@ class TrackerCore:
         innovations, path = self.sensor_errors.innovations, self._localisation.paths[name]
         if new.is_reread:
             innovations.pop(name, None)
+            learner.changes.note(name, "speeds", "they are read in another way")
         is_counted = is_compared = False
+        foreign: set[int] = set()
         if len(new.row) and not method.model.image:
             mounts.note(new, reading.priors)
             is_counted, is_compared = innovations[name].is_due(), mounts.compares
-        before = self._bodies(new.time - mounts.delay(name)) if is_counted or is_compared else None
+            if new.scan.class_name is not None and NOTHING not in self.settings.learn:
+                foreign = foreign_labels(self._front_ends.vocabularies, name)
+        before = self._bodies(new.time - mounts.delay(name)) if is_counted or is_compared or foreign else None
         at_stamp = mounts.at_stamp(new, before, path) if before else new
 
         method.model = learner.model_for(new)
@@ -203,10 +210,19 @@ class TrackerCore:
         method.model = learner.model
         if before and is_compared:
             mounts.learn(new, before, path, learner.model)
+        if before and foreign:
+            self._learn_synonyms(reading, new, before, foreign)
         if before and is_counted:
             innovations[name].add(self._unchecked, new, before, path.viewpoint(new.pose, reading.priors.depth_error))
         if self.blindness.is_due(new):
             self.blindness.check(reading.front_end, new, partial(self._outcome, k))
+
+    def _learn_synonyms(self, reading: Reading, new: Measurements, bodies: Bodies, foreign: set[int]) -> None:
+        vocabulary, names = self._front_ends.vocabularies[reading.name], self.learner.labels.names
+        view = self._localisation.paths[reading.name].viewpoint(new.pose, reading.priors.depth_error)
+        if learn_synonyms(self.learner.model, vocabulary, foreign, new, bodies, view):
+            text = ", ".join(f"{names[a]!r} is taken as {names[b]!r}" for a, b in vocabulary.synonyms.items())
+            self.learner.changes.note(reading.name, "class names", text or "each is taken as it is")
 
     def _outcome(self, k: int, settings: Settings | None) -> Outcome:
         """Tell what is published after the window's scan k, or would be under other output settings."""

@@ -79,10 +79,10 @@ class Filter(Method):
 
     def _smoothed(self, tracks: Ints, k: int) -> Filtered:
         """Return the states of these tracks at scan k, by Rauch-Tung-Striebel smoothing back from the newest scan."""
-        serial, label, time = self.table.records.serial[tracks], self.table.priors.label[tracks], self.window.times
+        serial, time = self.table.records.serial[tracks], self.window.times
         later = jipda.select_tracks(self._history[-1].filtered, self._history[-1].serial, serial)
         for scan in range(len(time) - 2, k - 1, -1):
             states = jipda.select_tracks(self._history[scan].filtered, self._history[scan].serial, serial)
-            jipda.smooth_back(self.model, time[scan + 1] - time[scan], label, states, later)
+            jipda.smooth_back(self.model, time[scan + 1] - time[scan], self.table.priors, tracks, states, later)
             later = states
         return later

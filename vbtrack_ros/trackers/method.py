@@ -15,7 +15,7 @@ from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.extent import bodies
 from vbtrack_ros.kernels.extent.bodies import MIN_EXISTENCE, Bodies
 from vbtrack_ros.kernels.learning.settle import Tracked
-from vbtrack_ros.kernels.management import initiation_deletion, track_ids
+from vbtrack_ros.kernels.management import initiation_deletion, sightings, track_ids
 from vbtrack_ros.kernels.posterior import camera_motion, candidates, mixture_moments, report
 from vbtrack_ros.kernels.posterior.candidates import Candidates
 from vbtrack_ros.kernels.posterior.mixture_moments import Estimates
@@ -124,6 +124,10 @@ class Method(ABC):
             window.owner,
             self.next_id,
         )
+        found = self._candidates(len(window) - 1)
+        self._unchecked[sightings.note_sightings](
+            self.model, window.scans, table.associations, table.priors, table.records.id, found, k
+        )
         return k
 
     def tracked(self) -> Tracked:
@@ -190,6 +194,7 @@ class Method(ABC):
             window.attributes,
             window.detections.label,
             table.associations,
+            table.priors.seen,
             table.records.attributes,
             table.records.id,
             rows,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import META_STATES, SLOTS, Associations, Ints, Model, Priors
+from vbtrack_ros.kernels.core.arrays import META_STATES, SENSOR_NUMBER, SLOTS, Associations, Ints, Model, Priors
 from vbtrack_ros.kernels.core.dispatch import UncheckedCalls
-from vbtrack_ros.kernels.estimation import attributes, state
+from vbtrack_ros.kernels.estimation import attributes, sight, state
 from vbtrack_ros.kernels.management import initiation_deletion
 from vbtrack_ros.kernels.management.initiation_deletion import Records
 
@@ -32,6 +32,8 @@ class TrackTable:
             meta=np.empty((0, META_STATES)),
             label=ints,
             appearance=np.empty((0, 0)),
+            sight=np.empty((0, sight.columns(1))),
+            seen=np.empty((0, 0)),
         )
         self.associations = Associations(np.empty((0, 0, SLOTS), np.int64), np.empty((0, 0, SLOTS)), np.empty((0, 0)))
         self.records = Records(ints, ints, flags, flags, np.empty(0), np.empty((0, attributes.COLUMNS)))
@@ -47,6 +49,9 @@ class TrackTable:
         scans, detections = window.scans, window.detections
         if (bins := detections.appearance.shape[1]) != self.priors.appearance.shape[1]:
             self.priors = self.priors._replace(appearance=np.zeros((len(self), bins)))
+        sensor = int(scans.traits.item(k, SENSOR_NUMBER))
+        if (more := sight.columns(sensor + 1) - self.priors.sight.shape[1]) > 0:
+            self.priors = self.priors._replace(sight=np.pad(self.priors.sight, ((0, 0), (0, more))))
         self.priors, self.associations, self.records = unchecked[initiation_deletion.slide_tracks](
             model,
             scans.time,
@@ -58,6 +63,7 @@ class TrackTable:
             keep,
             dropped,
             k,
+            scans.traits[k],
             self._started,
         )
         self._started += len(self.records.id) - len(keep)

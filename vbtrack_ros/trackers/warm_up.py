@@ -86,7 +86,9 @@ def _register_sensors(settings: Settings) -> None:
     tracker = TrackerCore(dataclasses.replace(settings, sensors=noises, birth=Birth(initial=2.0)))
     for step in range(6):
         tracker.sensor_errors.mounts.registration_of("second").is_off = step == 5
-        tracker.update(Scan(step / 20, [[5.0, 0.0], [-5.0, 0.0]], list(noises)[step % 2]))
+        tracker.update(
+            Scan(step / 20, [[5.0, 0.0], [-5.0, 0.0]], name := list(noises)[step % 2], class_name=[name] * 2)
+        )
 
 
 def warm_up(

@@ -88,7 +88,8 @@ CLASS_MASK = 3  # Bit c is set if the sensor detects the class with label c. 0: 
 OCCLUSION = 4  # Fraction of P_D that an occluded object loses. 0 if the scan has no depth buffer.
 GHOST_DETECTION = 5  # P_D of a ghost (a persistent false object), relative to that of a real object.
 GATE_OVERFLOW = 6  # The most detections that were left out of one gate for their number. Gating writes it.
-TRAITS = 7
+FAINT_SHARE = 7  # Of objects, the share that the sensor detects less often than its P_D says.
+TRAITS = 8
 
 # A detection has up to three scalar measurements, each a row (u_x, u_y, u_z, value, variance) with a unit vector u.
 # A velocity row measures u · v. A bearing row measures the angle from the line of sight towards u, as zero.
@@ -173,6 +174,8 @@ class Priors(NamedTuple):
     meta: Floats  # (N, META_STATES) Probabilities. One minus their sum is that of a false track.
     label: Ints  # (N,) The most likely class, or NONE.
     appearance: Floats  # (N, bins) The track's reference histogram, in the form of `Detections.appearance`.
+    sight: Floats  # (N, 1 + 2 sensors) How the sensors see it, given all scans so far. See `estimation.sight`.
+    seen: Floats  # (N, K) The factor on P_D that `sight` gave for each scan, before that scan's outcome was known.
 
 
 class Hypotheses(NamedTuple):

@@ -34,7 +34,9 @@ TIME, FIRST_SEEN, LAST_SEEN = range(SIZE_WEIGHT + 1, SIZE_WEIGHT + 4)
 CLASS_SLOTS = 4  # A track counts votes for this many classes, sorted by falling votes.
 ALL_VOTES = LAST_SEEN + 1  # Includes the votes of classes that have lost their slot.
 LABELS, VOTES = ALL_VOTES + 1, ALL_VOTES + 1 + CLASS_SLOTS  # Each is the first of CLASS_SLOTS columns.
-COLUMNS = VOTES + CLASS_SLOTS  # Length of a track's row.
+# For `ghost_evidence`: the weight of the detections in EVIDENCE, their sensor, and the ratio from others' checks.
+EVIDENCE_WEIGHT, VOUCHER, CHECKED = range(VOTES + CLASS_SLOTS, VOTES + CLASS_SLOTS + 3)
+COLUMNS = CHECKED + 1  # Length of a track's row.
 
 
 class AttributeModel(NamedTuple):

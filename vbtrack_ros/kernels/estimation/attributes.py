@@ -8,7 +8,16 @@ by its association probability. This module runs the separate filters, and is th
 import math
 from typing import NamedTuple
 
-from vbtrack_ros.kernels.core.arrays import GHOST_DETECTION, NONE, SLOTS, Associations, Floats, Ints, Scans
+from vbtrack_ros.kernels.core.arrays import (
+    GHOST_DETECTION,
+    NONE,
+    SENSOR_NUMBER,
+    SLOTS,
+    Associations,
+    Floats,
+    Ints,
+    Scans,
+)
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int
 
 from . import class_votes, ghost_evidence, heading, height_size, persistent_error
@@ -46,6 +55,7 @@ from .attribute_row import (
 from .class_votes import PRIOR_VOTES
 from .heading import UNKNOWN_ANGLE
 from .motion import turn_rate_transition
+from .sight import MAX_P_DETECT
 
 __all__ = [
     "ALL_VOTES",
@@ -135,10 +145,10 @@ def predict(model: AttributeModel, time: float, tracks: Ints, rows: Floats) -> N
 
 
 @inlined
-def _update(model: AttributeModel, weight: float, measured: Floats, label: int, row: Floats) -> None:
+def _update(model: AttributeModel, sensor: int, weight: float, measured: Floats, label: int, row: Floats) -> None:
     """Update a track's row with each attribute that a detection has. `weight` is the association probability."""
     if not math.isnan(measured[GHOST_SHARE]):
-        ghost_evidence.update_from_detection(model, weight, measured, row)
+        ghost_evidence.update_from_detection(model, sensor, weight, measured, row)
     if measured[MAX_STD] > row[MAX_STD] and (weight > 0.5 or not row[MAX_STD]):
         row[MAX_STD] = measured[MAX_STD]
     if not math.isnan(measured[Z]):
@@ -168,6 +178,7 @@ def filter_through(
     measured: Floats,
     label: Ints,
     associations: Associations,
+    seen: Floats,
     tracks: Ints,
     begin: int,
     end: int,
@@ -175,11 +186,12 @@ def filter_through(
 ) -> None:
     """Filter the (N, COLUMNS) rows of some tracks through the scans from `begin` up to `end`, in place.
 
-    `measured` (M, MEASURED) and `label` (M,) describe the window's detections.
+    `measured` (M, MEASURED) and `label` (M,) describe the window's detections. `seen` is that of `Priors`. A sensor
+    that keeps missing a track is evidence of a ghost, so that factor is taken out of its P_D here.
     """
     for k in range(begin, end):
         predict(model, scans.time[k], tracks, rows)
-        ghost = scans.traits[k, GHOST_DETECTION]
+        ghost, sensor = scans.traits[k, GHOST_DETECTION], int(scans.traits[k, SENSOR_NUMBER])
         log_ghost = math.log(ghost)
         for i in tracks:
             row, detected = rows[i], 0.0
@@ -188,10 +200,10 @@ def filter_through(
                     break
                 weight, j = associations.weight[i, k, c], scans.offset[k] + associations.detection[i, k, c]
                 if weight > MIN_ASSOCIATION:
-                    _update(model, weight, measured[j], label[j], row)
+                    _update(model, sensor, weight, measured[j], label[j], row)
                     detected += weight
             if ghost < 1.0:
-                p_detect = associations.p_detect[i, k]
+                p_detect = min(associations.p_detect[i, k] / seen[i, k], MAX_P_DETECT)
                 ghost_evidence.update_from_sensor(model, ghost, log_ghost, p_detect, min(detected, 1.0), row)
             if detected >= 0.5:
                 row[LAST_SEEN] = scans.time[k]
@@ -215,6 +227,7 @@ def at_scan(
     measured: Floats,
     label: Ints,
     associations: Associations,
+    seen: Floats,
     tracks: Ints,
     k: int,
     stored: Floats,
@@ -225,10 +238,10 @@ def at_scan(
     so they use the later scans too.
     """
     rows, count = stored.copy(), len(scans.time)
-    filter_through(model, scans, measured, label, associations, tracks, runtime_int(0), k + 1, rows)
+    filter_through(model, scans, measured, label, associations, seen, tracks, runtime_int(0), k + 1, rows)
     if k + 1 < count:
         newest = rows.copy()
-        filter_through(model, scans, measured, label, associations, tracks, k + 1, count, newest)
+        filter_through(model, scans, measured, label, associations, seen, tracks, k + 1, count, newest)
         for i in tracks:
             _adopt_constant_attributes(newest[i], rows[i])
     return rows

@@ -1,8 +1,11 @@
 """The probability that a track is an object and not a ghost, which is a false detection that persists.
 
-A track has a prior share g of ghosts, from the sensors that detect it, and a log likelihood ratio L of object against
-ghost. L is a sum with exponential forgetting, over its detections' ratios and over the detections and misses of sensors
-that respond less to ghosts than to objects.
+A track has a prior share g of ghosts, from the sensors that detect it, and two log likelihood ratios of object against
+ghost. A ghost that fools a detector once goes on doing so, so neither grows with time:
+
+- L is the mean of its recent detections' ratios. A sensor's ghosts are its own, so only the sensor that vouches most
+  for the track counts.
+- C is the mean over the recent detections and misses of sensors that respond less to ghosts than to objects.
 """
 
 import math
@@ -10,48 +13,51 @@ import math
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc
 
-from .attribute_row import EVIDENCE, GHOST_SHARE, AttributeModel
+from .attribute_row import CHECKED, EVIDENCE, EVIDENCE_WEIGHT, GHOST_SHARE, VOUCHER, AttributeModel
 
-# A ghost that fools a detector once goes on doing so. So of the detections that a track remembers, only so many count
-# as independent evidence for an object. Evidence against one counts in full.
-INDEPENDENT_DETECTIONS = 2.0
-MIN_EVIDENCE = -100.0  # So that exp cannot overflow.
+YOUTH = 2.0  # Taken off the sum behind L, since most ghosts are young. One good score still outweighs it.
+INDEPENDENT_SCANS = 2.0  # Of all those that a track remembers.
+# Some objects are invisible to a sensor, so its misses have this least ratio. A good score outweighs it.
+LEAST_CHECKED = -3.5
 
 
 @inlined
-def object_probability(model: AttributeModel, row: Floats) -> float:
-    """Return (1 - g) / (1 - g + g exp(-L)), the probability that a track is no ghost."""
-    share, evidence = row[GHOST_SHARE], max(row[EVIDENCE], MIN_EVIDENCE)
-    evidence = min(evidence, evidence * min(INDEPENDENT_DETECTIONS / model.score_memory, 1.0))
+def object_probability(row: Floats) -> float:
+    """Return (1 - g) / (1 - g + g exp(-L - C)), the probability that a track is no ghost."""
+    share, evidence = row[GHOST_SHARE], row[EVIDENCE] + max(row[CHECKED], LEAST_CHECKED)
+    if row[EVIDENCE_WEIGHT]:
+        evidence -= YOUTH / max(row[EVIDENCE_WEIGHT], 1.0)
     return 1.0 if math.isnan(share) else (1.0 - share) / (1.0 - share + share * math.exp(-evidence))
 
 
 @inlined
-def update_from_detection(model: AttributeModel, weight: float, measured: Floats, row: Floats) -> None:
-    """Add a detection's log likelihood ratio e, if it has one, weighted by its association probability w.
+def update_from_detection(model: AttributeModel, sensor: int, weight: float, measured: Floats, row: Floats) -> None:
+    """Take in a detection's log likelihood ratio, if it has one, with its association probability as the weight.
 
-    L <- L + w (e - L / score_memory). A sensor's ghosts are its own, so g falls within a few detections to the
-    share of a sensor that has fewer.
+    Another sensor than the one that vouches for the track takes over with a ratio above L, and is otherwise ignored.
+    Likewise g only falls, within a few detections, to the share of a sensor that has fewer ghosts.
     """
-    share = measured[GHOST_SHARE]
+    share, evidence = measured[GHOST_SHARE], measured[EVIDENCE]
     before = share if math.isnan(row[GHOST_SHARE]) else row[GHOST_SHARE]
-    row[GHOST_SHARE] = before + weight * min(share - before, 0.0) / INDEPENDENT_DETECTIONS
-    if not math.isnan(measured[EVIDENCE]):
-        row[EVIDENCE] += weight * (measured[EVIDENCE] - row[EVIDENCE] / model.score_memory)
+    row[GHOST_SHARE] = before + weight * min(share - before, 0.0) / INDEPENDENT_SCANS
+    if not math.isnan(evidence) and (sensor == row[VOUCHER] or evidence > row[EVIDENCE] or not row[EVIDENCE_WEIGHT]):
+        row[VOUCHER], row[EVIDENCE_WEIGHT] = sensor, min(row[EVIDENCE_WEIGHT] + weight, model.score_memory)
+        row[EVIDENCE] += weight * (evidence - row[EVIDENCE]) / row[EVIDENCE_WEIGHT]
 
 
 @no_alloc
 def update_from_sensor(
     model: AttributeModel, ghost: float, log_ghost: float, p_detect: float, detected: float, row: Floats
 ) -> None:
-    """Add the log likelihood ratio of one scan from a sensor that detects a ghost with probability h P_D.
+    """Take in one scan of a sensor that detects a ghost with probability h P_D.
 
-    With h = `ghost`, and d = `detected` the probability that the track has a detection in the scan:
+    With h = `ghost`, and d = `detected` the probability that the track has a detection in the scan, the scan's ratio is
+    e = (1 - d) log((1 - P_D) / (1 - h P_D)) - d log h, and
 
-        L <- L + (1 - d) log((1 - P_D) / (1 - h P_D)) - d log h - P_D L / score_memory
+        C <- C + (INDEPENDENT_SCANS e - P_D C) / score_memory
 
-    Such a sensor can tell ghosts among any tracks, so as far as it sees one, g rises to the model's `ghost_share`.
+    Such a sensor can tell ghosts among any tracks, so as far as it misses one, g rises to the model's `ghost_share`.
     """
-    row[GHOST_SHARE] += p_detect * max(model.ghost_share - row[GHOST_SHARE], 0.0)
-    missed = (1.0 - detected) * math.log((1.0 - p_detect) / (1.0 - ghost * p_detect))
-    row[EVIDENCE] += missed - detected * log_ghost - p_detect * row[EVIDENCE] / model.score_memory
+    row[GHOST_SHARE] += (1.0 - detected) * p_detect * max(model.ghost_share - row[GHOST_SHARE], 0.0)
+    ratio = (1.0 - detected) * math.log((1.0 - p_detect) / (1.0 - ghost * p_detect)) - detected * log_ghost
+    row[CHECKED] += (INDEPENDENT_SCANS * ratio - p_detect * row[CHECKED]) / model.score_memory

@@ -7,8 +7,6 @@ to the track's other hypotheses, or to the case that the track never was an obje
 
 import math
 
-import numpy as np
-
 from vbtrack_ros.kernels.core.arrays import (
     ACTIVE,
     DEATH_RATE,
@@ -16,11 +14,16 @@ from vbtrack_ros.kernels.core.arrays import (
     GONE,
     HIDE_RATE,
     META_STATES,
+    NONE,
     WAKE_RATE,
     Floats,
     Model,
+    Priors,
 )
-from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
+from vbtrack_ros.kernels.core.jit import inlined, no_alloc, scratch
+
+from . import sight
+from .state import motion_row
 
 # The "very small" detection probability of a track that is not active, relative to an active one.
 # At zero, E[log P_D] would bar any track with the least chance of being gone from all detections.
@@ -45,21 +48,26 @@ def fill_transition(motion: Floats, dt: float, matrix: Floats) -> None:
 
 
 @inlined
-def fill_transition_once(model: Model, row: int, filled_row: int, dt: float, matrix: Floats) -> int:
-    """Call `fill_transition` for a row of `model.motion`, unless `matrix` already holds that row's. Return the row."""
-    if row != filled_row:
-        fill_transition(model.motion[row], dt, matrix)
-    return row
+def fill_for_track(model: Model, priors: Priors, i: int, dt: float, matrix: Floats) -> None:
+    """Write track i's transition matrix, by the rates of its class and its own pace."""
+    fill_transition(model.motion[motion_row(model, priors.label[i])], dt * sight.pace(priors.sight[i]), matrix)
 
 
-@kernel
-def transitions(model: Model, time: Floats) -> Floats:
-    """Return the transition matrices. Entry [r, k] leads from scan k - 1 to scan k, for row r of `model.motion`."""
-    matrices = np.empty((len(model.motion), len(time), META_STATES, META_STATES))
-    for row in range(len(model.motion)):
-        for k in range(len(time)):
-            fill_transition(model.motion[row], time[k] - time[max(k - 1, 0)], matrices[row, k])
-    return matrices
+@inlined
+def refill_for_track(model: Model, priors: Priors, i: int, dt: float, filled: int, matrix: Floats) -> int:
+    """Do that, unless `matrix` was `filled` for a track with the same rates. Return the track that it now is for."""
+    is_same = filled != NONE and priors.label[i] == priors.label[filled]
+    if is_same and priors.sight[i, sight.RESTING] == priors.sight[filled, sight.RESTING]:
+        return filled
+    fill_for_track(model, priors, i, dt, matrix)
+    return i
+
+
+@no_alloc
+def fill_transitions(model: Model, priors: Priors, i: int, time: Floats, matrices: Floats) -> None:
+    """Write track i's transition matrices from the scan of its prior on. Entry k leads from scan k - 1 to scan k."""
+    for k in range(priors.start[i] + 1, len(time)):
+        fill_for_track(model, priors, i, time[k] - time[k - 1], matrices[k])
 
 
 @no_alloc

@@ -9,7 +9,7 @@ from vbtrack_ros.kernels.core.arrays import Detections, Flags, Floats, Model
 from vbtrack_ros.kernels.core.jit import inlined, kernel
 from vbtrack_ros.kernels.estimation.attributes import SIZE, YAW, Z
 from vbtrack_ros.kernels.estimation.motion import box_height
-from vbtrack_ros.kernels.sensing.scores import SCORE, STEADINESS
+from vbtrack_ros.kernels.sensing.scores import SCORE, SHORT
 
 from .bodies import shared_length, to_axes
 
@@ -86,7 +86,7 @@ def find_duplicates(model: Model, detections: Detections, measured: Floats, loca
     """Tell which of a scan's detections are boxes that duplicate a better one.
 
     `notes` are those of the first `located`, or have no rows if there are no scores. A duplicate loses its score there,
-    and a box that is COVERED is noted as not steady.
+    and a box that is COVERED is noted as a mistake of the detector.
     """
     score, is_duplicate = np.full(located, math.nan), np.zeros(len(measured), np.bool_)
     for j in range(len(notes)):
@@ -94,5 +94,5 @@ def find_duplicates(model: Model, detections: Detections, measured: Floats, loca
     for j, overlap in enumerate(overlaps(model, detections, measured, score)):
         is_duplicate[j] = overlap >= (DUPLICATE_IN_IMAGE if model.image else COVERED)
         if overlap >= COVERED and len(notes):
-            notes[j, SCORE], notes[j, STEADINESS] = math.nan if is_duplicate[j] else score[j], 0.0
+            notes[j, SCORE], notes[j, SHORT] = math.nan if is_duplicate[j] else score[j], 1.0
     return is_duplicate

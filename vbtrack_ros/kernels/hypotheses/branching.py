@@ -189,7 +189,7 @@ def predict_and_gate(
     Returns the hypotheses, now with those of the tracks whose prior holds at scan k, and the weights. Each track's
     detection probability is written into column k of `p_detect` (N, K).
     """
-    predict_hypotheses(model, scans.time[k] - scans.time[max(k - 1, 0)], priors.label, hypotheses)
+    predict_hypotheses(model, scans.time[k] - scans.time[max(k - 1, 0)], priors, hypotheses)
     hypotheses = add_existing_tracks(model, k, priors, hypotheses)
     gated = association_weights(model, scans, detections, free, k, priors, hypotheses)
     _record_p_detect(priors, k, scans.detection_probability[k], hypotheses, gated.p_detect, p_detect)

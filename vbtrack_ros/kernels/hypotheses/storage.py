@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import META_STATES, NONE, OPENING_SCANS, Hypotheses, Ints, Model, Priors
+from vbtrack_ros.kernels.core.arrays import META_STATES, NONE, OPENING_SCANS, Hypotheses, Model, Priors
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
-from vbtrack_ros.kernels.estimation import meta_state, state
+from vbtrack_ros.kernels.estimation import meta_state, sight, state
 from vbtrack_ros.kernels.sensing.detection_probability import delete_if_lost
 
 
@@ -69,15 +69,17 @@ def slide_hypothesis(hypotheses: Hypotheses, b: int, dropped: int, lost: int, ou
 
 
 @no_alloc
-def predict_hypotheses(model: Model, dt: float, label: Ints, hypotheses: Hypotheses) -> None:
-    """Predict the state and meta-state of every hypothesis by dt, in place. `label` (N,) is each track's class."""
+def predict_hypotheses(model: Model, dt: float, priors: Priors, hypotheses: Hypotheses) -> None:
+    """Predict the state and meta-state of every hypothesis by dt, in place."""
     transition = scratch((META_STATES, META_STATES))
-    filled = runtime_int(NONE)
+    filled, label = runtime_int(NONE), priors.label
     for i in range(len(label)):
-        filled = meta_state.fill_transition_once(model, state.motion_row(model, label[i]), filled, dt, transition)
+        filled = meta_state.refill_for_track(model, priors, i, dt, filled, transition)
         for b in range(hypotheses.offset[i], hypotheses.offset[i + 1]):
             mean, covariance, meta = hypotheses.mean[b], hypotheses.covariance[b], hypotheses.meta[b]
-            state.predict_hypothesis(model, label[i], dt, meta_state.mass(meta), mean, covariance)
+            state.predict_hypothesis(
+                model, label[i], sight.moved(priors.sight[i], dt), meta_state.mass(meta), mean, covariance
+            )
             meta_state.predict(transition, meta, meta)
             delete_if_lost(model, mean, covariance, meta)
 

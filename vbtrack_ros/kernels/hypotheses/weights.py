@@ -25,7 +25,7 @@ from vbtrack_ros.kernels.core.arrays import (
 )
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
 from vbtrack_ros.kernels.core.top_k import TopK, make_top_k, push
-from vbtrack_ros.kernels.estimation import state
+from vbtrack_ros.kernels.estimation import sight, state
 from vbtrack_ros.kernels.estimation.kalman import clear
 from vbtrack_ros.kernels.estimation.meta_state import mass
 from vbtrack_ros.kernels.sensing.detection_probability import occlusion_factor, p_detect
@@ -36,6 +36,7 @@ MAX_GATED = 32  # A hypothesis keeps at most this many detections of a scan, tho
 MAX_COARSE = 8 * MAX_GATED
 SHRINK_FACTOR = 0.6  # Leaves 36 % of the area: at even density, still more than MAX_GATED detections.
 MAX_SHRINKS = 12  # By then the sides are 1 / 460 of their length. Detections that coincide would never thin out.
+NEGLIGIBLE = 0.05  # A gate has not overflowed if it leaves out only associations that are less probable than this.
 FAINT_REACH = 0.7  # Of the gate's reach, for a faint hypothesis (`state.FAINT`). By default that leaves three sigma.
 MIN_WEIGHT = 1e-30  # A hypothesis and a detection whose weight is no more than this are not paired.
 
@@ -61,7 +62,7 @@ def _gate(
     appearance: Floats,
     mean: Floats,
     covariance: Floats,
-    narrowing: float,
+    probability: float,
     found: Ints,
     best: TopK,
 ) -> int:
@@ -70,9 +71,10 @@ def _gate(
     The ratio is free_j N(z_j; Hm, HPH' + R) f_j / (lambda_c (1 + b)), where f_j is the ratio for class and
     appearance, and the divisor is the intensity of clutter plus newly detected objects. Each entry of `best` has the
     detection's index within the scan, then its index within the window. `found` is work space.
-    The sides of the rectangle that is searched are multiplied by `narrowing`.
+    `probability` is the hypothesis's.
     """
     first, end = scans.offset[k], scans.offset[k] + int(scans.traits[k, LOCATED])
+    narrowing = FAINT_REACH if state.is_faint(model, label, probability) else 1.0
     dx = narrowing * state.reach(model, runtime_int(0), mean, covariance, scans.noise[k])
     dy = narrowing * state.reach(model, runtime_int(1), mean, covariance, scans.noise[k])
     position, strip_top = detections.position[first:end], detections.strip_top[first:end]
@@ -94,7 +96,8 @@ def _gate(
             gated += 1
             log_likelihood += log_feature_ratio(model, label, appearance, detections, j)
             count = push(best, count, ratio_to_background(detections, j, log_likelihood, free[j]), j - first, j)
-    if (coarse if coarse == len(found) else gated) > MAX_GATED:
+    is_full = (coarse if coarse == len(found) else gated) > MAX_GATED
+    if is_full and count and best.weight[count - 1] > NEGLIGIBLE * max(best.weight[0], 1.0 / probability):
         scans.traits[k, GATE_OVERFLOW] = max(scans.traits[k, GATE_OVERFLOW], max(coarse - hits, 0) + gated - count)
     return count
 
@@ -121,18 +124,18 @@ def _fill_weights(
     pairs, entries, count, zero_covariance = out.pairs, 0, 0, scratch((2, 2))
     clear(zero_covariance)
     for i in range(len(hypotheses.null)):
-        miss = hypotheses.null[i]
+        miss, seen = hypotheses.null[i], priors.seen[i, k]
         for b in range(hypotheses.offset[i], hypotheses.offset[i + 1]):
             mean, covariance, meta = hypotheses.mean[b], hypotheses.covariance[b], hypotheses.meta[b]
             p_d = p_detect(model, scans, k, priors.label[i], mean, covariance)
+            p_d *= seen * sight.resting_factor(priors.sight[i], p_d / scans.detection_probability[k])
             visible = occlusion_factor(model, scans, k, mean, covariance)
             out.p_detect[b] = p_d * visible * model.gate_probability
             miss += meta[ACTIVE] * (1.0 - out.p_detect[b]) + meta[DORMANT] + meta[GONE]
             if meta[ACTIVE] * p_d > 0.0:
                 label, appearance = priors.label[i], priors.appearance[i]
-                narrowing = FAINT_REACH if state.is_faint(model, label, mass(meta)) else 1.0
                 gated = _gate(
-                    model, scans, detections, free, k, label, appearance, mean, covariance, narrowing, found, best
+                    model, scans, detections, free, k, label, appearance, mean, covariance, mass(meta), found, best
                 )
                 for c in range(gated):
                     j, at = best.first[c], best.second[c]
@@ -165,8 +168,8 @@ def association_weights(
         w_ij = sum over b of a_b P_D L_bj
         w_i0 = 1 - sum over b of a_b P_D p_g
 
-    P_D includes field of view and occlusion, and p_g is the gate probability. `free` (M,) is the probability that a
-    detection is not already assigned to a track, in a scan that is no longer open for that track.
+    P_D includes field of view, occlusion and how the sensor sees this track, and p_g is the gate probability. `free`
+    (M,) is the probability that a detection is not already assigned to a track, in a scan that is closed for it.
     """
     tracks, size, detected = len(hypotheses.null), hypotheses.offset[-1], scans.offset[k + 1] - scans.offset[k]
     room = size * min(detected, MAX_GATED)

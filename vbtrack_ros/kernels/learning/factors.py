@@ -12,16 +12,27 @@ MIN_CENTRING_HITS = 30.0  # Fewer detections say too little of what the factors 
 
 
 @kernel
-def count_detections(model: Model, pose: Floats, detections: Detections, located: int, counts: Floats) -> None:
-    """Add a scan's detections to `counts` (BINS,) by class, range and azimuth. A bearing has no range."""
-    point = np.empty(len(model.axes))
+def count_detections(
+    model: Model, pose: Floats, detections: Detections, located: int, counts: Floats, moments: Floats
+) -> bool:
+    """Add a scan's detections to `counts` (BINS,) by class, range and azimuth. Return whether one has a new azimuth.
+
+    A bearing has no range. The others also add 1, x, y and x² + y² about the sensor to `moments`.
+    """
+    point, is_new = np.empty(len(model.axes)), False
     for j in range(len(detections.label)):
         for a in range(len(point)):
             point[a] = detections.position[j, a] + (detections.scalars[j, RAY, a] if j >= located else 0.0)
         class_bin, range_bin, azimuth_bin = bins_of(model, pose, detections.label[j], point)
+        is_new |= counts[azimuth_bin] == 0.0
         counts[class_bin] += 1.0
         counts[azimuth_bin] += 1.0
-        counts[range_bin] += j < located
+        if j < located:
+            x, y = point[0] - pose[0, 3], point[1] - pose[1, 3]
+            counts[range_bin] += 1.0
+            for a, term in enumerate((1.0, x, y, x * x + y * y)):
+                moments[a] += term
+    return is_new
 
 
 @no_alloc

@@ -14,13 +14,16 @@ MIN_FRACTION = 1e-4  # Of its prior, for any unknown.
 
 
 @no_alloc
-def fade_and_add(sums: Floats, seen: Floats, memory: Floats, new: Floats, least: float) -> None:
-    """Fade each sum by the weight of what is `new`, add that, and keep it above `least`. `seen` sums all weight."""
+def fade_and_add(sums: Floats, seen: Floats, memory: Floats, new: Floats) -> None:
+    """Fade each sum by the weight of what is `new`, and add that. `seen` sums all weight.
+
+    Fisher scoring can overshoot below zero, where it would take long to come back from, so the sums stop there.
+    """
     for u in range(len(sums)):
         seen[u] += new[u, WEIGHT]
         kept = math.exp(-new[u, WEIGHT] / min(memory[u], EARLY_MEMORY * seen[u] + 1e-9)) if new[u, WEIGHT] else 1.0
         for column in TOTAL, WEIGHT:
-            sums[u, column] = max(kept * sums[u, column] + new[u, column], least)
+            sums[u, column] = max(kept * sums[u, column] + new[u, column], 0.0)
 
 
 @no_alloc

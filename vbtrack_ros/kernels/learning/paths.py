@@ -1,6 +1,6 @@
 """Links detections of several scans into straight paths, by their positions alone and with no use of the tracks.
 
-What is learnt from such paths cannot confirm itself. They tell what scores mean (`steadiness`), how speeds are meant
+What is learnt from such paths cannot confirm itself. They tell what scores mean (`persistence`), how speeds are meant
 (`speed_fit`), and whether a sensor that gives no tracks sees an object (`path_evidence`).
 """
 

@@ -1,34 +1,38 @@
-"""Fits a rising curve of steadiness against score, and offsets to it by class and range, to samples of steadiness."""
+"""Reduces samples of scored detections, as `persistence` has judged them, to what the fit of a `ScoreCurve` needs."""
 
 import math
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import BINS, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import CLASS_BINS, Floats, Ints
 from vbtrack_ros.kernels.core.jit import kernel
-from vbtrack_ros.kernels.sensing.scores import CLASS_BIN, RANGE_BIN, SCORE, STEADINESS
+from vbtrack_ros.kernels.sensing.scores import CLASS_BIN, LASTING, SCORE, SHORT, ScoreCurve, interpolate
 
-from .statistics import TOTAL, WEIGHT
+from .statistics import add
+
+COUNT = SHORT + 1  # The last column of a table of bins. Those before it are as in a sample.
 
 
 @kernel
-def binned(samples: Floats, order: Ints, bins: int) -> tuple[Floats, Floats, Floats]:
-    """Cut samples into bins of equal count, in this order of score. Return their median scores, means and counts.
+def binned(samples: Floats, order: Ints, bins: int) -> Floats:
+    """Cut samples into bins of equal count, in this order of score. Bins that have the same median are joined.
 
-    Bins that have the same median are joined.
+    Return a row for each: its median score, the shares that are LASTING and SHORT, and its COUNT.
     """
-    median, mean, count, used = np.empty(bins), np.zeros(bins), np.zeros(bins), 0
+    table, used = np.zeros((bins, COUNT + 1)), 0
     for b in range(bins):
         begin, end = b * len(order) // bins, (b + 1) * len(order) // bins
         score = samples[order[(begin + end) // 2], SCORE]
-        if not used or score != median[used - 1]:
-            median[used], used = score, used + 1
+        if not used or score != table[used - 1, SCORE]:
+            table[used, SCORE], used = score, used + 1
         for at in range(begin, end):
-            mean[used - 1] += samples[order[at], STEADINESS]
-        count[used - 1] += end - begin
+            table[used - 1, LASTING] += samples[order[at], LASTING]
+            table[used - 1, SHORT] += samples[order[at], SHORT]
+        table[used - 1, COUNT] += end - begin
     for b in range(used):
-        mean[b] /= count[b]
-    return median[:used], mean[:used], count[:used]
+        table[b, LASTING] /= table[b, COUNT]
+        table[b, SHORT] /= table[b, COUNT]
+    return table[:used]
 
 
 @kernel
@@ -50,12 +54,15 @@ def isotonic(values: Floats, weights: Floats) -> Floats:
 
 
 @kernel
-def offset_statistics(samples: Floats, expected: Floats, offset: Floats) -> Floats:
-    """Return the (BINS, 2) sums for one Newton step of each logistic offset, with the other's out of the residual."""
-    sums = np.zeros((BINS, 2))
-    for j, sample in enumerate(samples):
-        by_class, by_range, slope = int(sample[CLASS_BIN]), int(sample[RANGE_BIN]), expected[j] * (1.0 - expected[j])
-        for own, other in (by_class, by_range), (by_range, by_class):
-            sums[own, TOTAL] += sample[STEADINESS] - expected[j] - slope * offset[other]
-            sums[own, WEIGHT] += slope
+def factor_statistics(samples: Floats, curve: ScoreCurve, repeated: Floats) -> Floats:
+    """Return the (CLASS_BINS, 2) sums of the Mantel-Haenszel estimate of each class's factor on the odds of a ghost.
+
+    `repeated` (knots,) is the part of the isolated samples that count as ghosts.
+    """
+    sums = np.zeros((CLASS_BINS, 2))
+    for sample in samples:
+        lasting = interpolate(curve.logit, curve.lasting, sample[SCORE])
+        isolated = 1.0 - sample[LASTING] - sample[SHORT]
+        ghost = sample[SHORT] + isolated * interpolate(curve.logit, repeated, sample[SCORE])
+        add(sums, int(sample[CLASS_BIN]), ghost * lasting, sample[LASTING] * (1.0 - lasting))
     return sums

@@ -6,8 +6,10 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import (
     ACTIVE,
+    FAINT_SHARE,
     META_STATES,
     NONE,
+    SENSOR_NUMBER,
     SLOTS,
     Array,
     Associations,
@@ -22,7 +24,7 @@ from vbtrack_ros.kernels.core.arrays import (
 )
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int
 from vbtrack_ros.kernels.core.rows import copy_rows
-from vbtrack_ros.kernels.estimation import attributes
+from vbtrack_ros.kernels.estimation import attributes, sight
 from vbtrack_ros.kernels.estimation.attributes import AttributeModel
 
 from .poisson_birth import birth_prior
@@ -61,8 +63,9 @@ def surviving_tracks(
 ) -> tuple[Ints, Ints]:
     """Decide which tracks to keep when the oldest `dropped` scans leave the window.
 
-    A track is kept if its existence is at or above its deletion threshold. One below it is kept for smoothed output,
-    as long as it may have been an object and still has detections in the remaining scans.
+    A track is kept if its existence is at or above its deletion threshold, which is higher for one that rests out of
+    view. One below it is kept for smoothed output, as long as it may have been an object and still has detections
+    in the remaining scans.
 
     Returns the rows of the kept tracks, and the rows of those among them whose prior lies in the dropped scans. The
     attributes and class of the latter are filtered through those scans, in place.
@@ -70,6 +73,7 @@ def surviving_tracks(
     keep, to_advance, kept, advancing = np.empty_like(priors.start), np.empty_like(priors.start), 0, 0
     for i in range(len(keep)):
         stays = summary.existence[i] >= records.floor[i] * (ESTABLISHED_FACTOR if records.established[i] else 1.0)
+        stays &= not priors.sight[i, sight.RESTING] or summary.existence[i] >= MIN_ID_PROBABILITY
         if not stays and summary.real[i] >= MIN_ID_PROBABILITY:
             expected_detections = 0.0
             for k in range(dropped, len(scans.time)):
@@ -85,7 +89,7 @@ def surviving_tracks(
             advancing += 1
     tracks, rows = to_advance[:advancing], records.attributes
     attributes.filter_through(
-        attribute_model, scans, measured, label, associations, tracks, runtime_int(0), dropped, rows
+        attribute_model, scans, measured, label, associations, priors.seen, tracks, runtime_int(0), dropped, rows
     )
     for i in tracks:
         priors.label[i] = int(rows[i, attributes.LABELS])
@@ -141,6 +145,15 @@ def _slide_associations(old: Associations, keep: Ints, dropped: int, k: int, out
 
 
 @no_alloc
+def _slide_seen(old: Floats, keep: Ints, dropped: int, k: int, traits: Floats, priors: Priors) -> None:
+    """Write `priors.seen` for the new window, in the same way. The new scan gets each track's present factor."""
+    for i, seen in enumerate(priors.seen):
+        factor = sight.factor(traits[FAINT_SHARE], int(traits[SENSOR_NUMBER]), priors.sight[i])
+        for scan in range(len(seen)):
+            seen[scan] = factor if scan == k or i >= len(keep) else old[keep[i], dropped + scan - (scan > k)]
+
+
+@no_alloc
 def _start_tracks(
     model: Model,
     time: Floats,
@@ -162,6 +175,8 @@ def _start_tracks(
                 priors.meta[i, s] = 1.0 if s == ACTIVE else 0.0
             for b in range(priors.appearance.shape[1]):
                 priors.appearance[i, b] = detections.appearance[j, b]
+            for b in range(priors.sight.shape[1]):
+                priors.sight[i, b] = 0.0
             records.serial[i], records.id[i] = serial, NONE
             records.established[i] = records.confirmed[i] = False
             records.floor[i] = min(DELETION_THRESHOLD, BIRTH_ODDS_FRACTION * detections.birth_odds[j])
@@ -181,14 +196,16 @@ def slide_tracks(
     keep: Ints,
     dropped: int,
     k: int,
+    traits: Floats,
     begun: int,
 ) -> tuple[Priors, Associations, Records]:
     """Return the table of tracks after the window has lost its oldest `dropped` scans and gained a new one at index k.
 
     The rows `keep` come first. They are followed by a tentative track for each detection of scan k that has positive
-    birth odds, with serial numbers from `begun` on. `time`, `offset` and `detections` describe the new window.
+    birth odds, with serial numbers from `begun` on. `time`, `offset` and `detections` describe the new window,
+    and `traits` are scan k's.
     """
-    count, runs = len(keep), _runs(keep)
+    count, runs, seen = len(keep), _runs(keep), priors.seen
     for j in range(offset[k], offset[k + 1]):
         if detections.birth_odds[j] > 0.0:
             count += 1
@@ -200,6 +217,8 @@ def slide_tracks(
         _select_rows(priors.meta, runs, count),
         _select_rows(priors.label, runs, count),
         _select_rows(priors.appearance, runs, count),
+        _select_rows(priors.sight, runs, count),
+        np.empty((count, len(time))),
     )
     records = Records(
         _select_rows(records.serial, runs, count),
@@ -216,4 +235,5 @@ def slide_tracks(
         start = priors.start[i] - dropped
         priors.start[i] = start if start < k else start + 1
     _start_tracks(model, time, offset, detections, k, begun, len(keep), priors, records)
+    _slide_seen(seen, keep, dropped, k, traits, priors)
     return priors, slid, records

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from vbtrack_ros.kernels.core.arrays import (
     CLASS_MASK,
+    FAINT_SHARE,
     GATE_OVERFLOW,
     GHOST_DETECTION,
     LOCATED,
@@ -40,6 +41,7 @@ class ScanRow(NamedTuple):
     class_mask: int
     occlusion: float
     ghost_detection: float
+    faint_share: float
     birth_intensity: float
     initial_intensity: float
 
@@ -82,7 +84,7 @@ def _write_row(scans: Scans, k: int, row: ScanRow) -> None:
     traits = scans.traits[k]
     traits[SENSOR_NUMBER], traits[LOCATED], traits[STARTS_TRACKS] = row.sensor_number, row.located, row.starts_tracks
     traits[CLASS_MASK], traits[GHOST_DETECTION], traits[GATE_OVERFLOW] = row.class_mask, row.ghost_detection, 0.0
-    traits[OCCLUSION] = row.occlusion if len(row.depth_buffer) else 0.0
+    traits[OCCLUSION], traits[FAINT_SHARE] = row.occlusion if len(row.depth_buffer) else 0.0, row.faint_share
 
 
 @inlined

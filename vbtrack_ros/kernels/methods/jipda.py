@@ -27,7 +27,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Summary,
 )
 from vbtrack_ros.kernels.core.jit import kernel, no_alloc, runtime_int, scratch
-from vbtrack_ros.kernels.estimation import kalman, meta_state, state
+from vbtrack_ros.kernels.estimation import kalman, meta_state, sight, state
 from vbtrack_ros.kernels.hypotheses.branching import Pruning, grow
 from vbtrack_ros.kernels.hypotheses.storage import make_hypotheses
 from vbtrack_ros.kernels.hypotheses.weights import MAX_GATED
@@ -81,10 +81,8 @@ def _predict(model: Model, dt: float, k: int, priors: Priors, out: Priors) -> No
     for i in range(len(meta)):
         if priors.start[i] < k:
             out.start[i], out.first_detection[i] = k, NONE
-            state.predict(model, priors.label[i], dt, mean[i], covariance[i])
-            filled = meta_state.fill_transition_once(
-                model, state.motion_row(model, priors.label[i]), filled, dt, matrix
-            )
+            state.predict(model, priors.label[i], sight.moved(priors.sight[i], dt), mean[i], covariance[i])
+            filled = meta_state.refill_for_track(model, priors, i, dt, filled, matrix)
             meta_state.predict(matrix, meta[i], meta[i])
             delete_if_lost(model, mean[i], covariance[i], meta[i])
         else:
@@ -104,7 +102,15 @@ def predict_priors(
     """
     mean, covariance, meta = select_tracks(filtered, known, serial)
     out = Priors(
-        priors.start.copy(), priors.first_detection.copy(), mean, covariance, meta, priors.label, priors.appearance
+        priors.start.copy(),
+        priors.first_detection.copy(),
+        mean,
+        covariance,
+        meta,
+        priors.label,
+        priors.appearance,
+        priors.sight,
+        priors.seen,
     )
     _predict(model, dt, k, priors, out)
     return out
@@ -214,19 +220,27 @@ def discount_existence(hypotheses: Hypotheses, weights: Floats, filtered: Filter
 
 
 @kernel
-def smooth_back(model: Model, dt: float, label: Ints, now: Filtered, later: Filtered) -> None:
-    """Turn filtered states into smoothed ones, in place, given the same tracks' smoothed states dt later."""
+def smooth_back(model: Model, dt: float, priors: Priors, tracks: Ints, now: Filtered, later: Filtered) -> None:
+    """Turn the filtered states of some tracks into smoothed ones, in place, given their smoothed states dt later."""
     length, rows = state.lengths(model)
     matrix, mean, covariance = scratch((META_STATES, META_STATES)), np.empty(length), np.empty((rows, model.order))
     filled = runtime_int(NONE)
-    for i in range(len(now.meta)):
-        filled = meta_state.fill_transition_once(model, state.motion_row(model, label[i]), filled, dt, matrix)
+    for i, track in enumerate(tracks):
+        filled = meta_state.refill_for_track(model, priors, track, dt, filled, matrix)
         meta_state.smooth(matrix, now.meta[i], later.meta[i])
         alive, lives_on = now.meta[i, ACTIVE] + now.meta[i, DORMANT], later.meta[i, ACTIVE] + later.meta[i, DORMANT]
         if alive > 0.0 and lives_on > 0.0:
             # Later scans say something about the state only if the object survives until then.
             kalman.copy(now.mean[i], now.covariance[i], mean, covariance)
-            state.smooth(model, label[i], dt, mean, covariance, later.mean[i], later.covariance[i])
+            state.smooth(
+                model,
+                priors.label[track],
+                sight.moved(priors.sight[track], dt),
+                mean,
+                covariance,
+                later.mean[i],
+                later.covariance[i],
+            )
             state.blend(model, min(lives_on / alive, 1.0), mean, covariance, now.mean[i], now.covariance[i])
 
 

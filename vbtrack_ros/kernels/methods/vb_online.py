@@ -34,7 +34,7 @@ def predict_confirmed(
     out: Priors,
 ) -> None:
     """Write each confirmed track's predicted state and meta-state at scan k, given E[A] of the scans before it."""
-    start, first_detection, mean, covariance, meta, label, appearance = priors
+    start, first_detection, mean, covariance, meta, label, appearance, sight, seen = priors
     until = start.copy()
     for i in range(len(until)):
         if confirmed[i] and start[i] < k:
@@ -42,7 +42,9 @@ def predict_confirmed(
             kalman.copy(mean[i], covariance[i], out.mean[i], out.covariance[i])
             for s in range(META_STATES):
                 out.meta[i, s] = meta[i, s]
-    moving = Priors(start.copy(), first_detection.copy(), out.mean, out.covariance, out.meta, label, appearance)
+    moving = Priors(
+        start.copy(), first_detection.copy(), out.mean, out.covariance, out.meta, label, appearance, sight, seen
+    )
     advance_priors(model, scans, detections, associations, moving, until)
     for i in range(len(until)):
         if until[i] > start[i]:

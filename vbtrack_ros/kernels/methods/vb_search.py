@@ -27,7 +27,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Summary,
 )
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
-from vbtrack_ros.kernels.estimation import meta_state, state
+from vbtrack_ros.kernels.estimation import meta_state
 from vbtrack_ros.kernels.hypotheses.branching import Pruning, grow
 from vbtrack_ros.kernels.hypotheses.multiscan_bp import reweight_across_scans
 from vbtrack_ros.kernels.hypotheses.storage import make_hypotheses, slide_hypothesis
@@ -93,8 +93,7 @@ def advance_past(
         # `advance_priors` normalises the meta-state, which would make a tentative track certain. Such a
         # track takes the meta-state of its most probable hypothesis after its first open scan.
         if not confirmed[i]:
-            motion = model.motion[state.motion_row(model, priors.label[i])]
-            meta_state.fill_transition(motion, scans.time[dropped] - scans.time[before[i]], matrix)
+            meta_state.fill_for_track(model, priors, i, scans.time[dropped] - scans.time[before[i]], matrix)
             best = mixture_moments.best_hypothesis(hypotheses, i)
             meta_state.predict(matrix, hypotheses.opening[best, 0], priors.meta[i])
 
@@ -122,9 +121,17 @@ def _open_scans(
                 if associations.detection[i, k, c] != NONE:
                     j = scans.offset[k] + associations.detection[i, k, c]
                     free[j] = max(free[j] - associations.weight[i, k, c], MIN_FREE_PROBABILITY)
-    start, first_detection, mean, covariance, meta, label, appearance = priors
+    start, first_detection, mean, covariance, meta, label, appearance, sight, seen = priors
     opened = Priors(
-        start.copy(), first_detection.copy(), mean.copy(), covariance.copy(), meta.copy(), label, appearance
+        start.copy(),
+        first_detection.copy(),
+        mean.copy(),
+        covariance.copy(),
+        meta.copy(),
+        label,
+        appearance,
+        sight,
+        seen,
     )
     advance_priors(model, scans, detections, associations, opened, until)
     return opened, free
@@ -212,8 +219,8 @@ def search_open_scans(
     """
     end, begin, frontier = len(scans.time), step.k, step.frontier
     if step.resumes:
-        start, first_detection, mean, covariance, meta, label, appearance = priors
-        opened = Priors(start.copy(), first_detection.copy(), mean, covariance, meta, label, appearance)
+        start, first_detection, mean, covariance, meta, label, appearance, sight, seen = priors
+        opened = Priors(start.copy(), first_detection.copy(), mean, covariance, meta, label, appearance, sight, seen)
         hypotheses, free = (
             make_hypotheses(model, len(serial), last.hypotheses.offset[-1], end),
             np.ones(scans.offset[-1]),

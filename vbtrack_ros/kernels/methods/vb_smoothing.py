@@ -27,7 +27,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Scans,
 )
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int
-from vbtrack_ros.kernels.estimation import kalman, meta_state, state
+from vbtrack_ros.kernels.estimation import kalman, meta_state, sight, state
 from vbtrack_ros.kernels.hypotheses.storage import make_hypotheses
 from vbtrack_ros.kernels.posterior.mixture_moments import Estimates, make_estimates
 from vbtrack_ros.kernels.posterior.smoother import Trajectory, make_trajectory
@@ -45,7 +45,8 @@ def _predict(model: Model, time: Floats, priors: Priors, i: int, k: int, track: 
         kalman.copy(priors.mean[i], priors.covariance[i], track.mean[k], track.covariance[k])
     else:
         kalman.copy(track.mean[k - 1], track.covariance[k - 1], track.mean[k], track.covariance[k])
-        state.predict(model, priors.label[i], time[k] - time[k - 1], track.mean[k], track.covariance[k])
+        dt = sight.moved(priors.sight[i], time[k] - time[k - 1])
+        state.predict(model, priors.label[i], dt, track.mean[k], track.covariance[k])
 
 
 @no_alloc
@@ -117,13 +118,16 @@ def _filter_pda(
 
 
 @no_alloc
-def _smooth_back(model: Model, time: Floats, label: int, stop: int, filtered: Trajectory, out: Trajectory) -> None:
+def _smooth_back(
+    model: Model, time: Floats, priors: Priors, i: int, stop: int, filtered: Trajectory, out: Trajectory
+) -> None:
     """Run the Rauch-Tung-Striebel smoother from the newest scan back to scan `stop`. `filtered` is not changed."""
     for k in range(len(time) - 1, stop - 1, -1):
         mean, covariance = out.mean[k], out.covariance[k]
         kalman.copy(filtered.mean[k], filtered.covariance[k], mean, covariance)
         if k + 1 < len(time):
-            state.smooth(model, label, time[k + 1] - time[k], mean, covariance, out.mean[k + 1], out.covariance[k + 1])
+            dt = sight.moved(priors.sight[i], time[k + 1] - time[k])
+            state.smooth(model, priors.label[i], dt, mean, covariance, out.mean[k + 1], out.covariance[k + 1])
 
 
 @no_alloc
@@ -164,9 +168,10 @@ def smooth_hypotheses(
     work = make_estimates(model, runtime_int(2))
     for row in range(len(tracks)):
         i = tracks[row]
-        start, label = priors.start[i], priors.label[i]
+        start = priors.start[i]
         if start <= k:
             _filter_mean_field(model, scans, detections, priors, associations, i, opened[i], mean_field)
+            meta_state.fill_transitions(model, priors, i, time, mean_field.transitions)
             ambiguous = is_ambiguous(associations, i, k - SWEEP_SCANS, min(k + SWEEP_SCANS, opened[i]), ambiguity)
             if ambiguous:
                 _filter_pda(model, scans, detections, priors, associations, i, opened[i], work, pda)
@@ -174,18 +179,18 @@ def smooth_hypotheses(
                 path, mean, covariance = hypotheses.path[b], out.mean[to], out.covariance[to]
                 probability = meta_state.mass(hypotheses.meta[b])
                 _filter_path(model, scans, detections, priors, i, path, opened[i], mean_field)
-                _smooth_back(model, time, label, k, mean_field, smoothed)
+                _smooth_back(model, time, priors, i, k, mean_field, smoothed)
                 kalman.copy(smoothed.mean[k], smoothed.covariance[k], mean, covariance)
                 if ambiguous and probability > MIN_WIDENED_PROBABILITY:
                     _filter_path(model, scans, detections, priors, i, path, opened[i], pda)
-                    _smooth_back(model, time, label, k, pda, smoothed)
+                    _smooth_back(model, time, priors, i, k, pda, smoothed)
                     state.widen(model, smoothed.mean[k], smoothed.covariance[k], mean, covariance)
                 for scan in range(opened[i], len(time)):
                     detected = 1.0 * (path[scan] != NONE)
                     meta_state.fill_emission(detected, associations.p_detect[i, scan], mean_field.emission[scan])
                 meta_state.forward_backward(
                     priors.meta[i],
-                    mean_field.transitions[state.motion_row(model, priors.label[i]), start:],
+                    mean_field.transitions[start:],
                     mean_field.emission[start:],
                     smoothed.meta[start:],
                 )

@@ -30,6 +30,7 @@ def gather(
     measured: Floats,
     label: Ints,
     associations: Associations,
+    seen: Floats,
     stored: Floats,
     ids: Ints,
     tracks: Ints,
@@ -47,6 +48,7 @@ def gather(
         measured: (M, MEASURED) Each detection's attributes.
         label: (M,) Each detection's class.
         associations: Those of all N tracks.
+        seen: (N, K) As in `Priors`.
         stored: (N, COLUMNS) Each track's attributes at the window's start.
         ids: (N,) Each track's id.
         tracks: (t,) The tracks to consider.
@@ -63,7 +65,9 @@ def gather(
         if estimates.existence[row] >= least:
             rows[count], chosen[count] = row, tracks[row]
             count += 1
-    filtered = attributes.at_scan(attribute_model, scans, measured, label, associations, chosen[:count], k, stored)
+    filtered = attributes.at_scan(
+        attribute_model, scans, measured, label, associations, seen, chosen[:count], k, stored
+    )
     attributes.predict(attribute_model, scans.time[k] + ahead, chosen[:count], filtered)
     table = np.empty((count, attributes.COLUMNS))
     out = Candidates(their_ids[:count], make_estimates(model, count), table, np.empty(count))
@@ -74,6 +78,6 @@ def gather(
             table[c, a] = filtered[chosen[c], a]
         if not model.image:
             face_travel(len(model.axes), out.estimates.mean[c], out.estimates.covariance[c], table[c])
-        is_object = ghost_evidence.object_probability(attribute_model, table[c])
+        is_object = ghost_evidence.object_probability(table[c])
         out.existence[c] = min(out.estimates.existence[c], 1.0) * is_object
     return out

@@ -23,7 +23,7 @@ from vbtrack_ros.kernels.core.arrays import (
     Scans,
 )
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
-from vbtrack_ros.kernels.estimation import kalman, meta_state, state
+from vbtrack_ros.kernels.estimation import kalman, meta_state, sight, state
 
 
 class Trajectory(NamedTuple):
@@ -33,9 +33,7 @@ class Trajectory(NamedTuple):
     covariance: Floats  # (K, n, n)
     meta: Floats  # (K, META_STATES)
     emission: Floats  # (K, META_STATES) The likelihood of each meta-state.
-    transitions: (
-        Floats  # (rows of `Model.motion`, K, META_STATES, META_STATES) Entry k leads from scan k - 1 to scan k.
-    )
+    transitions: Floats  # (K, META_STATES, META_STATES) Entry k leads from scan k - 1 to scan k.
 
 
 @kernel
@@ -45,7 +43,7 @@ def make_trajectory(model: Model, time: Floats) -> Trajectory:
     length, rows = state.lengths(model)
     mean, covariance = np.empty((count, length)), np.empty((count, rows, model.order))
     meta, emission = np.empty((count, META_STATES)), np.empty((count, META_STATES))
-    return Trajectory(mean, covariance, meta, emission, meta_state.transitions(model, time))
+    return Trajectory(mean, covariance, meta, emission, np.empty((count, META_STATES, META_STATES)))
 
 
 @inlined
@@ -90,7 +88,9 @@ def smooth_track(
         mean, covariance = out.mean[k], out.covariance[k]
         if k > start and (k == wanted or associated[k, 0] != NONE):
             state.copy(out.mean[last], out.covariance[last], mean, covariance)
-            state.predict(model, label, scans.time[k] - scans.time[last], mean, covariance)
+            state.predict(
+                model, label, sight.moved(priors.sight[i], scans.time[k] - scans.time[last]), mean, covariance
+            )
             last = k
         detected, log_normaliser = _update_with_scan(
             model, detections, scans.offset[k], associated[k], associations.weight[i, k], mean, covariance
@@ -99,11 +99,12 @@ def smooth_track(
         total += log_normaliser
     for k in range(last - 1, start - 1, -1):
         if k in (start, wanted) or associated[k, 0] != NONE:
-            dt = scans.time[last] - scans.time[k]
+            dt = sight.moved(priors.sight[i], scans.time[last] - scans.time[k])
             state.smooth(model, label, dt, out.mean[k], out.covariance[k], out.mean[last], out.covariance[last])
             last = k
+    meta_state.fill_transitions(model, priors, i, scans.time, out.transitions)
     return total + meta_state.forward_backward(
-        priors.meta[i], out.transitions[state.motion_row(model, label), start:], out.emission[start:], out.meta[start:]
+        priors.meta[i], out.transitions[start:], out.emission[start:], out.meta[start:]
     )
 
 
@@ -136,8 +137,7 @@ def advance_priors(
     however poorly it fits, so a dead track could live on clutter. Here the likelihood ratio of active against
     inactive also includes how well the detections fit, by `_association_gain`.
     """
-    matrices = meta_state.transitions(model, scans.time)
-    emission = scratch((META_STATES,))
+    matrix, emission = scratch((META_STATES, META_STATES)), scratch((META_STATES,))
     for i in range(len(until)):
         mean, covariance, meta = priors.mean[i], priors.covariance[i], priors.meta[i]
         last = priors.start[i]  # The scan at which the state holds. It skips those with no detection.
@@ -154,7 +154,9 @@ def advance_priors(
                 meta_state.fill_emission(detected, p_detect, emission)
             meta_state.update(emission, meta)
             if k + 1 == until[i] or associations.detection[i, k + 1, 0] != NONE:
-                state.predict(model, priors.label[i], scans.time[k + 1] - scans.time[last], mean, covariance)
+                dt = sight.moved(priors.sight[i], scans.time[k + 1] - scans.time[last])
+                state.predict(model, priors.label[i], dt, mean, covariance)
                 last = k + 1
-            meta_state.predict(matrices[state.motion_row(model, priors.label[i]), k + 1], meta, meta)
+            meta_state.fill_for_track(model, priors, i, scans.time[k + 1] - scans.time[k], matrix)
+            meta_state.predict(matrix, meta, meta)
             priors.start[i], priors.first_detection[i] = k + 1, NONE

@@ -106,12 +106,17 @@ def _in_sector(axes: Axes, pose: Floats, fov: Floats, mean: Floats, covariance: 
 
 
 @inlined
+def bin_of_class(label: int) -> int:
+    """Return the bin of a class in the learnt tables."""
+    return label + 1 if label + 1 < CLASS_BINS else 0
+
+
+@inlined
 def bins_of(model: Model, pose: Floats, label: int, position: Floats) -> tuple[int, int, int]:
     """Return the columns of `Model.detection_factors` for a class, and for a position's range and azimuth.
 
     Both are measured in the xy plane of the sensor with the (3, 4) `pose`. An image has only one azimuth.
     """
-    class_bin = label + 1 if label + 1 < CLASS_BINS else 0
     if model.image:
         half_octaves, turns = 2 * position[2] / math.log(2), 0.5
     else:
@@ -121,7 +126,7 @@ def bins_of(model: Model, pose: Floats, label: int, position: Floats) -> tuple[i
         half_octaves, turns = np.log2(x * x + y * y + 1.0), angle_of(x, y) / (2 * math.pi) + 0.5
     range_bin = int(min(half_octaves, RANGE_BINS - 1)) if half_octaves > 0.0 else 0  # NaN goes to bin 0.
     azimuth_bin = int(turns * AZIMUTH_BINS) % AZIMUTH_BINS if turns > 0.0 else 0
-    return class_bin, FIRST_RANGE_BIN + range_bin, FIRST_AZIMUTH_BIN + azimuth_bin
+    return bin_of_class(label), FIRST_RANGE_BIN + range_bin, FIRST_AZIMUTH_BIN + azimuth_bin
 
 
 @no_alloc

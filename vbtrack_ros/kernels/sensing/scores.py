@@ -9,19 +9,17 @@ from vbtrack_ros.kernels.core.arrays import Detections, Floats, Model
 from vbtrack_ros.kernels.core.jit import inlined, kernel
 from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, GHOST_SHARE, MAX_STD, PERSISTENT, PRECISION
 
-from .detection_probability import bins_of
+from .detection_probability import bin_of_class
 
 MAX_LOGIT = 20.0  # Of a score. A float32 holds no score between this and 1.
-NEUTRAL = 0.58  # The quality at which a detection is as likely false as true.
+NEUTRAL = 0.58  # The quality at which a track is as likely a ghost as an object.
 NEUTRAL_LOGIT = math.log(NEUTRAL / (1.0 - NEUTRAL))
-GAIN = 10.0  # Log likelihood ratio per unit of quality.
-GHOST_WEIGHT = 0.6  # The part of that ratio which counts against ghosts. A detector repeats its opinion of one.
+GAIN, GHOST_GAIN = 10.0, 12.0  # Log likelihood ratio per unit of quality: of one detection, and of a track of such.
+POWER = 2.3  # Many ghosts last too, so a score's paths must last nearly as often as the best score's.
 MAX_EVIDENCE = 30.0  # So that no `score_weight` can overflow an association weight.
-# Added to both steadinesses in their ratio. If nothing is steady, all scores then count as the best one does.
-STEADINESS_FLOOR = 0.05
-# Columns of a detection's notes: its score's logit or NaN; how steady it is, which the learner fills in; its bins of
-# class and range; and its noise variance on each axis, before its score has had any effect.
-SCORE, STEADINESS, CLASS_BIN, RANGE_BIN, VARIANCE = range(5)
+# Columns of a detection's notes: its score's logit or NaN; 1 if it is on a lasting path, and on a short one, which the
+# learner fills in; its class's bin; and its noise variance on each axis, before its score has any effect.
+SCORE, LASTING, SHORT, CLASS_BIN, VARIANCE = range(5)
 NOTES = 5
 
 
@@ -29,9 +27,10 @@ class ScoreCurve(NamedTuple):
     """What has been learnt of a detector's scores."""
 
     logit: Floats  # (knots,) Rising logits of scores.
-    steadiness: Floats  # (knots,) The mean steadiness of detections with these scores. It never falls.
-    offset: Floats  # (BINS,) Added to the logit of that steadiness, for each class and each range.
-    top: float  # The steadiness of the best scores.
+    lasting: Floats  # (knots,) The share on lasting paths, of the detections that are not mere clutter. It never falls.
+    isolated: Floats  # (knots,) The odds that such a detection is mere clutter. They never rise.
+    ghost_factor: Floats  # (CLASS_BINS,) On the odds against `lasting`, for each class.
+    top: float  # `lasting` of the best scores.
     trust: float  # The weight of the curve against the prior, from 0 to 1.
 
 
@@ -51,28 +50,31 @@ class Weighed(NamedTuple):
     """What `weigh_detections` finds of a scan's m detections."""
 
     log_ratio: Floats  # (m,) Of object against clutter.
-    credibility: Floats  # (m,) The probability of an object at even prior odds, or 1 with no score.
+    credibility: Floats  # (m,) The probability that a path of such is no ghost, at even prior odds. 1: no score.
     notes: Floats  # (located, NOTES)
     growth: float  # The largest factor on a covariance.
 
 
 @inlined
-def _quality(curve: ScoreCurve, logit: float, offset: float, above_neutral: float) -> float:
-    """Return the expected steadiness of a detection relative to that of the best scores, from 0 to 1.
+def interpolate(knots: Floats, values: Floats, logit: float) -> float:
+    """Return a curve's value at a score's logit. It is linear between the knots, and constant beyond them."""
+    upper = 0
+    while upper < len(knots) - 1 and knots[upper] < logit:
+        upper += 1
+    part = (knots[upper] - logit) / (knots[upper] - knots[upper - 1]) if upper and logit < knots[upper] else 0.0
+    return float(values[upper] - part * (values[upper] - values[max(upper - 1, 0)]))
+
+
+@inlined
+def _quality(curve: ScoreCurve, logit: float, ghost_factor: float, above_neutral: float) -> float:
+    """Return how often paths with this score last, relative to those with the best scores, from 0 to 1.
 
     The prior is a logistic function of how far the score's logit is `above_neutral`.
     """
-    upper = 0
-    while upper < len(curve.logit) - 1 and curve.logit[upper] < logit:
-        upper += 1
-    steady = curve.steadiness[upper]
-    if upper and logit < curve.logit[upper]:
-        part = (curve.logit[upper] - logit) / (curve.logit[upper] - curve.logit[upper - 1])
-        steady -= part * (steady - curve.steadiness[upper - 1])
-    shifted = steady * math.exp(offset)
-    steady = shifted / (shifted + 1.0 - steady)
-    relative = min((steady + STEADINESS_FLOOR) / (curve.top + STEADINESS_FLOOR), 1.0)
-    return curve.trust * relative + (1.0 - curve.trust) / (1.0 + math.exp(-above_neutral - NEUTRAL_LOGIT))
+    lasting = interpolate(curve.logit, curve.lasting, logit)
+    relative = min(lasting / (lasting + (1.0 - lasting) * ghost_factor) / curve.top, 1.0) ** POWER
+    prior = 1.0 / (1.0 + math.exp(-above_neutral - NEUTRAL_LOGIT))
+    return prior + (relative - prior) * curve.trust
 
 
 @kernel
@@ -88,27 +90,31 @@ def weigh_detections(
 ) -> Weighed:
     """Complete the first `located` detections and their attributes, `measured`, in place. Bearings are left alone.
 
-    With u the quality of its score, a detection's log likelihood ratio is e = weight GAIN (u - NEUTRAL). Its clutter
-    intensity is multiplied by exp(-e), and the std of its noise by 1 + noise_growth (1 - u), since a detector that
-    doubts a box has seen little of the body. What that adds is bias. With no score, e = 0 and the noise stays.
+    With u the quality of its score, the log likelihood ratio of object against ghost is e = GAIN (u - NEUTRAL). False
+    detections are ghosts or isolated, so the clutter intensity is multiplied by (exp(-e) + isolated) ^ weight. The std
+    of the noise is multiplied by 1 + noise_growth (1 - u), since a detector that doubts a box has seen little of the
+    body. What that adds is bias. A detection with no score is left as it is.
     """
     log_ratio, credibility, notes = np.zeros(len(score)), np.ones(len(score)), np.empty((located, NOTES))
     largest = 1.0
     for j in range(located):
         position, noise, row, growth = detections.position[j], detections.covariance[j], measured[j], 1.0
-        class_bin, range_bin, _ = bins_of(model, pose, detections.label[j], position)
-        notes[j, SCORE], notes[j, CLASS_BIN], notes[j, RANGE_BIN] = math.nan, class_bin, range_bin
-        notes[j, STEADINESS], notes[j, VARIANCE] = 1.0, (noise[0, 0] + noise[1, 1]) / 2
+        class_bin = bin_of_class(detections.label[j])
+        notes[j, SCORE], notes[j, CLASS_BIN] = math.nan, class_bin
+        notes[j, LASTING], notes[j, SHORT], notes[j, VARIANCE] = 0.0, 0.0, (noise[0, 0] + noise[1, 1]) / 2
         row[GHOST_SHARE], row[MAX_STD] = 0.0, sensor.max_std
         if 0.0 < score[j] <= 1.0 and sensor.weight:
             logit = min(max(math.log(score[j] / max(1.0 - score[j], 1e-300)), -MAX_LOGIT), MAX_LOGIT)
             distance = 0.0 if model.image else math.hypot(position[0] - pose[0, 3], position[1] - pose[1, 3])
-            offset = curve.offset[class_bin] + curve.offset[range_bin]
-            quality = _quality(curve, logit, offset, logit - sensor.neutral + sensor.falloff * distance)
-            log_ratio[j] = min(max(sensor.weight * GAIN * (quality - NEUTRAL), -MAX_EVIDENCE), MAX_EVIDENCE)
-            notes[j, SCORE], credibility[j] = logit, 1.0 / (1.0 + math.exp(-log_ratio[j]))
+            quality = _quality(
+                curve, logit, curve.ghost_factor[class_bin], logit - sensor.neutral + sensor.falloff * distance
+            )
+            against = math.exp(GAIN * (NEUTRAL - quality)) + interpolate(curve.logit, curve.isolated, logit)
+            log_ratio[j] = min(max(-sensor.weight * math.log(against), -MAX_EVIDENCE), MAX_EVIDENCE)
+            row[EVIDENCE] = min(max(sensor.weight * GHOST_GAIN * (quality - NEUTRAL), -MAX_EVIDENCE), MAX_EVIDENCE)
+            notes[j, SCORE], credibility[j] = logit, 1.0 / (1.0 + math.exp(-row[EVIDENCE]))
             row[GHOST_SHARE], growth = sensor.ghost_share, (1.0 + sensor.noise_growth * (1.0 - quality)) ** 2
-            row[EVIDENCE], largest = GHOST_WEIGHT * log_ratio[j], max(largest, growth)
+            largest = max(largest, growth)
             detections.log_clutter[j] -= log_ratio[j]
         for a in range(len(model.axes)):
             for b in range(len(model.axes)):

@@ -76,7 +76,7 @@ class RangingCamera(Camera):
     """Each box measures a position, by the ground or by its class's height."""
 
     name = "ranging camera"
-    priors = PIXEL_BOXES._replace(speed_std=FAST, reference_rank=1)
+    priors = PIXEL_BOXES._replace(speed_std=FAST, depth_error=0.3, reference_rank=1)
     example_settings = Sensor(range_from="ground")
 
     @staticmethod

@@ -93,7 +93,6 @@ class Laser(Segments):
     """Finds objects in the ranges, with the help of the tracks. What has been seen to move is no clutter."""
 
     name, on_demand = "laser", True
-    # The id of a track that is less certain than `kept_std` would pass to something far away.
     priors = Segments.priors._replace(teaches=False, published_std=0.6, kept_std=2.5)
 
     def __init__(self, context: Context) -> None:
