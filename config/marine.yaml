@@ -19,7 +19,7 @@
       rate: 0.0                 # 1/s. Nothing hides a boat from all sensors.
     outlier_dof: 1000000.0      # Gaussian noise. With heavy tails, tracks would live on the echoes of nearby waves.
     ghosts:
-      share: 0.25               # Prior share of tracks on wakes or the shore. The cameras identify them.
+      share: 0.4                # Prior share of tracks on wakes or the shore. The cameras identify them.
     vb:
       window: 10                # Scans. With more, steady echoes of the shore become tracks.
     sensor_names: [radar, lidar, camera, infrared]
@@ -45,10 +45,10 @@
         detection_probability: 0.07   # Low, since its misses are correlated: they come in long runs.
         clutter_rate: 3.2       # Bearings a frame to moored boats and the like.
         range_limits: [0.0, 600.0]    # m. Within this range, a track that it never detects loses existence.
-        ghost_detection: 0.6    # It detects ghosts less often than boats.
+        ghost_detection: 0.3    # It detects ghosts less often than boats.
       infrared:                 # As the camera.
         azimuth_std: 0.18
         detection_probability: 0.07
         clutter_rate: 3.2
         range_limits: [0.0, 600.0]
-        ghost_detection: 0.6
+        ghost_detection: 0.3

@@ -22,6 +22,7 @@
         position_std: 0.12      # m
         bias_std: 0.0           # None of that lasts from scan to scan. Leave this out for a real detector.
         detection_probability: 0.85
+        faint_share: 0.0        # That holds for every object. Leave this out for a real sensor.
         clutter_rate: 4.0       # False boxes a scan.
         range_limits: [0.0, 24.0]     # m
         occlusion: 0.0          # The simulator has no occlusion.
@@ -30,11 +31,13 @@
         azimuth_std: 0.02       # rad
         doppler_std: 0.1        # m/s
         detection_probability: 0.8
+        faint_share: 0.0
         clutter_rate: 3.0       # False returns a scan, besides those of the fence.
         range_limits: [0.5, 30.0]     # m
         azimuth_limits: [-1.0, 1.0]   # rad
       camera:
         box_std: 0.05           # Noise of a box's centre, as a fraction of its size.
         detection_probability: 0.9
+        faint_share: 0.0
         clutter_rate: 0.3       # False boxes a frame.
         range_limits: [2.0, 20.0]     # m

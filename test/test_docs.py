@@ -31,7 +31,7 @@ def test_the_settings_page_is_current():
 def test_the_python_example_prints_what_it_says(capsys):
     code = block("python.md", "python")
     exec(code, {})
-    assert capsys.readouterr().out.replace("-0.", " 0.") == code.split("# ")[-1]
+    assert capsys.readouterr().out == code.split("# ")[-1]
 
 
 def test_the_settings_and_csv_examples_run(tmp_path):

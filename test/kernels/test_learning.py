@@ -12,15 +12,16 @@ from vbtrack_ros import Scan
 from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.kernels.core import arrays
 from vbtrack_ros.kernels.core.arrays import ACTIVE, BINS, CLASS_BINS, DORMANT, GONE
-from vbtrack_ros.kernels.estimation import meta_state
+from vbtrack_ros.kernels.estimation import meta_state, sight
 from vbtrack_ros.kernels.extent import duplicates
-from vbtrack_ros.kernels.learning import lifetime, paths, residuals, steadiness
+from vbtrack_ros.kernels.learning import lifetime, paths, persistence, residuals
 from vbtrack_ros.kernels.learning import statistics as columns
 from vbtrack_ros.kernels.sensing import boxes, scores
 from vbtrack_ros.kernels.sensing.detection_probability import learnt_factor
 from vbtrack_ros.kernels.sensing.frame_transform import Raw, transform_scan
 from vbtrack_ros.models.target import object_model
 from vbtrack_ros.sensors.columns import columns_of
+from vbtrack_ros.trackers.track_table import TrackTable
 
 PLANE = object_model(settings_for())
 
@@ -64,12 +65,15 @@ def test_a_detection_of_what_was_surely_gone_starts_a_new_life():
     assert not counts.any()
 
 
-def test_each_class_has_the_transitions_of_its_own_rates():
+def test_each_track_has_the_transitions_of_its_classs_rates_at_its_own_pace():
     rates, times = np.array([[0.05, 0.0, 1.0], [0.5, 2.0, 0.3], [3.0, 0.1, 7.0]]), np.array([0.0, 0.1, 0.1, 2.5])
     motion = np.tile(PLANE.motion[0], (3, 1))
     motion[:, [arrays.DEATH_RATE, arrays.HIDE_RATE, arrays.WAKE_RATE]] = rates
-    expected = [[transition(*row, dt) for dt in np.diff(times, prepend=0.0)] for row in rates]
-    assert meta_state.transitions(PLANE._replace(motion=motion), times) == pytest.approx(np.array(expected))
+    table, found = TrackTable(PLANE), np.empty((len(times), 3, 3))
+    priors = table.priors._replace(start=np.zeros(3, np.int64), label=np.arange(-1, 2), sight=np.eye(3))
+    for i, row in enumerate(rates * [[sight.RESTING_PACE], [1], [1]]):
+        meta_state.fill_transitions(PLANE._replace(motion=motion), priors, i, times, found)
+        assert found[1:] == pytest.approx(np.array([transition(*row, dt) for dt in np.diff(times)]))
 
 
 def score_paths(random, true, guess, tracks, lasting=0.0):
@@ -178,17 +182,26 @@ def test_of_two_equal_boxes_at_most_one_is_covered(names, score, expected):
 
 
 @pytest.mark.parametrize(
-    ("seen", "expected"), [("xxxxxxx", 1), (".xxxxxx", 0.8), ("x.xxx.x", 0.2), ("...xx..", 0), ("...x...", 0)]
+    ("seen", "lasting", "short"),
+    [
+        ("xxxxxxxxxxxxx", 1, 0),
+        ("x..x..xx...x.", 1, 0),
+        ("......xxxxxxx", 1, 0),
+        ("....xxxxx....", 0, 1),
+        (".....xxx.....", 0, 0),
+        ("......x......", 0, 0),
+    ],
 )
-def test_steadiness_is_the_share_of_scans_that_confirm_a_straight_path(seen, expected):
-    time, count = np.array([0.0, 0.1, 0.25, 0.3, 0.45, 0.5, 0.6]), steadiness.RECENT
+def test_a_path_lasts_by_its_span_however_often_it_is_missed(seen, lasting, short):
+    count = persistence.RECENT
+    time = np.random.default_rng(0).uniform(0.05, 0.15, count).cumsum()
     position = np.outer(time, (12.0, -5.0)) + np.outer([mark == "." for mark in seen], (500.0, 0.0))
     recent, notes, samples = paths.no_recent(count, 1), np.zeros((count, 1, scores.NOTES)), np.empty((4, scores.NOTES))
     new = np.zeros((1, scores.NOTES))
-    new[:, scores.STEADINESS], new[:, scores.VARIANCE] = 1.0, 0.001
+    new[:, scores.VARIANCE] = 0.001
     for at, point in zip(time, position, strict=True):
-        written = steadiness.judge(recent, notes, steadiness.Limits(20.0, 1.0, 1.0), at, point[None], new, samples)
-    assert (written, samples[0, scores.STEADINESS]) == (1, pytest.approx(expected))
+        written = persistence.judge(recent, notes, persistence.Limits(20.0, 1.0, 1.0), at, point[None], new, samples)
+    assert (written, samples[0, scores.LASTING], samples[0, scores.SHORT]) == (1, lasting, short)
 
 
 def test_the_learnt_factor_is_the_product_for_class_range_and_azimuth_from_the_sensor():

@@ -53,6 +53,8 @@ def problem(seed, space, tracks, scans, per_scan):
         meta,
         none.copy(),
         np.zeros((tracks, 0)),
+        np.zeros((tracks, 3)),
+        np.ones((tracks, scans)),
     )
     shape = tracks, scans, SLOTS
     links = Associations(np.full(shape, NONE), np.zeros(shape), random.uniform(0.5, 0.95, (tracks, scans)))

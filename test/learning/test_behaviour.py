@@ -50,12 +50,14 @@ def test_results_hardly_depend_on_the_scale_of_scores_their_cut_or_the_scan_rate
 
 
 @in_space_and_image
-def test_steady_ghosts_with_low_scores_are_withheld(tracker, random, form):
+def test_lasting_ghosts_are_withheld_if_most_paths_with_their_scores_are_short(tracker, random, form):
     things = traffic(random, 300)
     ghosts = [Thing(line(300, (20 * n - 20, -15)), logit=-1.5, seen=0.7) for n in range(3)]
-    outputs = track(tracker, detect(random, things + ghosts, clutter=6.0, form=form))
+    outputs = track(
+        tracker, detect(random, things + ghosts + traffic(random, 300, 5, life=5, logit=-1.5), clutter=6.0, form=form)
+    )
     assert np.mean([ids_on(outputs, ghost)[50:] > 0 for ghost in ghosts]) < 0.1
-    assert accuracy(outputs, things, 50) > 0.8
+    assert accuracy(outputs, things, 50) > 0.75
 
 
 @in_space_and_image

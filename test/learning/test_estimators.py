@@ -27,8 +27,7 @@ def test_isotonic_regression_is_scipys(rows):
 def test_the_reservoir_keeps_its_order_while_it_fills_and_while_samples_are_replaced():
     learner, random = ScoreLearner(object_model(Settings()), 1.0), np.random.default_rng(0)
     for _ in range(3 * CAPACITY // 700):
-        learner._seen += 700
-        learner._add_to_reservoir(random.normal(size=(700, 2)).round(1))  # Many scores are equal.
+        learner._add_to_reservoir(random.normal(size=(700, 3)).round(1))  # Many scores are equal.
         assert np.array_equal(learner._order, learner._reservoir[:, 0].argsort(kind="stable"))
     assert len(learner._reservoir) == CAPACITY
 
@@ -65,9 +64,8 @@ def test_no_data_erase_nothing():
     assert (fed(means, 0.0, 1000, 0.0).sums == before).all()
 
 
-def test_only_a_signed_mean_goes_below_zero():
+def test_a_mean_does_not_go_below_zero():
     assert fed(RunningMeans((1,), 10.0), -2.0, 5).stored()[0, 0] == 0
-    assert fed(RunningMeans((1,), 10.0, signed=True), -2.0, 5).stored()[0, 0] == pytest.approx(-2)
 
 
 def test_restored_means_go_on_as_the_stored_ones_do():

@@ -65,7 +65,7 @@ def check_learner(core):
     assert all(0 < value < np.inf for value in learnt_values(learner).values())
     tables = [learner.model.motion, learner.model.detection_factors, learner.objects.by_class.sums]
     for sensor in learner.sensors.values():
-        tables += [sensor.means.sums, sensor.scores.offsets.sums, *sensor.scores.curve]
+        tables += [sensor.means.sums, sensor.scores.factors.sums, *sensor.scores.curve]
     assert all(np.isfinite(table).all() for table in tables)
     restored = learnt_values(TrackerCore(validated(saved(learner))).learner)
     assert {name.replace(f"sensors.{UNNAMED}.", "sensors..") for name in restored} <= learnt_values(learner).keys()

@@ -38,6 +38,7 @@ NEVER_LEARNT = {
     "sensors.a.score_weight": 0.5,
     "sensors.a.score_falloff": 0.02,
     "sensors.a.bias_std": 0.05,
+    "sensors.a.faint_share": 0.3,
     "output.min_existence": 0.2,
 }
 FORMS = st.sampled_from(["points", "boxes", "image", "returns"])
@@ -62,6 +63,7 @@ def assert_same_tracks(first, second):
 def hold_estimates(patch):
     """Let no data reach the estimates, which then stay where they start although they count as learnt."""
     patch.setattr(Learner, "_learn_from_detections", lambda *_: None)
+    patch.setattr(Learner, "_learn_coverage", lambda *_: False)
     patch.setattr(Learner, "_settle", lambda *_: None)
 
 

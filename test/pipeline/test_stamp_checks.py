@@ -161,7 +161,9 @@ def test_a_fixed_rate_predicts_to_each_moment_with_what_has_come_by_then(method)
     rig.pipeline.tick(START + 50 * TICK)
     stamps, times = np.array([output.stamp for output in rig.outputs]), np.array(rig.ticks) / 10
     assert set(np.diff(stamps)) == {40_000_000}
-    assert times[-1] == pytest.approx(5, abs=0.04)
+    assert times[-1] == pytest.approx(
+        3.8 + 3 * 0.2 + 0.5, abs=0.04
+    )  # Three periods and max_lateness after the last scan.
     for time, output in zip(times[50:], rig.outputs[50:], strict=True):
         assert (output.tracks.position[0, 0], output.tracks.time) == pytest.approx((time, time), abs=3e-3)
     last, ahead = rig.outputs[-1].tracks, times[-1] - 3.8
@@ -169,3 +171,26 @@ def test_a_fixed_rate_predicts_to_each_moment_with_what_has_come_by_then(method)
     expected = start[0, 0] + 2 * ahead * start[0, 3] + ahead**2 * start[3, 3] + 2 * ahead**3 / 3
     assert (last.covariance[0, 0, 0], last.existence[0]) == pytest.approx((expected, np.exp(-ahead / 3)), rel=2e-3)
     assert 2.1 < last.heading[0] < 2.5
+
+
+def test_a_fixed_rate_stops_while_all_sensors_are_silent_and_resumes_with_any():
+    rig = Rig(output__rate=10, sensor_names=["a", "b"])
+    for tick in range(200):
+        rig.pipeline.tick(START + tick * TICK)
+        for sensor in ["a"] * (tick < 30) + ["b"] * (tick < 60 or tick >= 150):
+            rig.scan(tick, sensor)
+    ticks = np.array(rig.ticks)
+    (gap,) = np.flatnonzero(np.diff(ticks) > 1.5)
+    assert (ticks[gap], ticks[gap + 1]) == pytest.approx((59 + 3 + 5, 150), abs=1)
+    assert all(len(output.tracks) for output in rig.outputs[5 : gap + 1])
+
+
+def test_a_camera_alone_does_not_say_that_the_way_is_clear():
+    rig = Rig(sensor_names=["a", "camera"])
+    for tick in range(200):
+        if tick < 30 or tick >= 180:
+            rig.scan(tick, points=[] if tick < 30 else [[1.0, 2.0]])
+        rig.scan(tick + 0.5, "camera", points=None, bearing=[2.0])
+    ticks = np.array(rig.ticks)
+    assert not ((ticks > 38) & (ticks < 180)).any()
+    assert len(rig.outputs[-1].tracks) == 1

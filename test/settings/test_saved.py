@@ -13,7 +13,7 @@ from vbtrack_ros.data.faults import Fault
 from vbtrack_ros.formats.settings_writer import settings_text
 from vbtrack_ros.kernels.learning.statistics import CLUTTER, DETECTION, SPEED
 from vbtrack_ros.learning import summary
-from vbtrack_ros.learning.sensor import RANGES
+from vbtrack_ros.learning.coverage import RANGES
 from vbtrack_ros.learning.storage import learnt_values, saved
 from vbtrack_ros.settings.scope import is_learnt
 from vbtrack_ros.trackers.core import TrackerCore
@@ -170,11 +170,11 @@ def test_a_file_of_format_1_is_read_with_the_right_values():
     assert learner.labels.names == ["car", "person"]
     np.testing.assert_allclose(lidar.means.stored()[[DETECTION, CLUTTER]], [[0.9105, 23.73], [4.0, 16.53]])
     np.testing.assert_allclose(classes[1:3, SPEED], [[1.032, 0.886], [1.341, 0.9281]])
-    np.testing.assert_allclose(lidar.scores.offsets.stored()[1:3], [[0.0576, 4.374], [0.3436, 2.862]])
+    np.testing.assert_allclose(lidar.scores.factors.stored()[1:3], [[np.exp(-0.0576), 4.374], [np.exp(-0.3436), 2.862]])
     assert (lidar.counts[:3].tolist(), lidar.counts[RANGES][6:11].tolist()) == ([0, 200, 40], [3, 24, 100, 66, 47])
     assert 0.4 < lidar.scores.neutral_score() < 0.75
 
 
 def test_a_newer_format_is_refused_whatever_it_holds():
-    with pytest.raises(InputError, match=r"learnt\.version is 2, but this release reads up to 1"):
-        load_settings(FORMAT_1, {"learnt.version": 2, "learnt.colours": [1.0], "sensors.lidar.learnt.means": [1.0]})
+    with pytest.raises(InputError, match=r"learnt\.version is 3, but this release reads up to 2"):
+        load_settings(FORMAT_1, {"learnt.version": 3, "learnt.colours": [1.0], "sensors.lidar.learnt.means": [1.0]})

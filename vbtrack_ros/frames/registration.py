@@ -22,6 +22,7 @@ MEMORY = 120.0  # s of overlap.
 # Before any residual, their variance is as the sensors' models say, and this part of it persists.
 PRIOR_SHARE, PRIOR_WEIGHT = 0.5, 25.0
 LEAST_SHARE = 0.03  # Of both the persistent part and the white one.
+OUTLYING = 3.0  # Residuals with up to this many times their usual variance show no change.
 MAX_INTERVAL = 10  # Of the reference's scans from one estimate to the next. The first ones come sooner.
 SIGNIFICANT = 3.0  # Standard deviations, for an error to be named.
 _SUBSETS = np.array([(*subset, 1.0) for subset in itertools.product((0.0, 1.0), repeat=VIEW)])
@@ -74,7 +75,7 @@ class SensorRegistration:
         self.mean, self.covariance = np.zeros(ERRORS), np.zeros((ERRORS, ERRORS))
         self._scans = self._next_estimate = 0
         self._overlap = 0.0  # s since the last estimate.
-        self._counted = self._recent = np.zeros((ERRORS, ERRORS + 1))  # Information and score: so far, and lately.
+        self._counted = self._recent = self._totals()  # Up to the last estimate, and of the last seconds.
         self._guesses = np.zeros((2, ERRORS))  # The last estimate of the errors, and that with none but VIEW.
         self._gain = 0.0  # The log likelihood ratio of the first against the second, on the data that came later.
         self._seen = self.evidence.information.tobytes()  # As it was after the last scan.
@@ -97,15 +98,32 @@ class SensorRegistration:
         return False
 
     def _is_refuted(self) -> bool:
-        """Judge the last estimate by the data that have come since: against no correction, and for a change."""
-        evidence = self.evidence
-        new = np.column_stack((evidence.information, evidence.score)) - self._counted
-        corrected, plain = (guess @ (new[:, -1] - new[:, :-1] @ guess / 2) for guess in self._guesses)
-        self._gain = math.exp(-self._overlap / MEMORY) * self._gain + float(corrected - plain)
+        """Judge the last estimate by the data that have come since: against no correction, and for a change.
+
+        A small change shows as an offset in the recent residuals. A large one makes outliers of them, and so shows in
+        their variance.
+        """
+        evidence, new = self.evidence, self._totals() - self._counted
         self._recent = recent_part(self._overlap) * self._recent + new
-        information, misfit = self._recent[:, :-1], self._recent[:, -1] - self._recent[:, :-1] @ evidence.mean
+        corrected, plain = (guess @ (new[:-1, -1] - new[:-1, :-1] @ guess / 2) for guess in self._guesses)
+        self._gain = math.exp(-self._overlap / MEMORY) * self._gain + float(corrected - plain)
+
+        information, (weight, squares) = self._recent[:-1, :-1], self._recent[-1, :2].tolist()
+        misfit = self._recent[:-1, -1] - information @ evidence.mean
         spread = information + information @ (evidence.covariance + _DRIFT) @ information
-        return bool(misfit @ np.linalg.lstsq(spread, misfit, rcond=1e-12)[0] / 2 > CHANGE + ERRORS / 2)
+        of_offset = (misfit @ np.linalg.lstsq(spread, misfit, rcond=1e-12)[0] - ERRORS) / 2
+        excess = max(squares / max(weight * OUTLYING * max(evidence.shares.sum(), 1.0), 1e-9), 1.0)
+        return bool(max(of_offset, weight * (excess - 1.0 - math.log(excess)) / 2) > CHANGE)
+
+    def _totals(self) -> Floats:
+        """Return the evidence as one table: information and score, above a row with the WEIGHT and SQUARES."""
+        table, evidence = np.zeros((ERRORS + 1, ERRORS + 1)), self.evidence
+        table[:-1, :-1], table[:-1, -1], table[-1, :2] = (
+            evidence.information,
+            evidence.score,
+            evidence.sums[[WEIGHT, SQUARES]],
+        )
+        return table
 
     def _estimate(self) -> None:
         evidence, sums = self.evidence, self.evidence.sums
@@ -117,7 +135,7 @@ class SensorRegistration:
         evidence.shares[:] = max(lasting, LEAST_SHARE), max(total - lasting, LEAST_SHARE)
         probability, means, covariances = posterior(evidence.information, evidence.score)
         evidence.mean[:], evidence.covariance[:] = means[-1], covariances[-1]
-        self._counted = np.column_stack((evidence.information, evidence.score))
+        self._counted = self._totals()
         self._guesses = np.array([probability @ means, means[0]])
         is_likely = 1.0 - probability[0] >= (0.5 if self.is_off else CERTAIN)
         needed = max(LEAST_GAIN, GAIN_OF_ONE / max(sums[OBJECTS], 1.0))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import BINS, FIRST_AZIMUTH_BIN, FIRST_RANGE_BIN, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import AZIMUTH_BINS, BINS, FIRST_AZIMUTH_BIN, FIRST_RANGE_BIN, Floats, Ints
 from vbtrack_ros.models.sensor import NOMINAL_RANGE
 
 CLASSES, RANGES = slice(FIRST_RANGE_BIN), slice(FIRST_RANGE_BIN, FIRST_AZIMUTH_BIN)
@@ -13,6 +13,7 @@ AZIMUTHS = slice(FIRST_AZIMUTH_BIN, BINS)
 # The priors of the factors on P_D where a sensor has never had a detection.
 UNPROVEN = 0.05  # In the widest gap in azimuth. Also for a class or a range, if another sensor can start tracks there.
 DOUBTFUL = 0.3  # At the edges of that gap, and for a track with no class, which may be of one that the sensor sees.
+PARTLY = 0.6  # In the bins beside that gap, where the field of view may end.
 LEAST_BLIND_BINS = 4  # A narrower gap may well be chance.
 REACH_QUANTILE = 0.9  # A sensor with no range limit spreads its clutter out to this quantile of its detections.
 LEAST_REACH = 5.0  # m. Too long a reach understates the clutter's density, and the clutter is then learnt as objects.
@@ -22,12 +23,11 @@ LEAST_SPREAD_COUNT = 3  # Detections that show how widely they are spread.
 
 def blind_bins(seen: Ints) -> Ints:
     """Return the azimuth bins of the widest gap between those that are `seen`, from right to left, if it counts."""
-    bins = AZIMUTHS.stop - AZIMUTHS.start
     if not len(seen):
         return seen
-    steps = np.diff(seen, append=seen[0] + bins)
+    steps = np.diff(seen, append=seen[0] + AZIMUTH_BINS)
     widest = steps.argmax()
-    return (seen[widest] + np.arange(1, steps[widest])) % bins if steps[widest] > LEAST_BLIND_BINS else seen[:0]
+    return (seen[widest] + np.arange(1, steps[widest])) % AZIMUTH_BINS if steps[widest] > LEAST_BLIND_BINS else seen[:0]
 
 
 def factor_priors(counts: Floats, is_shared: bool, has_ranges: bool, has_azimuths: bool) -> Floats:
@@ -39,6 +39,7 @@ def factor_priors(counts: Floats, is_shared: bool, has_ranges: bool, has_azimuth
     if not has_azimuths and len(blind := blind_bins(counts[AZIMUTHS].nonzero()[0])):
         priors[AZIMUTHS][blind] = UNPROVEN
         priors[AZIMUTHS][blind[[0, -1]]] = DOUBTFUL
+        priors[AZIMUTHS][(blind[[0, -1]] + (-1, 1)) % AZIMUTH_BINS] = PARTLY
     if is_shared and not counts[0]:  # One that gives detections with no class may see any.
         priors[CLASSES][counts[CLASSES] == 0] = UNPROVEN
         priors[0] = DOUBTFUL if counts[CLASSES].any() else UNPROVEN
@@ -51,7 +52,9 @@ def reach_of(counts: Floats, moments: Floats, has_azimuths: bool) -> float:
     """Return the radius of a circle with the area that a sensor's detections fill.
 
     That is a sector of a ring about the sensor. But positions may be given about any origin, so it is at most a circle
-    about their mean. `moments` has their number and their sums of x, y and x² + y², or zeros if the origin is sure.
+    about their mean, which is wide while they are few.
+
+    `moments` has their number and their sums of x, y and x² + y².
     """
     if not (ranges := counts[RANGES].cumsum())[-1]:
         return NOMINAL_RANGE
@@ -63,5 +66,5 @@ def reach_of(counts: Floats, moments: Floats, has_azimuths: bool) -> float:
     number, x, y, squares = moments.tolist()
     if number >= LEAST_SPREAD_COUNT or squares > MAP_DISTANCE**2:
         spread = max(squares / number - (x * x + y * y) / number**2, 0.0)
-        reach = min(reach, max(math.sqrt(2 * spread), NOMINAL_RANGE))
+        reach = min(reach, max(math.sqrt(2 * spread), NOMINAL_RANGE / math.sqrt(number)))
     return max(LEAST_REACH, reach)

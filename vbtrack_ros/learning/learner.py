@@ -127,7 +127,6 @@ class Learner:
                 settings=sensor.settings,
                 curve=sensor.curve,
                 ghost_share=share,
-                faint_share=sensor.faint_share,
                 starts_tracks=sensor.starts_tracks,
                 reach=sensor.reach(),
                 working=sensor.working(),
@@ -153,12 +152,8 @@ class Learner:
 
     def model_for(self, new: Measurements) -> Model:
         """Return `model`, once it allows for any class or azimuth at which a scan has its sensor's first detection."""
-        sensor, is_new = self._numbered[new.sensor.number], False
-        if len(new.row) and NOTHING not in self.settings.learn:
-            sensor.note_scale(new)
-            is_new = self._unchecked[factors.count_detections](
-                self.model, new.pose, new.detections, new.located, sensor.counts, sensor.moments
-            )
+        sensor = self._numbered[new.sensor.number]
+        is_new = bool(len(new.row)) and NOTHING not in self.settings.learn and self._learn_coverage(sensor, new)
         if len(self.labels.names) != self._shaped:
             self._shaped, is_new = len(self.labels.names), True
             self.objects.note_shapes(new.detections.label, new.attributes)
@@ -166,6 +161,12 @@ class Learner:
             sensor.note_detections(new)
             self.estimate()
         return self.model
+
+    def _learn_coverage(self, sensor: SensorLearner, new: Measurements) -> bool:
+        """Count where a scan has detections, and return whether the sensor had none at one of their azimuths."""
+        sensor.note_scale(new)
+        count = self._unchecked[factors.count_detections]
+        return count(self.model, new.pose, new.detections, new.located, sensor.counts, sensor.moments)
 
     def learn(
         self,

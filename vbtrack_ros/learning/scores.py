@@ -28,10 +28,9 @@ SAVED_ROWS = 48
 # A detector that repeats its mistakes gives up to so many isolated detections for each on a short path. Any more are
 # independent clutter, which says nothing against a path with the same score.
 ISOLATED_PER_SHORT = 8.0
-CHANCE = 0.02  # Of independent clutter, about this part lies on some path.
-LOST_LINKS = 0.05  # Of an object's detections, this part looks isolated.
+CHANCE = 0.015  # Of independent clutter, about this part lies on some path.
 # Where even the best scores last less often than this, there may be no object in view, and paths say little of scores.
-# The prior then keeps part of its weight.
+# They are then measured against this, and the prior keeps part of its weight.
 SURE_TOP = 0.7
 LEAST_TRUST = 0.5  # The prior also has the weight of the share of ghosts among all paths, up to 1 minus this.
 # A class is like the others, with this weight, while the detector has shown few ghosts or once the class has shown
@@ -170,11 +169,11 @@ class ScoreLearner:
         best = max(1, round(len(knots) / 10))
         top = sum(share[-best:].tolist()) / best
         top = max(top - math.sqrt(top * (1 - top) / count[-best:].sum()), CHANCE)  # The regression overstates its end.
-        clutter = -isotonic(LOST_LINKS - isolated + repeated, count).clip(CHANCE - 1.0, 0.0)
+        clutter = -isotonic(repeated - isolated, count).clip(CHANCE - 1.0, 0.0)
         ghosts = 1.0 - float(share @ (count * paths) / (count @ paths))
         trust = min(top / SURE_TOP, 1.0) * max(1.0 - ghosts, LEAST_TRUST) * len(samples) / (len(samples) + MIN_SAMPLES)
         self.curve, self.is_fitted = (
-            ScoreCurve(knots, share, clutter / (1.0 - clutter), self.curve.ghost_factor, top, trust),
+            ScoreCurve(knots, share, clutter / (1.0 - clutter), self.curve.ghost_factor, max(top, SURE_TOP), trust),
             True,
         )
         return repeated / np.maximum(isolated, 1e-9)

@@ -70,9 +70,8 @@ MAX_BIAS_SHARE = 0.99  # Of the variance with which a noise starts.
 # After this many empty scans in a row, while other sensors detect things, each further one halves a sensor's P_D.
 BLIND_AFTER, LEAST_WORKING = 2, 0.01
 PERIOD_MEMORY = 15  # Intervals between scans. Their median is the period, so that an odd one does not count.
-FAINT_SHARE = 0.1  # Of objects, the share that a sensor detects less often than the others.
 DRIFT = 2.0  # The factor on a rate, a variance or the probability of a miss that is no change yet.
-NOTABLE = 0.15  # A smaller relative change in a setting is not reported.
+NOTABLE = 0.05  # A smaller relative change in a setting is not reported.
 MAX_COUNT = 1e6  # Counts of detections are halved at this sum.
 
 
@@ -121,11 +120,6 @@ class SensorLearner:
         return self._given.starts_tracks and self.priors.starts_tracks
 
     @property
-    def faint_share(self) -> float:
-        """The prior of each track's own P_D. A given P_D holds for every object, as for every class and place."""
-        return 0.0 if "detection_probability" in self._stated - self.learns else FAINT_SHARE
-
-    @property
     def curve(self) -> ScoreCurve:
         """What its scores mean. A given `neutral_score` is a prior of infinite weight."""
         return NO_CURVE if "neutral_score" in self._stated - self.learns else self.scores.curve
@@ -170,9 +164,7 @@ class SensorLearner:
         """Return the range out to which its clutter and births are spread, if no setting tells."""
         if self._is_bounded or self._has_ranges:
             return NOMINAL_RANGE
-        return coverage.reach_of(
-            self.counts, self.moments * (not (self.noise and self.noise.polar)), self._has_azimuths
-        )
+        return coverage.reach_of(self.counts, self.moments, self._has_azimuths)
 
     def _start(self, key: str, prior: float) -> float:
         """Return the setting `key` if the user has a value for it, and else `prior`."""

@@ -15,7 +15,6 @@ class Parameters(NamedTuple):
     settings: Sensor  # With the value in use for each one that was left out.
     curve: ScoreCurve
     ghost_share: float  # As in `sensors.priors`.
-    faint_share: float  # Of objects, the share that it detects less often than its P_D says.
     starts_tracks: bool
     reach: float  # m. Its clutter and births are spread out to this range, if nothing else limits them.
     working: float  # The factor on P_D in an empty scan, for the chance that it has gone blind.

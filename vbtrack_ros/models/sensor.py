@@ -35,7 +35,6 @@ class SensorModel(NamedTuple):
     number: int  # Sensors are numbered in the order in which they first sent a scan.
     settings: Sensor
     detection_probability: float
-    faint_share: float  # As in `Parameters`.
     clutter_rate: float  # False detections per scan.
     fov: Floats  # (3, 2) Lower and upper range, azimuth and elevation; in an image, x and y.
     position_covariance: Floats  # (3, 3) position_std² I, the default noise. See also `sensors.noise`.
@@ -121,7 +120,6 @@ def sensor_model(
         number=parameters.number,
         settings=sensor,
         detection_probability=min(sensor.detection_probability, MAX_DETECTION_PROBABILITY),
-        faint_share=parameters.faint_share,
         clutter_rate=clutter_rate,
         fov=fov,
         position_covariance=sensor.position_std**2 * _IDENTITY,

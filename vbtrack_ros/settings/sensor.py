@@ -22,6 +22,9 @@ class Sensor:
     detection_probability: float = number(
         0.8, "", 1e-3, 1.0, "P_D: probability that a scan detects an object in the field of view."
     )
+    faint_share: float = number(
+        0.1, "", 0.0, 0.9, "Share of objects that it detects less often than that, or never. 0: P_D holds for all."
+    )
     clutter_rate: float = number(
         2.0, "1/scan", 0.0, 1e6, "Mean number of false detections in the field of view, or else in the region."
     )
@@ -110,7 +113,7 @@ class Sensor:
         0.06, "", 1e-4, 10.0, "Camera: standard deviation of a box's centre, as a fraction of its size."
     )
     box_std_growth: float = number(
-        0.8, "", 0.0, 100.0, "The worst score multiplies position_std or box_std by 1 plus this, and the best by 1."
+        1.0, "", 0.0, 100.0, "The worst score multiplies position_std or box_std by 1 plus this, and the best by 1."
     )
     range_from: str = text(
         "none", "Camera: get range from a box's bottom edge, or its class's height.", "none", "ground", "height"

@@ -133,8 +133,10 @@ class Method(ABC):
     def tracked(self) -> Tracked:
         """Return the columns of the track table that the learner needs."""
         found = self._candidates(len(self.window) - 1)
-        label, real = self.table.priors.label, self._real_probability()
-        return Tracked(self.table.records.id, label, real, found.id, found.estimates.mean, found.estimates.covariance)
+        priors, (_, mean, covariance) = self.table.priors, found.estimates
+        return Tracked(
+            self.table.records.id, priors.label, self._real_probability(), priors.seen, found.id, mean, covariance
+        )
 
     def settle(self, count: int, keep: Ints | None = None) -> None:
         """Report the final associations of the oldest `count` scans. Tracks not in `keep` are about to be deleted."""

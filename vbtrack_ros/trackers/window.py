@@ -78,7 +78,7 @@ def _scan_row(new: Measurements, initial_intensity: float) -> ScanRow:
         sensor.class_mask,
         float(given.occlusion),
         float(given.ghost_detection),
-        sensor.faint_share,
+        float(given.faint_share),
         sensor.birth_intensity,
         initial_intensity,
     )

@@ -5,7 +5,7 @@ ghost. A ghost that fools a detector once goes on doing so, so neither grows wit
 
 - L is the mean of its recent detections' ratios. A sensor's ghosts are its own, so only the sensor that vouches most
   for the track counts.
-- C is the mean over the recent detections and misses of sensors that respond less to ghosts than to objects.
+- C is from the recent detections and misses of sensors that respond less to ghosts than to objects.
 """
 
 import math
@@ -15,18 +15,18 @@ from vbtrack_ros.kernels.core.jit import inlined, no_alloc
 
 from .attribute_row import CHECKED, EVIDENCE, EVIDENCE_WEIGHT, GHOST_SHARE, VOUCHER, AttributeModel
 
-YOUTH = 2.0  # Taken off the sum behind L, since most ghosts are young. One good score still outweighs it.
+YOUTH = 2.0  # Most ghosts are young, so this over its detections is taken off a young track's L.
 INDEPENDENT_SCANS = 2.0  # Of all those that a track remembers.
 # Some objects are invisible to a sensor, so its misses have this least ratio. A good score outweighs it.
 LEAST_CHECKED = -3.5
 
 
 @inlined
-def object_probability(row: Floats) -> float:
+def object_probability(model: AttributeModel, row: Floats) -> float:
     """Return (1 - g) / (1 - g + g exp(-L - C)), the probability that a track is no ghost."""
     share, evidence = row[GHOST_SHARE], row[EVIDENCE] + max(row[CHECKED], LEAST_CHECKED)
     if row[EVIDENCE_WEIGHT]:
-        evidence -= YOUTH / max(row[EVIDENCE_WEIGHT], 1.0)
+        evidence -= YOUTH * (1.0 / max(row[EVIDENCE_WEIGHT], 1.0) - 1.0 / model.score_memory)
     return 1.0 if math.isnan(share) else (1.0 - share) / (1.0 - share + share * math.exp(-evidence))
 
 
@@ -35,11 +35,14 @@ def update_from_detection(model: AttributeModel, sensor: int, weight: float, mea
     """Take in a detection's log likelihood ratio, if it has one, with its association probability as the weight.
 
     Another sensor than the one that vouches for the track takes over with a ratio above L, and is otherwise ignored.
-    Likewise g only falls, within a few detections, to the share of a sensor that has fewer ghosts.
+    Likewise g only falls, within a few detections, to the share of a sensor that has fewer ghosts, and any
+    doubt falls with it.
     """
     share, evidence = measured[GHOST_SHARE], measured[EVIDENCE]
     before = share if math.isnan(row[GHOST_SHARE]) else row[GHOST_SHARE]
     row[GHOST_SHARE] = before + weight * min(share - before, 0.0) / INDEPENDENT_SCANS
+    if row[GHOST_SHARE] < before and row[EVIDENCE] < 0.0:
+        row[EVIDENCE] *= row[GHOST_SHARE] / before
     if not math.isnan(evidence) and (sensor == row[VOUCHER] or evidence > row[EVIDENCE] or not row[EVIDENCE_WEIGHT]):
         row[VOUCHER], row[EVIDENCE_WEIGHT] = sensor, min(row[EVIDENCE_WEIGHT] + weight, model.score_memory)
         row[EVIDENCE] += weight * (evidence - row[EVIDENCE]) / row[EVIDENCE_WEIGHT]

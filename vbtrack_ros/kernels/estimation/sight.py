@@ -1,8 +1,8 @@
 """How well each sensor sees one track, and whether the track rests out of all sensors' view.
 
 A sensor sees an object as usual, faintly, or not at all, which multiplies its P_D by 1, FAINT or UNSEEN. These are the
-states of a hidden Markov chain for each pair of track and sensor, filtered by that sensor's detections and misses. So a
-run of misses counts for less and less, and a sensor that has lost an object cannot outvote one that still has it.
+states of a hidden Markov chain for each pair of track and sensor, filtered by that sensor's detections and misses. So
+an object that is often missed coasts for longer, and a sensor that has lost an object cannot outvote one that has it.
 
 A row of `Priors.sight` has RESTING, and then two columns for each sensor: the probabilities of the faint and the unseen
 state, less their priors. A new track's row is thus all zeros.
@@ -35,15 +35,12 @@ def factor(share: float, sensor: int, row: Floats) -> float:
 
 
 @inlined
-def update(share: float, sensor: int, p_detect: float, detected: float, row: Floats) -> None:
-    """Filter a sensor's chain by one scan, in which the track has a detection with the probability `detected`.
-
-    `p_detect` is its P_D in the usual state.
-    """
+def update(share: float, sensor: int, p_detect: float, is_detected: bool, row: Floats) -> None:
+    """Filter a sensor's chain by one scan. `p_detect` is the track's P_D there in the usual state."""
     prior_faint, prior_unseen = share * (1.0 - UNSEEN_SHARE), share * UNSEEN_SHARE
     mean, keep = factor(share, sensor, row), 1.0 - REDRAW * p_detect
     for column, prior, level in (1 + 2 * sensor, prior_faint, FAINT), (2 + 2 * sensor, prior_unseen, UNSEEN):
-        ratio = detected * level / mean + (1.0 - detected) * (1.0 - p_detect * level) / (1.0 - p_detect * mean)
+        ratio = level / mean if is_detected else (1.0 - p_detect * level) / (1.0 - p_detect * mean)
         row[column] = keep * ((prior + row[column]) * ratio - prior)
 
 

@@ -41,7 +41,7 @@ EVIDENCE_PER_RETURN, MAX_EVIDENCE = 0.5, 1.5  # Log likelihood ratio of object t
 # A radar with background also has ghosts, such as multipath echoes, that last for some scans. These are the log
 # likelihood ratios of object to ghost for a group of no known body, a further one that has Doppler or is still, and
 # one that only moves across the beam, as a reflection does that slides along a wall.
-NEW_GROUP, FURTHER_GROUP, SLIDING_GROUP = -8.0, 4.7, 1.6
+NEW_GROUP, FURTHER_GROUP, SLIDING_GROUP = -6.5, 4.5, 1.4
 # Returns come from the same parts of a body for seconds on end. So however many there are, its centre stays uncertain
 # by this part of its length and of its width.
 CENTRE_BIAS = 0.2

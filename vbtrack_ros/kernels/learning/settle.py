@@ -64,11 +64,12 @@ class Settling(NamedTuple):
 
 
 class Tracked(NamedTuple):
-    """What is learnt from: three columns of the track table, and the present estimates."""
+    """What is learnt from: four columns of the track table, and the present estimates."""
 
     id: Ints
     label: Ints
     real: Floats
+    seen: Floats
     probable: Ints  # (c,) The rising ids of the probable objects,
     mean: Floats  # and their states at the newest scan.
     covariance: Floats
@@ -218,12 +219,13 @@ def _follow_life(
     histories: Histories,
     h: int,
     p_detect: float,
+    seen: float,
     detected: bool,
 ) -> None:
     """Count a detection or a miss of history h towards its class's lifetime and gaps, and towards P_D.
 
-    `p_detect` is the track's, or NaN if the track has been deleted. A miss counts towards P_D only once a later
-    detection, by any sensor, shows that the object was there.
+    `p_detect` is the track's, or NaN if the track has been deleted, and `seen` its own factor in that. P_D is the mean
+    over all tracks. A miss counts towards it once a later detection by any sensor shows that the object was there.
     """
     k, row, meta, counts = scan.k, histories.row[h], histories.meta[h], histories.life_counts[h]
     sensor, last = int(scans.traits[k, SENSOR_NUMBER]), histories.positions[h, (histories.kept[h] - 1) % KEPT_POSITIONS]
@@ -243,7 +245,7 @@ def _follow_life(
     clear(exact)
     visible = occlusion_factor(model, scans, k, position, exact)
     this[columns.MISS_SENSOR], this[columns.MISS_HIDDEN] = sensor, (1.0 - visible) / occlusion if occlusion else 0.0
-    this[columns.MISS_VIEW] = min(p_detect / (in_full_view * visible), 1.0) if visible > 0.0 else 0.0
+    this[columns.MISS_VIEW] = min(p_detect / (in_full_view * visible * seen), 1.0) if visible > 0.0 else 0.0
     for b, column in enumerate(bins_of(model, scans.pose[k], label, position)):
         this[columns.MISS_BINS + b] = column
     weight, credibility = _track_weight(histories, h), histories.credibility[h]
@@ -334,14 +336,14 @@ def settle(
     for h in range(len(rows)):
         if histories.id[h] == NONE:
             continue
-        i, j, p_detect = rows[h], NONE, math.nan
+        i, j, p_detect, seen = rows[h], NONE, math.nan, 1.0
         if i != NONE:
             j, p_detect = _drawn_detection(scans, associations, i, scan), associations.p_detect[i, k]
-            row = state.motion_row(model, tracked.label[i])
+            row, seen = state.motion_row(model, tracked.label[i]), tracked.seen[i, k]
             histories.row[h] = row if row < len(unknowns.objects) else 0
             _note_motion(model, scans.time[-1], tracked, i, histories, h)
         if histories.kept[h]:
-            _follow_life(model, scans, scan, unknowns, histories, h, p_detect, j != NONE)
+            _follow_life(model, scans, scan, unknowns, histories, h, p_detect, seen, j != NONE)
         if j != NONE and detections.kind[j] >= 0:
             _follow_position(model, scans, detections, scan, unknowns, histories, h, j)
         elif j != NONE:

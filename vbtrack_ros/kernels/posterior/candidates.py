@@ -78,6 +78,6 @@ def gather(
             table[c, a] = filtered[chosen[c], a]
         if not model.image:
             face_travel(len(model.axes), out.estimates.mean[c], out.estimates.covariance[c], table[c])
-        is_object = ghost_evidence.object_probability(table[c])
+        is_object = ghost_evidence.object_probability(attribute_model, table[c])
         out.existence[c] = min(out.estimates.existence[c], 1.0) * is_object
     return out

@@ -12,10 +12,10 @@ from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, GHOST_SHARE, MAX
 from .detection_probability import bin_of_class
 
 MAX_LOGIT = 20.0  # Of a score. A float32 holds no score between this and 1.
-NEUTRAL = 0.58  # The quality at which a track is as likely a ghost as an object.
+NEUTRAL = 0.6  # The quality at which a track is as likely a ghost as an object.
 NEUTRAL_LOGIT = math.log(NEUTRAL / (1.0 - NEUTRAL))
 GAIN, GHOST_GAIN = 10.0, 12.0  # Log likelihood ratio per unit of quality: of one detection, and of a track of such.
-POWER = 2.3  # Many ghosts last too, so a score's paths must last nearly as often as the best score's.
+POWER = 2.6  # Many ghosts last too, so a score's paths must last nearly as often as the best score's.
 MAX_EVIDENCE = 30.0  # So that no `score_weight` can overflow an association weight.
 # Columns of a detection's notes: its score's logit or NaN; 1 if it is on a lasting path, and on a short one, which the
 # learner fills in; its class's bin; and its noise variance on each axis, before its score has any effect.
