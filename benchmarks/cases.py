@@ -8,9 +8,16 @@ from pathlib import Path
 
 from common import conclude, parser, table
 
-HARD_GROUPS = "manoeuvres", "guards"
+HARD_GROUPS = "manoeuvres", "learning", "guards"
 # The least and the greatest value of the random scenes' measures.
-LIMITS = {"one_id": (0.98, 1.0), "manoeuvre": (0.82, 1.0), "calm": (0.0, 0.15), "false": (0.0, 0.02)}
+LIMITS = {
+    "kept": (0.99, 1.0),
+    "lost": (0.0, 0.002),
+    "one_id": (0.98, 1.0),
+    "manoeuvre": (0.82, 1.0),
+    "calm": (0.0, 0.15),
+    "false": (0.0, 0.02),
+}
 
 
 def run(folder: Path, tool: str, *arguments: str) -> subprocess.CompletedProcess[str]:

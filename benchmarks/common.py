@@ -98,6 +98,7 @@ def crowd_settings(objects: int, clutter: int, window: int = 12) -> dict[str, An
         "motion.accel_density": 0.1,
         "sensors.a.position_std": 0.15,
         "sensors.a.detection_probability": 0.9,
+        "sensors.a.faint_share": 0.0,
         "sensors.a.clutter_rate": float(clutter),
     }
 

@@ -13,6 +13,7 @@ from vbtrack_ros.cli.main import main
 from vbtrack_ros.kernels.extent import duplicates, merging
 from vbtrack_ros.sensors import boxes, tracking_frame
 from vbtrack_ros.sensors.laser.front_ends import Laser
+from vbtrack_ros.trackers import window
 
 
 class Mechanism(NamedTuple):
@@ -39,6 +40,12 @@ def finding_nothing(module: Any, kernel: str, flags: Callable[..., int]) -> Call
     return lambda: setattr(module, kernel, nothing)
 
 
+def same_for_all_tracks() -> None:
+    """Let every sensor's P_D hold for all objects."""
+    usual = window._scan_row
+    window._scan_row = lambda *given: usual(*given)._replace(faint_share=0.0)
+
+
 HOTA, MOTA, COVER = ("hota",), ("mota",), ("cover95",)
 MECHANISMS = {
     "Scores": Mechanism({"kitti": HOTA, "nuscenes": MOTA, "mot17": HOTA}, patch=weighing_with(weight=0.0)),
@@ -51,6 +58,9 @@ MECHANISMS = {
     ),
     "Bias in the covariance": Mechanism(
         {"kitti": COVER, "nuscenes": COVER, "people": COVER}, patch=weighing_with(bias_share=0.0)
+    ),
+    "A track's own P_D": Mechanism(
+        {"kitti": HOTA, "radar": (*MOTA, "blinks"), "mot17": HOTA}, patch=same_for_all_tracks
     ),
     "Heavy tails": Mechanism({"kitti": HOTA, "nuscenes": ("switches",), "radar": MOTA}, ("outlier_dof:=1e6",)),
     "Dormancy": Mechanism({"kitti": HOTA, "nuscenes": ("switches",), "mot17": HOTA}, ("dormancy.rate:=0",)),

@@ -7,6 +7,7 @@ from street import CAR, PERIOD, PERSON, Thing, accuracy, detect, ids_on, line, t
 
 from vbtrack_ros import Scan, Tracker
 from vbtrack_ros.data.scan import altered
+from vbtrack_ros.learning.storage import saved
 from vbtrack_ros.trackers.core import TrackerCore
 
 
@@ -153,6 +154,14 @@ def test_a_change_either_way_is_followed_within_seconds_and_reported(random, key
     found = getattr(core.learner.sensors["a"].settings, key)
     assert abs(found - after) < 0.3 * abs(before - after)
     assert 90 < float(core.learner.changes.of_sensor("a")[f"change in {key}"].split(" at ")[1].split()[0]) < 105
+
+
+def test_what_was_saved_under_other_conditions_gives_way_too(random):
+    calm = TrackerCore(settings_for())
+    for scan in detect(random, traffic(random, 900), 0.03, form="points"):
+        calm.update(scan)
+    things = traffic(random, 250)
+    assert accuracy(run(saved(calm.learner), detect(random, things, 0.3, form="points")), things, first=150) > 0.85
 
 
 @pytest.mark.parametrize(("before", "after"), [(3.0, 0.0), (0.0, 3.0), (2.0, -2.0)])

@@ -29,6 +29,16 @@ def test_other_words_for_the_same_objects_give_one_track_each(words):
     assert sorted(two_detectors(("pedestrian", "car"), words).class_name) == 2 * ["car"] + 3 * ["pedestrian"]
 
 
+def test_other_words_give_one_track_each_in_an_image_too():
+    random, scans = np.random.default_rng(0), []
+    for sensor, word in ("a", "pedestrian"), ("b", "person"):
+        things = [Thing(line(80, (10 * k, 0), (1, 0)), seen=0.95) for k in range(3)]
+        found = detect(random, things, clutter=0, form="image", sensor=sensor)
+        scans.append([altered(scan, class_name=[word] * len(scan.box)) for scan in found])
+    ordered = [scan for pair in zip(*scans, strict=True) for scan in pair]
+    assert run(settings_for(space="image"), ordered)[-1].class_name == 3 * ["pedestrian"]
+
+
 def test_words_for_other_objects_stay_apart():
     elsewhere = [(x, y + 30) for x, y in PLACES]
     found = two_detectors(("pedestrian", "car"), ("dog", "van"), elsewhere)

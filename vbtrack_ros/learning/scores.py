@@ -1,6 +1,7 @@
 """Learns what a detector's scores mean, from how long the paths through the detections with each score last.
 
-Only the order of the scores enters, so it hardly matters on what scale a detector gives them.
+Only the order of the scores enters, so it hardly matters on what scale a detector gives them. The prior, which takes
+a score for a probability, keeps some weight as far as the detector has ghosts.
 """
 
 import math
@@ -172,10 +173,8 @@ class ScoreLearner:
         clutter = -isotonic(repeated - isolated, count).clip(CHANCE - 1.0, 0.0)
         ghosts = 1.0 - float(share @ (count * paths) / (count @ paths))
         trust = min(top / SURE_TOP, 1.0) * max(1.0 - ghosts, LEAST_TRUST) * len(samples) / (len(samples) + MIN_SAMPLES)
-        self.curve, self.is_fitted = (
-            ScoreCurve(knots, share, clutter / (1.0 - clutter), self.curve.ghost_factor, max(top, SURE_TOP), trust),
-            True,
-        )
+        odds, self.is_fitted = clutter / (1.0 - clutter), True
+        self.curve = ScoreCurve(knots, share, odds, self.curve.ghost_factor, max(top, SURE_TOP), trust)
         return repeated / np.maximum(isolated, 1e-9)
 
     def neutral_score(self) -> float | None:

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import kl_div
 
 from vbtrack_ros.data.scan import altered
 from vbtrack_ros.kernels.core.arrays import BINS, Floats, Model
@@ -26,7 +25,7 @@ from vbtrack_ros.kernels.learning.statistics import (
 )
 from vbtrack_ros.kernels.sensing.detection_probability import MAX_LEARNT_PROBABILITY
 from vbtrack_ros.kernels.sensing.scores import ScoreCurve
-from vbtrack_ros.models.changes import CHANGE, Changes, recent_part
+from vbtrack_ros.models.changes import Changes
 from vbtrack_ros.models.sensor import NOMINAL_RANGE
 from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.sensors.noise import NoiseSettings
@@ -37,6 +36,7 @@ from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Settings
 
 from . import coverage
+from .recent import RecentMeans
 from .running import RunningMeans
 from .scores import NO_CURVE, ScoreLearner
 
@@ -70,7 +70,6 @@ MAX_BIAS_SHARE = 0.99  # Of the variance with which a noise starts.
 # After this many empty scans in a row, while other sensors detect things, each further one halves a sensor's P_D.
 BLIND_AFTER, LEAST_WORKING = 2, 0.01
 PERIOD_MEMORY = 15  # Intervals between scans. Their median is the period, so that an odd one does not count.
-DRIFT = 2.0  # The factor on a rate, a variance or the probability of a miss that is no change yet.
 NOTABLE = 0.05  # A smaller relative change in a setting is not reported.
 MAX_COUNT = 1e6  # Counts of detections are halved at this sum.
 
@@ -99,8 +98,7 @@ class SensorLearner:
     def __init__(self, name: str, model: Model, memory: float, changes: Changes) -> None:
         self.name, self._dimensions, self._image = name, len(model.axes), model.image
         self.means, self.counts = RunningMeans((SENSOR_UNKNOWNS,), memory * _MEMORY), np.zeros(BINS)
-        self.moments, self._memory, self._changes = np.zeros(4), memory, changes
-        self._recent, self._update_time = np.zeros((FACTORS, 2)), math.nan  # As in `models.changes`.
+        self.moments, self._recent, self._changes = np.zeros(4), RecentMeans(memory), changes
         self.priors, self.scores = Priors(), ScoreLearner(model, memory)
         self.learns = self._stated = frozenset[str]()
         self.settings = self._given = Sensor()
@@ -201,21 +199,6 @@ class SensorLearner:
             low[u] = min(least(float(usual), objects), prior[u])
         return keys, prior, low
 
-    def _follow_changes(self, statistics: Floats) -> list[int]:
-        """Add to the recent statistics. Let the unknowns whose means those refute begin anew, and return them."""
-        dt, self._update_time = self._changes.now - self._update_time, self._changes.now
-        self._recent = recent_part(dt / self._memory if dt >= 0.0 else math.inf) * self._recent + statistics
-        changed = []
-        for u in DETECTION, CLUTTER, *range(NOISE, NOISE + NOISES):
-            (total, weight), (old_total, old_weight) = self._recent[u].tolist(), self.means.sums[u].tolist()
-            if not 0.0 < 2 * weight < old_weight:
-                continue
-            old = min(max(old_total / old_weight, self._low.item(u)), _HIGH.item(u))
-            if weight * _divergence(u, max(total / weight, self._low.item(u)), old) > CHANGE:
-                self.means.replace(u, self._recent[u].clip(min=0.0))
-                changed.append(u)
-        return changed
-
     def update(self, statistics: Floats, estimates: Floats, bias: Floats, objects: float, is_shared: bool) -> None:
         """Take in and clear the statistics of the last scans, and write the new estimates.
 
@@ -229,7 +212,7 @@ class SensorLearner:
         learns_factors = "detection_probability" in self.learns  # They are P_D by class, range and azimuth.
         statistics[FACTORS:] *= learns_factors
         self.means.add(statistics)
-        changed = self._follow_changes(statistics[:FACTORS])
+        changed = self._recent.follow(self._changes.now, statistics, self.means, self._low)
         statistics[:] = 0.0
         if self.counts.sum() > MAX_COUNT:
             self.counts /= 2
@@ -245,11 +228,12 @@ class SensorLearner:
         estimates[:] = np.minimum(np.maximum(self.means.mean(prior, _PRIOR_WEIGHT), self._low), _HIGH)
         given = [u for u in range(FACTORS) if u not in keys or keys[u] in self._stated - self.learns]
         estimates[given] = np.maximum(prior[given], 1e-12)
-        in_use = {key: _setting(u, estimates, bias) for u, key in keys.items() if u not in given}
+        in_use = {key: _setting(u, estimates.item(u), bias) for u, key in keys.items() if u not in given}
         in_use |= {key: value for key, value in self._found.items() if value or getattr(self._given, key)}
-        for key in (keys[u] for u in changed if keys.get(u) in self.learns):
-            if not math.isclose(before := getattr(self.settings, key), in_use[key], rel_tol=NOTABLE):
-                self._changes.note(self.name, key, f"from {before:.3g} to {in_use[key]:.3g}")
+        for u, old in changed.items():
+            before, now = _setting(u, old, bias), _setting(u, estimates.item(u), bias)
+            if keys.get(u) in self.learns and not math.isclose(before, now, rel_tol=NOTABLE):
+                self._changes.note(self.name, keys[u], f"from {before:.3g} to {now:.3g}")
         self.settings = altered(self._given, bias_std=math.sqrt(bias[ALONG]), **in_use)
         unused = {"occlusion"} if not self._occludes else set()
         self.values = {key: value for key, value in in_use.items() if self.noise and key in self.learns - unused}
@@ -259,23 +243,8 @@ class SensorLearner:
         self.jitter_share = float(jitter / (estimates[NOISE + ALONG] + bias[ALONG])) if has_slack else 1.0
 
 
-def _divergence(unknown: int, new: float, old: float) -> float:
-    """Return the log likelihood ratio of a new mean against the old, for each unit of weight behind the new.
-
-    Real sensors vary with the scene. So the ratio is against the nearest value that is within DRIFT of the old.
-    """
-    if unknown == DETECTION:  # Bernoulli.
-        new = min(new, MAX_LEARNT_PROBABILITY)
-        missed = min(max(1.0 - new, (1.0 - old) / DRIFT), (1.0 - old) * DRIFT, 0.99)
-        return float(kl_div(1.0 - new, missed) + kl_div(new, 1.0 - missed)) if missed > 0.0 else 0.0
-    old = min(max(new, old / DRIFT), old * DRIFT)
-    if unknown == CLUTTER:  # Poisson.
-        return float(kl_div(new, old))
-    return float(kl_div(old, max(new, old / DRIFT**2)) / old / 2)  # The variance of a Gaussian.
-
-
-def _setting(unknown: int, estimates: Floats, bias: Floats) -> float:
+def _setting(unknown: int, mean: float, bias: Floats) -> float:
     """Return the value of an unknown's setting."""
     if unknown >= NOISE:
-        return math.sqrt(estimates[unknown] + bias[unknown - NOISE])
-    return float(1.0 - estimates[unknown] if unknown == SEEN_BEHIND else estimates[unknown])
+        return math.sqrt(mean + bias[unknown - NOISE])
+    return 1.0 - mean if unknown == SEEN_BEHIND else mean

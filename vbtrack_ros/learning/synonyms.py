@@ -17,11 +17,15 @@ MAX_FOREIGN = 256  # Names of all sensors. More are names of instances, and not 
 _NO_SLACK = np.zeros(pairing.ERRORS)
 
 
-def foreign_labels(vocabularies: Mapping[str, Vocabulary], name: str) -> set[int]:
-    """Return the labels that a sensor never uses, of the sensors that lack one of its own. Mostly there are none."""
-    if len(vocabularies) < 2 or name not in vocabularies:
+def foreign_labels(vocabularies: Mapping[str, Vocabulary], new: Measurements) -> set[int]:
+    """Return the labels that a scan's names might mean. Mostly there are none.
+
+    They are those that its sensor never uses, of the sensors that lack one of its own. A sensor that is limited to
+    some `classes` keeps its names.
+    """
+    if len(vocabularies) < 2 or new.scan.class_name is None or not len(new.row) or new.sensor.settings.classes:
         return set()
-    own = vocabularies[name].own - {NONE}
+    own = vocabularies[new.sensor.name].own - {NONE}
     others = [other.own for other in vocabularies.values() if len(own) + len(other.own) <= MAX_FOREIGN]
     return {label for other in others if not own <= other for label in other - own if label != NONE}
 

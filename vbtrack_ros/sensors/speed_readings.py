@@ -14,6 +14,7 @@ from vbtrack_ros.kernels.core.arrays import Floats, Ints
 from vbtrack_ros.kernels.learning import paths, speed_fit
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
 from vbtrack_ros.kernels.sensing.speeds import MAX_SPEED
+from vbtrack_ros.models.changes import CHANGE
 from vbtrack_ros.settings.sensor import Sensor
 
 from .columns import Columns
@@ -23,8 +24,7 @@ from .polar import angle_stds
 PATH_SCANS, PATH_STEP = 7, 0.09  # A path goes through so many scans, which are at least so many seconds apart.
 SAMPLE = 24  # Detections of a scan that are followed.
 LEAST_STD = 0.25  # m, of a position. It wanders over a body, whatever the sensor's noise is.
-# Log likelihood ratios: to change to a better hypothesis, to stop using the speeds, and the most that is remembered.
-CHANGE, GIVE_UP, MEMORY = 8.0, 16.0, 30.0
+GIVE_UP, MEMORY = 16.0, 30.0  # Log likelihood ratios: to stop using the speeds, and the most that is remembered.
 LIMITS = np.append(0.0, np.geomspace(1.0, speed_fit.FASTEST, 128))  # m/s. 0: it does not wrap.
 NEAR_LIMIT = 0.9  # No Doppler can exceed the limit, so that is at least this part of the largest, allowing for noise.
 FADING = 0.98  # On the evidence for another limit than the one in use, with each scan that is weighed.

@@ -193,12 +193,10 @@ class TrackerCore:
             innovations.pop(name, None)
             learner.changes.note(name, "speeds", "they are read in another way")
         is_counted = is_compared = False
-        foreign: set[int] = set()
         if len(new.row) and not method.model.image:
             mounts.note(new, reading.priors)
             is_counted, is_compared = innovations[name].is_due(), mounts.compares
-            if new.scan.class_name is not None and NOTHING not in self.settings.learn:
-                foreign = foreign_labels(self._front_ends.vocabularies, name)
+        foreign = set() if NOTHING in self.settings.learn else foreign_labels(self._front_ends.vocabularies, new)
         before = self._bodies(new.time - mounts.delay(name)) if is_counted or is_compared or foreign else None
         at_stamp = mounts.at_stamp(new, before, path) if before else new
 

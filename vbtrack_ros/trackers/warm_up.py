@@ -64,6 +64,8 @@ class _Scene:
             tracker.predictions(None, 1.0)
         if self.space != "image" and self.sensors.several:
             _register_sensors(settings)
+        if self.sensors.several:
+            _match_names(settings, kind.example)
         if isinstance(tracker.method, Variational):  # One lone object has no ambiguous association to cause a sweep.
             tracker.method.sweep(np.empty(0, np.int64))
         if self.has_images:
@@ -86,9 +88,14 @@ def _register_sensors(settings: Settings) -> None:
     tracker = TrackerCore(dataclasses.replace(settings, sensors=noises, birth=Birth(initial=2.0)))
     for step in range(6):
         tracker.sensor_errors.mounts.registration_of("second").is_off = step == 5
-        tracker.update(
-            Scan(step / 20, [[5.0, 0.0], [-5.0, 0.0]], name := list(noises)[step % 2], class_name=[name] * 2)
-        )
+        tracker.update(Scan(step / 20, [[5.0, 0.0], [-5.0, 0.0]], list(noises)[step % 2]))
+
+
+def _match_names(settings: Settings, example: Callable[[float], Scan]) -> None:
+    """Track one object with two sensors that have different names for its class."""
+    tracker = TrackerCore(settings)
+    for step, name in enumerate("aaaab"):
+        tracker.update(altered(example(step / 10), sensor=name, class_name=[name]))
 
 
 def warm_up(
