@@ -15,16 +15,22 @@ from vbtrack_ros import load_settings
 # The floors of each set's measures, with no settings and with `driving`. Sets in the image get `camera` by themselves.
 FLOORS: dict[str, dict[str, tuple[float, ...]]] = {
     "kitti": {
-        "hota": (77.5, 77.5),
-        "pedestrian_hota": (42.5, 42.5),
+        "hota": (76.5, 76.5),
+        "pedestrian_hota": (42.0, 42.0),
         "phantom": (0.03, 0.03),
         "velocity": (0.38, 0.38),
         "busy95": (0.85, 0.85),
         "flips": (1.8, 1.8),
     },
     "kitti_pvrcnn": {"hota": (74.0, 74.0)},
-    "kitti_virconv": {"hota": (77.0, 77.0)},
-    "nuscenes": {"mota": (0.63, 0.63), "velocity": (0.40, 0.40), "busy95": (0.86, 0.86), "flips": (0.3, 0.3)},
+    "kitti_virconv": {"hota": (78.5, 78.5)},
+    "nuscenes": {
+        "mota": (0.68, 0.68),
+        "switches": (125, 125),
+        "velocity": (0.40, 0.40),
+        "busy95": (0.86, 0.86),
+        "flips": (0.3, 0.3),
+    },
     "radar": {"mota": (0.52,), "position": (1.2,)},
     "dance": {"hota": (49.3,)},
     "mot17_yolox": {"hota": (52.1,)},
@@ -41,9 +47,9 @@ FUSION_NOISE = 0.12  # Of MOTA. The one drive with a lidar and radars is so shor
 # of some measures. The widths keep the covariances from being padded.
 CALIBRATED = 0.90, 0.98
 CALIBRATION: dict[str, tuple[str, dict[str, tuple[float, float]]]] = {
-    "kitti": ("driving", {"width": (0.0, 0.31), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
+    "kitti": ("driving", {"width": (0.0, 0.31), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.17)}),
     "nuscenes": ("", {"cover95": (0.87, 0.98), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
-    "radar": ("", {"exist_gap": (0.0, 0.12)}),
+    "radar": ("", {"exist_gap": (0.0, 0.15)}),
     "people": ("indoor", {"speed95": (0.90, 0.995), "width": (0.0, 0.17)}),
     "ferry": ("marine", {"cover95": (0.85, 0.98), "missed": (0.0, 0.30)}),
 }

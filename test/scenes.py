@@ -19,6 +19,7 @@ YARD = TEXTBOOK | {
     "mean_lifetime": 15,
     "sensors.a.position_std": 0.15,
     "sensors.a.detection_probability": 0.8,
+    "sensors.a.faint_share": 0,
     "sensors.a.clutter_rate": 5,
 }
 

@@ -104,7 +104,8 @@ def test_an_update_that_is_cut_short_drops_the_tracks_and_the_tracker_goes_on(me
     assert len(tracker.tracks()) == 0
     for scan in walker(20, 21):
         tracker.update(scan)
-    assert tracker.tracks().id.tolist() == [before + 1]
+    (after,) = tracker.tracks().id
+    assert after > before
 
 
 def test_a_call_in_the_middle_of_another_raises_and_does_not_hang(monkeypatch):

@@ -14,7 +14,11 @@ from vbtrack_ros.kernels.posterior.mixture_moments import make_estimates, merge_
 from vbtrack_ros.models.target import object_model
 from vbtrack_ros.settings.settings import TRACKERS
 
-CLEAN = TEXTBOOK | {"sensors.a.position_std": 0.1, "sensors.a.clutter_rate": 0.5, "motion.accel_density": 0.1}
+CLEAN = (
+    TEXTBOOK
+    | {"sensors.a.faint_share": 0}
+    | {"sensors.a.position_std": 0.1, "sensors.a.clutter_rate": 0.5, "motion.accel_density": 0.1}
+)
 
 
 @pytest.fixture(params=TRACKERS, scope="module")
@@ -218,8 +222,8 @@ def test_scores_are_evidence(bayesian):
         existence = run(chosen, walker(1, y=y, score=[value]))[0].existence[0]
         return existence / (1 - existence)
 
-    quality = 0.58 * 9 / (0.58 * 9 + 0.42)  # Its odds are those of the neutral quality, times those of the score.
-    assert first(0.9) / first(0.5) == pytest.approx(np.exp(10 * (quality - 0.58)))
+    quality = 0.6 * 9 / (0.6 * 9 + 0.4)  # Its odds are those of the neutral quality, times those of the score.
+    assert first(0.9) / first(0.5) == pytest.approx(np.exp(10 * (quality - 0.6)))
     assert first(0.9, sensors__a__score_weight=0) == pytest.approx(first(0.5))
     assert first(0.5, y=20, sensors__a__score_falloff=np.log(9) / 20) == pytest.approx(first(0.9))
     assert first(0.0) == pytest.approx(first(np.nan)) == pytest.approx(first(0.5))

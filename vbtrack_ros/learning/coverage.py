@@ -13,7 +13,7 @@ AZIMUTHS = slice(FIRST_AZIMUTH_BIN, BINS)
 # The priors of the factors on P_D where a sensor has never had a detection.
 UNPROVEN = 0.05  # In the widest gap in azimuth. Also for a class or a range, if another sensor can start tracks there.
 DOUBTFUL = 0.3  # At the edges of that gap, and for a track with no class, which may be of one that the sensor sees.
-PARTLY = 0.6  # In the bins beside that gap, where the field of view may end.
+EDGE_COUNT = 5.0  # A bin beside that gap is taken to be half in view until it has had about so many detections.
 LEAST_BLIND_BINS = 4  # A narrower gap may well be chance.
 REACH_QUANTILE = 0.9  # A sensor with no range limit spreads its clutter out to this quantile of its detections.
 LEAST_REACH = 5.0  # m. Too long a reach understates the clutter's density, and the clutter is then learnt as objects.
@@ -39,7 +39,8 @@ def factor_priors(counts: Floats, is_shared: bool, has_ranges: bool, has_azimuth
     if not has_azimuths and len(blind := blind_bins(counts[AZIMUTHS].nonzero()[0])):
         priors[AZIMUTHS][blind] = UNPROVEN
         priors[AZIMUTHS][blind[[0, -1]]] = DOUBTFUL
-        priors[AZIMUTHS][(blind[[0, -1]] + (-1, 1)) % AZIMUTH_BINS] = PARTLY
+        edges = (blind[[0, -1]] + (-1, 1)) % AZIMUTH_BINS
+        priors[AZIMUTHS][edges] = 1.0 - 0.5 / (1.0 + counts[AZIMUTHS][edges] / EDGE_COUNT)
     if is_shared and not counts[0]:  # One that gives detections with no class may see any.
         priors[CLASSES][counts[CLASSES] == 0] = UNPROVEN
         priors[0] = DOUBTFUL if counts[CLASSES].any() else UNPROVEN

@@ -31,8 +31,8 @@ SAVED_ROWS = 48
 ISOLATED_PER_SHORT = 8.0
 CHANCE = 0.015  # Of independent clutter, about this part lies on some path.
 # Where even the best scores last less often than this, there may be no object in view, and paths say little of scores.
-# They are then measured against this, and the prior keeps part of its weight.
-SURE_TOP = 0.7
+# The prior then keeps much of its weight.
+SURE_TOP = 0.8
 LEAST_TRUST = 0.5  # The prior also has the weight of the share of ghosts among all paths, up to 1 minus this.
 # A class is like the others, with this weight, while the detector has shown few ghosts or once the class has shown
 # some. In between it has the benefit of the doubt.
@@ -167,14 +167,15 @@ class ScoreLearner:
         repeated = np.minimum(isolated, ISOLATED_PER_SHORT * short)
         paths = lasting + short + repeated + CHANCE * isolated
         share = isotonic(1.0 - (short + repeated) / paths, count * paths).clip(CHANCE, 1.0)
-        best = max(1, round(len(knots) / 10))
+        best = math.ceil(len(knots) / 10)
         top = sum(share[-best:].tolist()) / best
         top = max(top - math.sqrt(top * (1 - top) / count[-best:].sum()), CHANCE)  # The regression overstates its end.
         clutter = -isotonic(repeated - isolated, count).clip(CHANCE - 1.0, 0.0)
         ghosts = 1.0 - float(share @ (count * paths) / (count @ paths))
-        trust = min(top / SURE_TOP, 1.0) * max(1.0 - ghosts, LEAST_TRUST) * len(samples) / (len(samples) + MIN_SAMPLES)
+        trust = min(top / SURE_TOP, 1.0) ** POWER * max(1.0 - ghosts, LEAST_TRUST)
+        trust *= len(samples) / (len(samples) + MIN_SAMPLES)
         odds, self.is_fitted = clutter / (1.0 - clutter), True
-        self.curve = ScoreCurve(knots, share, odds, self.curve.ghost_factor, max(top, SURE_TOP), trust)
+        self.curve = ScoreCurve(knots, share, odds, self.curve.ghost_factor, top, trust)
         return repeated / np.maximum(isolated, 1e-9)
 
     def neutral_score(self) -> float | None:
