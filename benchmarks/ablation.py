@@ -10,10 +10,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from common import SCENES, Scene, parser, read_scans, replay, score_scene, scorer, table
+from common import SCENES, Scene, parser, read_scans, replay, score_scene, scorer, table, true_settings
 from mechanisms import MECHANISMS
 
-from vbtrack_ros import Tracker, load_settings
+from vbtrack_ros import Tracker
 from vbtrack_ros.trackers.warm_up import warm_up
 
 VARIANTS: dict[str, dict[str, object]] = {
@@ -26,7 +26,7 @@ VARIANTS: dict[str, dict[str, object]] = {
 
 def cpu_milliseconds(data: Path, changes: dict[str, object]) -> float:
     """Return the mean CPU time of a scan, from arrays in to arrays out."""
-    settings, scans = load_settings(data / "params.yaml", changes), read_scans(data / "detections.csv")
+    settings, scans = true_settings(data, changes), read_scans(data / "detections.csv")
     warm_up(settings, lambda _: None)
     tracker, began = Tracker(settings), time.process_time()
     for scan in scans:

@@ -10,13 +10,13 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbtrack_ros import Scan, Settings, Tracker
+from vbtrack_ros import Scan, Settings, Tracker, load_settings
 from vbtrack_ros.cli.main import main
 from vbtrack_ros.trackers.warm_up import warm_up
 
@@ -68,10 +68,26 @@ def scorer(folder: Path, name: str, *arguments: object) -> Any:
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()[-1])
 
 
+def unsaid(data: Path) -> dict[str, float]:
+    """Return what a scene's settings file leaves out of its model: Gaussian noise, no hiding, and one P_D for all."""
+    (sensor,) = load_settings(data / "params.yaml").sensors
+    return {"outlier_dof": 1e6, "dormancy.rate": 0.0, f"sensors.{sensor}.faint_share": 0.0}
+
+
+def true_model(data: Path) -> list[str]:
+    """Return the same for `replay`."""
+    return [f"{name}:={value}" for name, value in unsaid(data).items()]
+
+
+def true_settings(data: Path, changes: Mapping[str, Any]) -> Settings:
+    """Return a scene's true model with some changes."""
+    return load_settings(data / "params.yaml", {**unsaid(data), **changes})
+
+
 def score_scene(folder: Path, scene: Scene, output: Path, *settings: str) -> Any:
-    """Replay a scene with its own settings and some more, and score the result."""
+    """Replay a scene with its true model and some more settings, and score the result."""
     data = folder / "data/scenes" / scene.name
-    replay(data / "detections.csv", output, data / "params.yaml", *settings)
+    replay(data / "detections.csv", output, data / "params.yaml", *true_model(data), *settings)
     return scorer(folder, "score.py", data / "truth.csv", output, scene.cutoff)
 
 

@@ -5,9 +5,9 @@ The scenes' own files have only a few hundred tracks of doubtful existence with 
 
 import itertools
 
-from common import SCENES, parser, table
+from common import SCENES, parser, table, true_settings
 
-from vbtrack_ros import Settings, Tracker, load_settings
+from vbtrack_ros import Settings, Tracker
 from vbtrack_ros.data.estimate import Estimate
 from vbtrack_ros.evaluation.existence import calibration
 from vbtrack_ros.simulation.scene import simulate
@@ -33,6 +33,6 @@ if __name__ == "__main__":
         rows.append([f"{lag} scans"])
         for scene in SCENES:
             changes = {"output.lag": lag * scene.period, "output.min_existence": 0.1}
-            model = load_settings(folder / "data/scenes" / scene.name / "params.yaml", changes)
+            model = true_settings(folder / "data/scenes" / scene.name, changes)
             rows[-1].append(f"{exist_gap(model, scene.period, SCANS[scene.name], lag, scene.cutoff):.3f}")
     print(table(("Lag", *(scene.name for scene in SCENES)), rows))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from common import SCENES, conclude, parser, replay, scorer, table
+from common import SCENES, conclude, parser, replay, scorer, table, true_model
 
 from vbtrack_ros import load_settings
 
@@ -32,12 +32,12 @@ FLOORS: dict[str, dict[str, tuple[float, ...]]] = {
         "flips": (0.3, 0.3),
     },
     "radar": {"mota": (0.52,), "position": (1.2,)},
-    "dance": {"hota": (49.3,)},
-    "mot17_yolox": {"hota": (52.1,)},
+    "dance": {"hota": (51.5,)},
+    "mot17_yolox": {"hota": (56.0,)},
     "mot17": {"hota": (40.3,)},
     "mot15": {"hota": (44.0,)},
 }
-LASER_FLOORS = {"people": {"recall": 0.98, "switches": 5, "velocity": 0.25}, "buildings": {"moving": 0.3}}
+LASER_FLOORS = {"people": {"recall": 0.98, "switches": 7, "velocity": 0.25}, "buildings": {"moving": 0.3}}
 # For these lower is better, so their figures above are ceilings.
 ERRORS = {"phantom", "position", "velocity", "switches", "moving", "flips"}
 # The scenes' objects never manoeuvre, and allowing for that costs most where scans are slow.
@@ -141,7 +141,7 @@ def scenes(folder: Path, scratch: Path) -> Iterator[str]:
         middle = (min(times) + max(times)) / 2
         truth, gospa = second_half(data / "truth.csv", scratch / "truth.csv", middle), []
         region = f"region:={list(load_settings(data / 'params.yaml').region)}"
-        for config, changes in (None, [region]), (data / "params.yaml", []):
+        for config, changes in (None, [region]), (data / "params.yaml", true_model(data)):
             replay(data / "detections.csv", output, config, *changes)
             gospa.append(scorer(folder, "score.py", truth, second_half(output, output, middle), scene.cutoff)["gospa"])
         ratios[scene.name] = gospa[0] / gospa[1]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import SCENES, conclude, milliseconds, parser, read_scans, score_scene, table
+from common import SCENES, conclude, milliseconds, parser, read_scans, score_scene, table, true_settings
 
 from vbtrack_ros import Scan, load_settings
 from vbtrack_ros.settings.settings import TRACKERS
@@ -58,7 +58,7 @@ def cost(folder: Path) -> None:
     for tracker in TRACKERS:
         row = [f"`{tracker}`"]
         for data in (folder / "data/scenes" / scene.name for scene in SCENES):
-            settings = load_settings(data / "params.yaml", {"tracker": tracker})
+            settings = true_settings(data, {"tracker": tracker})
             row.append(f"{np.mean(milliseconds(settings, read_scans(data / 'detections.csv'))):.1f}")
         times = crowd(tracker)
         rows.append([*row, f"{np.mean(times):.1f}", f"{max(times):.1f}"])

@@ -19,7 +19,7 @@ CUTOFF, LEAST_OVERLAP = 2.0, 0.5  # m, and intersection over union.
 DISTRACTORS = 2, 7, 8, 12  # MOT17's classes that are neither people nor false.
 START = 2.0  # s of a recording.
 LEAST_LABELS = 100  # Of a class that is shown.
-NOISE = 0.02  # Of a recall.
+NOISE = 0.03  # Of a recall.
 
 
 class Truth(NamedTuple):

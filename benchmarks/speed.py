@@ -15,7 +15,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from common import crowd_settings, milliseconds, parser, read_scans, replay, table, vbtrack
+from common import crowd_settings, milliseconds, parser, read_scans, replay, table, true_model, vbtrack
 
 from vbtrack_ros import Scan, Settings, load_settings
 from vbtrack_ros.cli.inputs import collect
@@ -47,7 +47,7 @@ def replayed(data: Path, output: Path, tracker: str) -> list[float]:
 
     with patch.object(CsvScans, "play", timed):
         began = time.perf_counter()
-        replay(data / "detections.csv", output, data / "params.yaml", f"tracker:={tracker}")
+        replay(data / "detections.csv", output, data / "params.yaml", *true_model(data), f"tracker:={tracker}")
         rest = time.perf_counter() - began - sum(times)
     return [1000 * (own + rest / len(times)) for own in times]
 

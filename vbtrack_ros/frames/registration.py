@@ -15,8 +15,8 @@ PRIOR_VARIANCE = np.array([0.3, 0.3, math.radians(1.5), 0.1, 1.0]) ** 2
 ERROR_CHANCE = 0.05
 CERTAIN = 0.9  # Nothing is corrected until it is this probable that something is off.
 # Nor until the estimates have made later detections likelier by this log ratio. A few objects may share an error of
-# their own, and a few residuals may be wild, so the ratio must also reach the next two, divided by how many there are.
-LEAST_GAIN, OBJECTS_GAIN, RESIDUALS_GAIN = 3.0, 36.0, 200.0
+# their own, and a few residuals may be wild, so one of the next two is added, divided by how many those are.
+LEAST_GAIN, OBJECTS_GAIN, RESIDUALS_GAIN = 3.0, 19.0, 150.0
 MIN_OBJECTS = 2  # What one object shows may be its own persistent error.
 MEMORY = 120.0  # s of overlap.
 # Before any residual, their variance is as the sensors' models say, and this part of it persists.
@@ -138,7 +138,7 @@ class SensorRegistration:
         self._counted = self._totals()
         self._guesses = np.array([probability @ means, means[0]])
         is_likely = 1.0 - probability[0] >= (0.5 if self.is_off else CERTAIN)
-        needed = max(LEAST_GAIN, OBJECTS_GAIN / max(sums[OBJECTS], 1.0), RESIDUALS_GAIN / max(sums[WEIGHT], 1.0))
+        needed = LEAST_GAIN + max(OBJECTS_GAIN / max(sums[OBJECTS], 1.0), RESIDUALS_GAIN / max(sums[WEIGHT], 1.0))
         is_checked = sums[OBJECTS] >= MIN_OBJECTS and self._gain > needed
         self.is_off = bool(is_likely and (self._gain > 0.0 if self.is_off else is_checked))
         self.mean, self.covariance = np.zeros(ERRORS), np.zeros((ERRORS, ERRORS))

@@ -39,7 +39,8 @@ class Image(FrontEnd):
     """Each box measures its centre and its log height."""
 
     name, space = "image", "image"
-    priors = PIXEL_BOXES._replace(speed_std=1.0, accel_density=0.1)  # In box heights.
+    # Lengths are box heights. In an image a poor score mostly means that an object is half hidden, so ghosts are few.
+    priors = PIXEL_BOXES._replace(speed_std=1.0, accel_density=0.1, ghost_share=0.1)
 
     @staticmethod
     def accepts(scan: Scan, columns: Columns, settings: Settings, sensor: Sensor) -> bool:
