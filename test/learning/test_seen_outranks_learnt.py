@@ -156,6 +156,13 @@ def test_a_change_either_way_is_followed_within_seconds_and_reported(random, key
     assert 90 < float(core.learner.changes.of_sensor("a")[f"change in {key}"].split(" at ")[1].split()[0]) < 105
 
 
+def test_poor_boxes_in_the_wide_gates_of_new_tracks_are_no_overflow(random):
+    tracker = Tracker(settings_for())
+    for scan in detect(random, traffic(random, 30, 8, life=24), clutter=300, period=0.5, area=(40, 40)):
+        tracker.update(scan)
+    assert not [line for line in tracker.warnings() if "gate" in line]
+
+
 def test_what_was_saved_under_other_conditions_gives_way_too(random):
     calm = TrackerCore(settings_for())
     for scan in detect(random, traffic(random, 900), 0.03, form="points"):

@@ -70,7 +70,7 @@ MAX_BIAS_SHARE = 0.99  # Of the variance with which a noise starts.
 # After this many empty scans in a row, while other sensors detect things, each further one halves a sensor's P_D.
 BLIND_AFTER, LEAST_WORKING = 2, 0.01
 PERIOD_MEMORY = 15  # Intervals between scans. Their median is the period, so that an odd one does not count.
-NOTABLE = 0.05  # A smaller relative change in a setting is not reported.
+NOTABLE = 0.15  # A smaller relative change in a setting is not reported.
 MAX_COUNT = 1e6  # Counts of detections are halved at this sum.
 
 

@@ -36,7 +36,7 @@ MAX_GATED = 32  # A hypothesis keeps at most this many detections of a scan, tho
 MAX_COARSE = 8 * MAX_GATED
 SHRINK_FACTOR = 0.6  # Leaves 36 % of the area: at even density, still more than MAX_GATED detections.
 MAX_SHRINKS = 12  # By then the sides are 1 / 460 of their length. Detections that coincide would never thin out.
-NEGLIGIBLE = 0.05  # A gate has not overflowed if it leaves out only associations that are less probable than this.
+NEGLIGIBLE = 0.02  # A gate has not overflowed if it leaves out only associations that are less probable than this.
 FAINT_REACH = 0.7  # Of the gate's reach, for a faint hypothesis (`state.FAINT`). By default that leaves three sigma.
 MIN_WEIGHT = 1e-30  # A hypothesis and a detection whose weight is no more than this are not paired.
 
@@ -96,8 +96,10 @@ def _gate(
             gated += 1
             log_likelihood += log_feature_ratio(model, label, appearance, detections, j)
             count = push(best, count, ratio_to_background(detections, j, log_likelihood, free[j]), j - first, j)
-    is_full = (coarse if coarse == len(found) else gated) > MAX_GATED
-    if is_full and count and best.weight[count - 1] > NEGLIGIBLE * max(best.weight[0], 1.0 / probability):
+    total = 0.0
+    for c in range(count if (coarse if coarse == len(found) else gated) > MAX_GATED else 0):
+        total += best.weight[c]
+    if total and best.weight[count - 1] > NEGLIGIBLE * (total + 1.0 / probability):
         scans.traits[k, GATE_OVERFLOW] = max(scans.traits[k, GATE_OVERFLOW], max(coarse - hits, 0) + gated - count)
     return count
 
