@@ -40,6 +40,12 @@ def finding_nothing(module: Any, kernel: str, flags: Callable[..., int]) -> Call
     return lambda: setattr(module, kernel, nothing)
 
 
+def keep_duplicates() -> None:
+    """Let no box count as another's duplicate."""
+    finding_nothing(duplicates, "find_duplicates", lambda model, detections, measured, *_: len(measured))()
+    finding_nothing(duplicates, "note_duplicates", lambda overlap, *_: len(overlap))()
+
+
 def same_for_all_tracks() -> None:
     """Let every sensor's P_D hold for all objects."""
     usual = window._scan_row
@@ -66,7 +72,7 @@ MECHANISMS = {
     "Dormancy": Mechanism({"kitti": HOTA, "nuscenes": ("switches",), "mot17": HOTA}, ("dormancy.rate:=0",)),
     "Overlapping boxes": Mechanism(
         {"nuscenes": MOTA, "dance": HOTA, "mot17_yolox": HOTA},
-        patch=finding_nothing(duplicates, "find_duplicates", lambda model, detections, measured, *_: len(measured)),
+        patch=keep_duplicates,
     ),
     "No sideways speed for a long box": Mechanism(
         {"kitti": ("velocity", "exist_gap"), "radar_lidar": ("velocity",)},

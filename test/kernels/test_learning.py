@@ -16,7 +16,7 @@ from vbtrack_ros.kernels.estimation import meta_state, sight
 from vbtrack_ros.kernels.extent import duplicates
 from vbtrack_ros.kernels.learning import lifetime, paths, persistence, residuals
 from vbtrack_ros.kernels.learning import statistics as columns
-from vbtrack_ros.kernels.sensing import boxes, scores
+from vbtrack_ros.kernels.sensing import scores
 from vbtrack_ros.kernels.sensing.detection_probability import learnt_factor
 from vbtrack_ros.kernels.sensing.frame_transform import Raw, transform_scan
 from vbtrack_ros.models.target import object_model
@@ -140,11 +140,11 @@ def overlap_of_polygons(a, b):
 def overlaps_in(scan, space="plane"):
     """Return each box's overlap with a better one, in the order of the scan."""
     model, columns = object_model(settings_for(space=space)), columns_of(scan)
-    if space == "image":
-        columns.position, columns.covariance, columns.size = boxes.measure_in_image(columns.box, 0.1)
     columns.label[:] = Labels(settings_for()).of(scan.class_name or [""] * len(columns))[0]
+    if space == "image":
+        return duplicates.overlaps_in_pixels(columns.box, columns.score, columns.label)
     raw = Raw(columns.position, columns.covariance, columns.score, columns.heading, columns.size, columns.label)
-    new = transform_scan(model.axes, raw, np.eye(3, 4), np.eye(3), 0.0)
+    new = transform_scan(model.axes, raw, np.eye(3, 4), np.eye(3), 0.0, 0.0)
     return duplicates.overlaps(model, new.detections, new.attributes, columns.score[new.row])[np.argsort(new.row)]
 
 

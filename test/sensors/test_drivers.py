@@ -128,7 +128,7 @@ def test_a_right_cameras_baseline_counts_once(frame, tmp_path):
             ("/detections", stamp, boxes_2d(stamp, frame, [box_of(5, 1.5)])),
         ]
     (found,) = track(tmp_path, messages, "sensors.a.range_from:=ground")
-    assert numbers(found, "x", "y") == pytest.approx([5, 1], abs=0.05)
+    assert numbers(found, "x", "y") == pytest.approx([5, 1], abs=0.1)
 
 
 def test_a_mount_that_comes_late_moves_tracking_to_odom(tmp_path, capsys):

@@ -86,7 +86,7 @@ def test_noise_in_range_and_angle_matches_sampling(space):
     distance, azimuth, elevation = np.random.default_rng(0).normal([40, 1, 0], [0.2, 0.03, 0.01], (100_000, 3)).T
     points = distance * [np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)]
     sensor = {"range_std": 0.2, "azimuth_std": 0.03, "elevation_std": 0.01}
-    scan = Scan(0, [[40 * np.cos(1), 40 * np.sin(1)]], sensor_pose=pose(3, 4, 2))
+    scan = Scan(0, [[40 * np.cos(1), 40 * np.sin(1), 1e-6]], sensor_pose=pose(3, 4, 2))
     (tracks,) = run(settings_for(AT_ONCE, space=space, sensors__a=sensor), [scan])
     np.testing.assert_allclose(tracks.covariance[0, :3, :3], np.cov(pose(yaw=2)[:3, :3] @ points), atol=0.02)
 

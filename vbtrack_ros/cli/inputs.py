@@ -8,7 +8,7 @@ from vbtrack_ros.data.scan import SensorKinds
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.bags.scans import BagScans
 from vbtrack_ros.formats.messages.cdr import warm_up_reading
-from vbtrack_ros.formats.recordings import Source, is_in_pixels, open_recording
+from vbtrack_ros.formats.recordings import Source, is_bag, is_in_pixels, open_recording
 from vbtrack_ros.formats.settings_file import load_settings
 from vbtrack_ros.kernels.core.parallel import Rehearsal
 from vbtrack_ros.pipeline.collector import Collector, Stretch
@@ -23,10 +23,14 @@ from .terminal import progress, say
 def settings_for(
     path: Path, config: str | None, overrides: Mapping[str, Any], tell: Callable[[str], None] = say
 ) -> Settings:
-    """Return the settings for a recording. With no choice made, one of only pixel boxes gets the preset camera."""
+    """Return the settings for a recording. With no choice made, one of a single camera gets the preset camera."""
     chosen = config or any(name.split(".")[0] in ("space", "sensors", "sensor_names") for name in overrides)
     if not chosen and is_in_pixels(path):
         tell("using the preset camera, as the input has only boxes in pixels")
+        if is_bag(path):
+            tell(
+                "for tracks in metres, add -p space:=plane; that needs its CameraInfo and a transform to a fixed frame"
+            )
         config = "camera"
     return load_settings(config, overrides)
 

@@ -223,7 +223,7 @@ class _Inquiry:
         (speed, scatter), std = _motion(steady), float(np.median(steady.std))
         unit = "px" if self._model.image else "m"
         if scatter > FAR_OFF * std:
-            keys = " and ".join(prefix + key for key in new.noise_settings.keys[:2] if key)
+            keys = " and ".join(prefix + key for key in new.noise_settings.keys[: 1 + new.noise_settings.polar] if key)
             remedy = f"raise {keys}{self._or_learn()}" if keys else "check the detector's covariances"
             text = f"they scatter by {rounded(scatter)} {unit}, but their noise is taken as {rounded(std)} {unit}"
             yield Cause("noise", f"{text}; {remedy}")

@@ -7,7 +7,7 @@ from vbtrack_ros.errors import InputError
 from vbtrack_ros.settings.settings import Settings
 
 from .bags.reader import is_bag_file
-from .bags.scans import BagScans, has_only_boxes
+from .bags.scans import BagScans, has_one_view
 from .csv.scans import CsvScans
 from .mot.scans import MotScans, is_sequence
 
@@ -20,8 +20,8 @@ def is_bag(path: Path) -> bool:
 
 
 def is_in_pixels(path: Path) -> bool:
-    """Tell whether a recording has nothing but boxes in an image."""
-    return is_sequence(path) or (path.exists() and is_bag(path) and has_only_boxes(path))
+    """Tell whether a recording has nothing but one camera's boxes."""
+    return is_sequence(path) or (path.exists() and is_bag(path) and has_one_view(path))
 
 
 def open_recording(path: Path, settings: Settings, say: Callable[[str], None]) -> Source:

@@ -87,7 +87,8 @@ class Mounts:
         """Note a sensor that has detections."""
         sensor = self._sensors.get(new.sensor.name) or self._sensors.setdefault(new.sensor.name, _Sensor())
         sensor.depth_error = priors.depth_error
-        if new.located and sensor.rank is None:
+        is_named = new.sensor.name == self._settings.registration.reference
+        if new.located and sensor.rank is None and (priors.measures_range or is_named):
             sensor.rank = max(priors.reference_rank, new.noise_settings.polar)
             self._choose_reference()
 

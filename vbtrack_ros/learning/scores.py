@@ -94,7 +94,9 @@ class ScoreLearner:
             self._notes = np.pad(self._notes, ((0, 0), (0, more), (0, 0)))
         room = MAX_JUDGED if len(self._reservoir) < CAPACITY else LATER_JUDGED
         samples = self._new[self._new_count : self._new_count + room]
-        written = self._unchecked[judge](self._recent, self._notes, limits, time, *new, samples)
+        written = self._unchecked[judge](
+            self._recent, self._notes, new.limits or limits, time, new.points, new.notes, samples
+        )
         if self._recent.stored[0] < RECENT:
             if written and not len(self._reservoir):
                 self._early = np.concatenate((self._early, samples[:written, :COUNT]))[-CAPACITY:]

@@ -28,7 +28,7 @@ from vbtrack_ros.kernels.sensing.scores import ScoreCurve
 from vbtrack_ros.models.changes import Changes
 from vbtrack_ros.models.sensor import NOMINAL_RANGE
 from vbtrack_ros.sensors.measurements import Measurements
-from vbtrack_ros.sensors.noise import NoiseSettings
+from vbtrack_ros.sensors.noise import DEPTH_NOISE, NoiseSettings
 from vbtrack_ros.sensors.polar import ANGLE_STD
 from vbtrack_ros.sensors.priors import Priors
 from vbtrack_ros.settings.scope import OF_SENSORS, is_learnt, is_stated
@@ -172,7 +172,7 @@ class SensorLearner:
         """Return the usual variance of such a sensor's white noise, in the unit of the setting `key`."""
         if key == self.priors.noise_key and self.priors.white:
             return self.priors.white**2
-        usual = getattr(Sensor, key) or ANGLE_STD
+        usual = self.priors.depth_noise if key == DEPTH_NOISE else getattr(Sensor, key) or ANGLE_STD
         return (max(usual, NOISE_PER_SPACING * self.spacing) if key == "position_std" else usual) ** 2
 
     def _priors(self, bias: Floats, objects: float) -> tuple[dict[int, str], Floats, Floats]:

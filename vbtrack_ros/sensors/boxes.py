@@ -3,12 +3,11 @@
 import numpy as np
 
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.kernels.core.arrays import MANOEUVRE_VARIANCE, Flags, Floats, Ints, Model
+from vbtrack_ros.kernels.core.arrays import MANOEUVRE_VARIANCE, Ints, Model
 from vbtrack_ros.kernels.extent import boxes, duplicates, rolling
 from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.sensing import occlusion
 from vbtrack_ros.kernels.sensing.clutter_speeds import log_speed_density
-from vbtrack_ros.kernels.sensing.scores import NOTES
 from vbtrack_ros.models.parameters import Parameters
 from vbtrack_ros.settings.sensor import Sensor
 from vbtrack_ros.settings.settings import Settings
@@ -23,20 +22,13 @@ from .share import Share
 # A detector's headings are not used for velocities while more than this part of them contradict their tracks.
 MAX_CONTRADICTING = 0.2
 BOX_OCCLUSION = 0.4  # A detector mostly sees some of an object behind another.
-_NO_WIDTHS, _NO_NOTES = np.empty(0), np.empty((0, NOTES))
 
 
-def find_duplicates(context: Context, model: Model, new: Measurements) -> Flags:
-    """Tell which detections are boxes that duplicate a better one."""
-    notes = _NO_NOTES if new.scored is None else new.scored.notes
-    return context.unchecked[duplicates.find_duplicates](model, new.detections, new.attributes, new.located, notes)
-
-
-def add_occlusion(context: Context, new: Measurements, widths: Floats = _NO_WIDTHS) -> Measurements:
-    """Note what the boxes of a scan hide, in the plane. `widths` replace their extents across the line of sight."""
+def add_occlusion(context: Context, new: Measurements) -> Measurements:
+    """Note what the boxes of a scan hide, in the plane."""
     if new.sensor.settings.occlusion and context.settings.space == "plane":
         new.depth_buffer = context.unchecked[occlusion.depth_buffer_of_boxes](
-            new.detections, new.attributes, widths, new.located, new.pose
+            new.detections, new.attributes, new.located, new.pose
         )
     return new
 
@@ -47,7 +39,13 @@ class Boxes(Points):
     name = "boxes"
     # A detector misjudges an object in the same way for as long as it sees the same side of it.
     priors = Priors(
-        occlusion=BOX_OCCLUSION, white=0.15, bias=(0.1, 0.0, 0.0), path_slack=0.1, speed_std=FAST, kept_std=5.0
+        occlusion=BOX_OCCLUSION,
+        white=0.15,
+        bias=(0.1, 0.0, 0.0),
+        depth_noise=1e-4,
+        path_slack=0.1,
+        speed_std=FAST,
+        kept_std=5.0,
     )
 
     def __init__(self, context: Context) -> None:
@@ -72,7 +70,7 @@ class Boxes(Points):
         """
         call, model, predicted = self.context.unchecked, parameters.model, bodies()
         new = add_occlusion(self.context, super().measure(scan, columns, parameters, bodies))
-        is_part = find_duplicates(self.context, model, new)
+        is_part = call[duplicates.find_duplicates](model, new.detections, new.attributes, new.located, new.notes)
         body, has_moved = call[boxes.measure_boxes](
             predicted, new.detections, new.attributes, new.located, new.pose[:, 3].copy(), is_part
         )

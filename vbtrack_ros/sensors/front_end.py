@@ -1,5 +1,6 @@
 """The interface of a front end, which is all that the rest of the tracker knows of a kind of sensor."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from .measurements import Measurements
 from .priors import Priors
 
 MAX_VIEWS = 256  # Sensor models that are cached, one for each field of view.
+TAKEOVER_TIME = 5.0  # s of silence from the sensors that measure range, after which cameras find it.
 
 # Returns the probable objects at the time of the scan. They are predicted once, and only if they are asked for.
 PredictedBodies = Callable[[], Bodies]
@@ -35,6 +37,11 @@ class Context:
     faults: Faults
     unchecked: UncheckedCalls
     shared: dict[str, Any] = field(default_factory=dict)  # What all sensors of a kind remember together, by its name.
+    ranged_at: float = -math.inf  # The time of the latest scan of a sensor that measures range and starts tracks.
+
+    def is_ranged(self, time: float) -> bool:
+        """Tell whether such a sensor is at work, so that cameras need not find ranges."""
+        return abs(time - self.ranged_at) < TAKEOVER_TIME
 
 
 class Outline(NamedTuple):

@@ -10,9 +10,13 @@ from vbtrack_ros.data.scan import Scan, altered
 from vbtrack_ros.kernels.association.gating import arrange
 from vbtrack_ros.kernels.core.arrays import Detections, Floats, Ints
 from vbtrack_ros.kernels.core.dispatch import UncheckedCalls
+from vbtrack_ros.kernels.learning.persistence import Limits
+from vbtrack_ros.kernels.sensing.scores import NOTES
 from vbtrack_ros.models.sensor import SensorModel
 
 from .noise import NoiseSettings
+
+_NO_NOTES = np.empty((0, NOTES))
 
 
 class Scored(NamedTuple):
@@ -20,6 +24,7 @@ class Scored(NamedTuple):
 
     points: Floats  # (s, 2), or (s, 3) in an image.
     notes: Floats  # (s, NOTES) See `kernels.sensing.scores`.
+    limits: Limits | None = None  # On their paths, if the points are not in the tracking frame.
 
 
 @dataclass
@@ -49,6 +54,11 @@ class Measurements:
     static: Floats | None = None  # (s, 2) What it shows of the surroundings, in the sensor's frame, for pictures.
     found: Mapping[str, float] = field(default_factory=dict)  # Settings that the front end has found by itself.
     is_reread: bool = False  # It has just found that its earlier scans were misread.
+
+    @property
+    def notes(self) -> Floats:
+        """Those of `scored`, or no rows."""
+        return _NO_NOTES if self.scored is None else self.scored.notes
 
     def take(self, rows: Ints) -> "Measurements":
         """Return it with only these detections, of which those with a position must come first."""

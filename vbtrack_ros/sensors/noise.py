@@ -11,21 +11,26 @@ from vbtrack_ros.settings.sensor import Sensor
 from .columns import Columns
 from .polar import ANGLE_STD, angle_stds
 
+DEPTH_NOISE = "depth_noise"
+
 
 class NoiseSettings(NamedTuple):
     """Which of a sensor's settings the noise of a scan comes from."""
 
-    # The keys for its position in range or on every axis, for its angles, and for its speeds. Empty: it has no such
-    # measurement, or its detections come with their own covariances.
+    # The keys for its position in range or on every axis, for its angles or else its depth, and for its speeds.
+    # Empty: it has no such measurement, or its detections come with their own covariances.
     keys: tuple[str, str, str]
     polar: bool  # Its noise is in range and angle.
 
     def variances(self, sensor: Sensor) -> tuple[float, ...]:
         """Return the square of each of those settings, or 0 for none."""
-        return tuple([float(getattr(sensor, key) or ANGLE_STD) ** 2 if key else 0.0 for key in self.keys])
+        unset = ANGLE_STD if self.polar else 0.0
+        return tuple([float(getattr(sensor, key) or unset) ** 2 if key else 0.0 for key in self.keys])
 
 
-def settings_in_use(columns: Columns, sensor: Sensor, polar: bool, may_have_own: bool) -> NoiseSettings:
+def settings_in_use(
+    columns: Columns, sensor: Sensor, polar: bool, may_have_own: bool, has_depth: bool
+) -> NoiseSettings:
     """Tell which settings the noise of some positions will come from. `may_have_own`: they came with covariances."""
     speeds = ""
     if columns.velocity_covariance is not None:
@@ -35,7 +40,7 @@ def settings_in_use(columns: Columns, sensor: Sensor, polar: bool, may_have_own:
     if may_have_own and np.count_nonzero(columns.covariance > 0):
         return NoiseSettings(("", "", speeds), polar)
     along = "range_std" if sensor.range_std else "position_std"
-    return NoiseSettings((along, "azimuth_std" if polar else "", speeds), polar)
+    return NoiseSettings((along, "azimuth_std" if polar else DEPTH_NOISE if has_depth else "", speeds), polar)
 
 
 def fill_missing(columns: Columns, sensor: SensorModel, polar: bool) -> None:

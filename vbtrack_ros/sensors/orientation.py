@@ -1,4 +1,4 @@
-"""Boxes and poses whose orientation says more than a heading in the sensor's frame can."""
+"""Optical frames, and boxes whose orientation says more than a heading in the sensor's frame can."""
 
 from dataclasses import dataclass, field
 
@@ -26,6 +26,25 @@ class OrientedScan(Scan):
     is_unsigned: Flags | None = field(default=None, kw_only=True)
 
 
+def looks_along_z(pose: Floats) -> bool:
+    """Tell whether a sensor's frame is an optical one, by its y axis pointing down."""
+    return pose.item(2, 1) < -UPRIGHT
+
+
+def face_forward(columns: Columns, pose: Floats) -> Floats:
+    """Turn the columns of an optical frame into those of one with x forward and z up, and return its pose."""
+    columns.position, columns.covariance = _forward(columns.position), _forward(_forward(columns.covariance, 1), 2)
+    if columns.velocity is not None and columns.velocity_covariance is not None:
+        columns.velocity = _forward(columns.velocity)
+        columns.velocity_covariance = _forward(_forward(columns.velocity_covariance, 1), 2)
+    return np.column_stack((_forward(pose[:, :3]), pose[:, 3]))
+
+
+def _forward(array: Floats, axis: int = 1) -> Floats:
+    """Return z, -x and -y along an axis. A product with a rotation would spread the NaNs."""
+    return np.ascontiguousarray((array.swapaxes(axis, -1)[..., (2, 0, 1)] * (1.0, -1.0, -1.0)).swapaxes(axis, -1))
+
+
 def orient(scan: OrientedScan, columns: Columns, pose: Floats) -> None:
     """Complete the columns of a scan. If its frame is not upright, as an optical one is not, stand its boxes up.
 
@@ -36,7 +55,7 @@ def orient(scan: OrientedScan, columns: Columns, pose: Floats) -> None:
         columns.is_unsigned = scan.is_unsigned[columns.row]
     if abs(pose[2, 2]) > UPRIGHT or scan.orientation is None or not len(columns):
         return
-    if pose[2, 1] < -UPRIGHT:
+    if looks_along_z(pose):
         columns.position[columns.position[:, 2] == 0.0] = np.nan
     quaternions = np.roll(scan.orientation[columns.row], 1, axis=1)  # transforms3d takes w first.
     quaternions[~(abs(quaternions) < 1e3).all(axis=1)] = 0.0  # For zeros it gives the identity.

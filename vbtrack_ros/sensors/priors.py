@@ -17,6 +17,7 @@ class Priors(NamedTuple):
     """
 
     starts_tracks: bool = True  # It gives positions.
+    measures_range: bool = True  # And does not infer their range, as a camera does.
     detection_probability: float = Sensor.detection_probability
     occlusion: float = Sensor.occlusion
     least_clutter: float = 0.2  # A scan. With none at all, the first false detection would be taken for an object.
@@ -27,10 +28,13 @@ class Priors(NamedTuple):
     noise_key: str = "position_std"  # The setting for the two together, on each axis or in range.
     white: float = 0.0  # The std of the first, in that setting's unit. 0: nothing is known but the scene's scale.
     bias: tuple[float, float, float] = (0.0, 0.0, 0.0)  # The std of the second: the same, in angle and in speed.
+    depth_noise: float = 0.0  # 1/m. Where that setting starts. 0: its noise has no such part.
     path_slack: float = math.inf  # Added to the white noise in the gate of a steady path. inf: the whole error counts.
     # m. It sees only the near side of bodies, and so may misjudge the range of even a small one by this.
     depth_error: float = math.nan
-    reference_rank: int = 0  # The sensor with the lowest is the reference for registration.
+    reference_rank: int = (
+        0  # Of the sensors that measure range, that with the lowest is the reference for registration.
+    )
 
     speed_std: float = Birth.speed_std
     accel_density: float = Motion.accel_density

@@ -4,12 +4,13 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from vbtrack_ros.data.faults import Fault
-from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.data.scan import Scan, altered
 from vbtrack_ros.errors import InputError
 
 from .boxes import Boxes
 from .camera.image import Image
-from .camera.in_space import Camera, RangingCamera
+from .camera.in_space import Camera
+from .camera.ranging import RangingCamera
 from .columns import Columns, columns_of
 from .front_end import Context, FrontEnd
 from .laser.front_ends import Laser, Segments
@@ -73,13 +74,18 @@ class FrontEnds:
             self._bins = self._bins or columns.appearance.shape[1]
             if columns.appearance.shape[1] != self._bins:
                 raise InputError(f"the scan's appearance must have {self._bins} bins, as earlier ones had")
+        if sensor.range_from == "auto" and columns.box is not None and self.context.is_ranged(scan.time):
+            sensor = altered(sensor, range_from="none")
         for kind in KINDS:
             if kind.accepts(scan, columns, settings, sensor):
                 break
         front_end = self._made.get((name, kind)) or self._made.setdefault((name, kind), kind(self.context))
         if len(columns) or (kind is not Points and name not in self._latest):
             self._latest[name] = front_end
-        return Reading(name, front_end, columns, self._latest.get(name, front_end).priors)
+        priors = self._latest.get(name, front_end).priors
+        if priors.starts_tracks and priors.measures_range and sensor.starts_tracks:
+            self.context.ranged_at = scan.time
+        return Reading(name, front_end, columns, priors)
 
     def _name_of(self, name: str) -> str:
         """Return the name of a scan's sensor, or raise `InputError`. An empty one stands for the only sensor."""

@@ -21,7 +21,7 @@ from . import doppler, polar
 from .columns import Columns
 from .front_end import Context, FrontEnd
 from .measurements import Measurements, Scored
-from .noise import NoiseSettings
+from .noise import DEPTH_NOISE, NoiseSettings
 
 MAX_DETECTIONS = 10_000  # In one scan. It bounds the time and memory of an update.
 
@@ -37,7 +37,7 @@ def measurements_of(
 ) -> Measurements:
     """Transform `columns` out of the frame with this (3, 4) `pose`, weigh them, and drop the unusable ones."""
     context, model, pose = front_end.context, parameters.model, np.ascontiguousarray(pose)
-    columns, placed = _transform(context, columns, parameters, sensor, pose)
+    columns, placed = _transform(context, columns, parameters, sensor, pose, noise)
     detections, row, located, count = placed.detections, placed.row, placed.located, len(placed.row)
     if columns.yaw is not None:
         placed.attributes[:, YAW] = columns.yaw[row]
@@ -91,7 +91,7 @@ def _weighing(parameters: Parameters, noise: NoiseSettings, published_std: float
         math.log(given.neutral_score / (1.0 - given.neutral_score)),
         float(given.score_falloff),
         float(given.score_weight),
-        float(given.box_std_growth) if key else 0.0,
+        float(given.box_std_growth) if any(noise.keys[:2]) else 0.0,
         min((given.bias_std / getattr(given, key)) ** 2, 1.0) if key else 0.0,
         float(parameters.ghost_share),
         published_std,
@@ -99,7 +99,7 @@ def _weighing(parameters: Parameters, noise: NoiseSettings, published_std: float
 
 
 def _transform(
-    context: Context, columns: Columns, parameters: Parameters, sensor: SensorModel, pose: Floats
+    context: Context, columns: Columns, parameters: Parameters, sensor: SensorModel, pose: Floats, noise: NoiseSettings
 ) -> tuple[Columns, Placed]:
     """Run `transform_scan`, and return the columns that were used with its output.
 
@@ -107,15 +107,18 @@ def _transform(
     """
     arrays = columns.position, columns.covariance, columns.score, columns.heading, columns.size, columns.label
     raw = Raw._make(map(np.ascontiguousarray, arrays))
+    depth_noise = float(sensor.settings.depth_noise) if DEPTH_NOISE in noise.keys else 0.0
     placed = context.unchecked[transform_scan](
-        parameters.model.axes, raw, pose, sensor.position_covariance, sensor.log_clutter
+        parameters.model.axes, raw, pose, sensor.position_covariance, depth_noise, sensor.log_clutter
     )
     if placed.located <= MAX_DETECTIONS:
         return columns, placed
     context.faults.note(sensor.name, Fault.TOO_MANY_DETECTIONS, placed.located - MAX_DETECTIONS)
     rows, others = np.split(placed.row, [placed.located])
     order = np.lexsort((np.linalg.norm(raw.position[rows], axis=1), -np.nan_to_num(raw.score[rows])))
-    return _transform(context, columns.take(np.append(rows[order[:MAX_DETECTIONS]], others)), parameters, sensor, pose)
+    return _transform(
+        context, columns.take(np.append(rows[order[:MAX_DETECTIONS]], others)), parameters, sensor, pose, noise
+    )
 
 
 def _add_bearings(columns: Columns, placed: Placed, sensor: SensorModel, pose: Floats) -> Ints:

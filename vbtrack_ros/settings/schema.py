@@ -212,8 +212,6 @@ def _check_together(settings: Settings) -> None:
         check_learnt_sensor(sensor.learnt, settings.learnt, f"sensors.{name}.learnt")
         if sensor.clutter_map.fixed_to != "none":
             spots_of(sensor.clutter_map, settings.dimensions, f"sensors.{name}.clutter_map")
-        if sensor.range_from == "height" and not any(kind.size for kind in settings.classes.values()):
-            raise InputError(f"sensors.{name}.range_from is height, but no class has a size; set classes.NAME.size")
 
 
 def _as_learn_list(value: Any) -> Any:

@@ -15,7 +15,7 @@ from .sensor import Sensor
 from .settings import ObjectClass, Settings
 
 AUTO, NOTHING, EVERYTHING, NOT = "auto", "none", "all", "!"
-NOISES = "position_std", "range_std", "azimuth_std", "doppler_std", "velocity_std", "box_std"
+NOISES = "position_std", "range_std", "azimuth_std", "doppler_std", "velocity_std", "box_std", "depth_noise"
 
 # What can be learnt.
 OF_OBJECTS = (

@@ -31,7 +31,7 @@ class Sensor:
     clutter_map: ClutterMap = NO_MAP
     range_limits: tuple[float, ...] = limits("m", 0.0, 1e7, "Field of view: least and greatest range.")
     azimuth_limits: tuple[float, ...] = limits(
-        "rad", -2 * math.pi, 2 * math.pi, "Field of view: angles from the sensor's x axis towards its y axis."
+        "rad", -2 * math.pi, 2 * math.pi, "Field of view: angles to the left of the x axis, or of an optical z axis."
     )
     elevation_limits: tuple[float, ...] = limits(
         "rad", -1.5708, 1.5708, "Field of view: angles above the sensor's xy plane. Used in a volume only."
@@ -55,6 +55,9 @@ class Sensor:
         0.0, "rad", 0.0, 1.0, "Standard deviation of azimuth. 0: 0.02 with bearings, Doppler or range_std, else none."
     )
     elevation_std: float = number(0.0, "rad", 0.0, 1.0, "Standard deviation of elevation. 0: that of azimuth.")
+    depth_noise: float = number(
+        0.0, "1/m", 0.0, 10.0, "Further std along the ray, over the squared range, as of stereo. Left out: by kind."
+    )
     bias_std: float = number(
         0.0, "m", 0.0, 1e5, "The part of position_std, range_std or box_std that lasts for seconds. Left out: by kind."
     )
@@ -110,15 +113,20 @@ class Sensor:
     )
     rectified: bool = flag(True, "Camera: boxes are in the rectified image, and not in the raw one.")
     box_std: float = number(
-        0.06, "", 1e-4, 10.0, "Camera: standard deviation of a box's centre, as a fraction of its size."
+        0.06, "", 1e-4, 10.0, "Camera: standard deviation of a box's centre or edges, as a fraction of its size."
     )
     box_std_growth: float = number(
         1.0, "", 0.0, 100.0, "The worst score multiplies position_std or box_std by 1 plus this, and the best by 1."
     )
     range_from: str = text(
-        "none", "Camera: get range from a box's bottom edge, or its class's height.", "none", "ground", "height"
+        "auto",
+        "Camera: what ranges its boxes. auto: all cues, unless another sensor measures range. "
+        "ground: all cues, always. height: all but the ground. none: they are bearings.",
+        *("auto", "none", "ground", "height"),
     )
-    ground_distance: float = number(0.0, "m", 0.0, 1e5, "Camera: its height over the ground. 0: the ground is z = 0.")
-    range_error: float = number(0.1, "", 1e-3, 1.0, "Camera: relative standard deviation of a range from range_from.")
+    ground_distance: float = number(
+        0.0, "m", 0.0, 1e5, "Camera: its height over the ground. 0: z = 0 is the ground, or it is found."
+    )
+    range_error: float = number(0.1, "", 1e-3, 1.0, "Camera: relative standard deviation of the sizes under classes.")
 
     learnt: LearntSensor = UNKNOWN_SENSOR

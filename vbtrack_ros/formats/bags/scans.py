@@ -119,10 +119,13 @@ def _companions(settings: Settings, name: str, own: str, topics: dict[str, str])
             yield topic
 
 
-def has_only_boxes(path: Path) -> bool:
-    """Tell whether all of a bag's detections are boxes in an image."""
+def has_one_view(path: Path) -> bool:
+    """Tell whether all of a bag's detections are boxes in an image, and not those of a rig of calibrated cameras."""
     topics = Bag(path, lambda _: None).types
-    return {topics[topic] for topic in detection_topics(Settings(), topics)} == {CAMERA_TYPE}
+    found = detection_topics(Settings(), topics)
+    calibrations = {calibration_topic(topic, topics) for topic in found} - {None}
+    is_rig = len(calibrations) > 1 and any(kind in TRANSFORM_TYPES for kind in topics.values())
+    return {topics[topic] for topic in found} == {CAMERA_TYPE} and not is_rig
 
 
 @lru_cache(maxsize=256)

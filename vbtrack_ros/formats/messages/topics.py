@@ -10,7 +10,8 @@ from .decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, LASER_TYPE, RETURN_
 from .outputs import BOXES_TOPIC, FOOTPRINTS_TOPIC
 
 _OWN = "/" + BOXES_TOPIC, "/" + FOOTPRINTS_TOPIC
-_CARRIERS = {"returns": RETURN_TYPES, "laser": (LASER_TYPE,)}  # The message types of each front end that is on demand.
+# The message types of each front end that is on demand.
+_CARRIERS = {"returns": RETURN_TYPES, "laser": (LASER_TYPE,), "ranging camera": (CAMERA_TYPE,)}
 
 
 def topic_of(settings: Settings, sensor: str) -> str:

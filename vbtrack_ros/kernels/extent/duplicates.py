@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.association import gating
-from vbtrack_ros.kernels.core.arrays import Detections, Flags, Floats, Model
+from vbtrack_ros.kernels.core.arrays import Detections, Flags, Floats, Ints, Model
 from vbtrack_ros.kernels.core.jit import inlined, kernel
 from vbtrack_ros.kernels.estimation.attributes import SIZE, YAW, Z
-from vbtrack_ros.kernels.estimation.motion import box_height
 from vbtrack_ros.kernels.sensing.scores import SCORE, SHORT
 
 from .bodies import shared_length, to_axes
@@ -19,80 +18,99 @@ COVERED, DUPLICATE_IN_IMAGE = 0.5, 0.75
 
 
 @inlined
-def _sides(model: Model, position: Floats, measured: Floats) -> tuple[float, float]:
-    """Return a box's length and width, or in an image its width and height. They are NaN if it has no size."""
-    if model.image:
-        height = box_height(position)
-        return measured[SIZE + 1] * height, height
-    return measured[SIZE], measured[SIZE + 1]
-
-
-@inlined
 def _intersection_over_union(model: Model, position: Floats, measured: Floats, a: int, b: int) -> float:
-    """Return the intersection over union of the boxes a and b, or of their footprints.
+    """Return the intersection over union of the footprints of the boxes a and b.
 
     Box b is first turned parallel or square to box a. Boxes that are one above the other do not overlap.
     """
-    (length_a, width_a), (length_b, width_b) = (
-        _sides(model, position[a], measured[a]),
-        _sides(model, position[b], measured[b]),
+    length_a, width_a, length_b, width_b = (
+        measured[a, SIZE],
+        measured[a, SIZE + 1],
+        measured[b, SIZE],
+        measured[b, SIZE + 1],
     )
     along, across = position[b, 0] - position[a, 0], position[b, 1] - position[a, 1]
-    if not model.image:
-        rise = position[b, 2] - position[a, 2] if len(model.axes) == 3 else measured[b, Z] - measured[a, Z]
-        if abs(rise) > max(measured[a, SIZE + 2], measured[b, SIZE + 2]) / 2:
-            return 0.0
-        if math.isfinite(measured[a, YAW]):
-            cosine, sine = math.cos(measured[a, YAW]), math.sin(measured[a, YAW])
-            along, across = to_axes(cosine, sine, along, across)
-            if math.sin(measured[a, YAW] - measured[b, YAW]) ** 2 > 0.5:
-                length_b, width_b = width_b, length_b
+    rise = position[b, 2] - position[a, 2] if len(model.axes) == 3 else measured[b, Z] - measured[a, Z]
+    if abs(rise) > max(measured[a, SIZE + 2], measured[b, SIZE + 2]) / 2:
+        return 0.0
+    if math.isfinite(measured[a, YAW]):
+        along, across = to_axes(math.cos(measured[a, YAW]), math.sin(measured[a, YAW]), along, across)
+        if math.sin(measured[a, YAW] - measured[b, YAW]) ** 2 > 0.5:
+            length_b, width_b = width_b, length_b
     shared = shared_length(length_a, length_b, along) * shared_length(width_a, width_b, across)
     return shared / (length_a * width_a + length_b * width_b - shared) if shared > 0.0 else 0.0
 
 
+@inlined
+def _is_better(score: Floats, label: Ints, b: int, a: int) -> bool:
+    """Tell whether box b outranks box a. Among equals the first does.
+
+    Boxes with no score are compared only if their classes differ, since their sensor need not be a learned detector.
+    """
+    if math.isnan(score[a] + score[b]):
+        return bool(b < a and label[a] != label[b])
+    return bool(score[b] > score[a] or (score[b] == score[a] and b < a))
+
+
 @kernel
 def overlaps(model: Model, detections: Detections, measured: Floats, score: Floats) -> Floats:
-    """Return each box's largest intersection over union with a box that has a higher score.
+    """Return each box's largest intersection over union with a better one, in space.
 
-    `score` (m,) is NaN where there is none, and covers the detections that have a position. Boxes with no score
-    are compared only if their classes differ, since a sensor that measures sizes need not be a learned detector.
-    Among equals, the one that comes first in the scan counts as the better.
+    `score` (m,) is NaN where there is none, and covers the detections that have a position.
     """
     count = len(score)
     position, strip_top = detections.position[:count], detections.strip_top[:count]
-    out, found = np.zeros(count), np.empty(MAX_NEIGHBOURS, np.int64)
+    out, found = np.zeros(len(measured)), np.empty(MAX_NEIGHBOURS, np.int64)
     for a in range(count):
-        length, width = _sides(model, position[a], measured[a])
-        if not length * width > 0.0:
+        if not measured[a, SIZE] * measured[a, SIZE + 1] > 0.0:
             continue
         # A box that shares half of its union with this one has its centre inside it.
-        dx, dy = length / 2, width / 2
-        if not model.image:
-            dx = dy = math.hypot(dx, dy)
-        for hit in range(gating.search(position, strip_top, position[a, 0], position[a, 1], dx, dy, found)):
+        reach = math.hypot(measured[a, SIZE] / 2, measured[a, SIZE + 1] / 2)
+        for hit in range(gating.search(position, strip_top, position[a, 0], position[a, 1], reach, reach, found)):
             b = found[hit]
-            if math.isnan(score[a] + score[b]):
-                is_better = b < a and detections.label[a] != detections.label[b]
-            else:
-                is_better = score[b] > score[a] or (score[b] == score[a] and b < a)
-            if is_better and measured[b, SIZE + 1] > 0.0:
+            if _is_better(score, detections.label, b, a) and measured[b, SIZE + 1] > 0.0:
                 out[a] = max(out[a], _intersection_over_union(model, position, measured, a, b))
     return out
 
 
 @kernel
-def find_duplicates(model: Model, detections: Detections, measured: Floats, located: int, notes: Floats) -> Flags:
-    """Tell which of a scan's detections are boxes that duplicate a better one.
+def overlaps_in_pixels(box: Floats, score: Floats, label: Ints) -> Floats:
+    """Return the same for a camera's valid (m, 4) boxes."""
+    middle, out, found = np.empty((len(box), 2)), np.zeros(len(box)), np.empty(MAX_NEIGHBOURS, np.int64)
+    for j in range(len(box)):
+        middle[j, 0], middle[j, 1] = box[j, 0] + box[j, 2] / 2, box[j, 1] + box[j, 3] / 2
+    order, strip_top = gating.arrange(middle)
+    for at, j in enumerate(order):
+        middle[at, 0], middle[at, 1] = box[j, 0] + box[j, 2] / 2, box[j, 1] + box[j, 3] / 2
+    for at, a in enumerate(order):
+        x, y, width, height = middle[at, 0], middle[at, 1], box[a, 2], box[a, 3]
+        for hit in range(gating.search(middle, strip_top, x, y, width / 2, height / 2, found)):
+            other, b = middle[found[hit]], order[found[hit]]
+            if _is_better(score, label, b, a):
+                shared = shared_length(width, box[b, 2], other[0] - x) * shared_length(height, box[b, 3], other[1] - y)
+                out[a] = max(out[a], shared / (width * height + box[b, 2] * box[b, 3] - shared))
+    return out
 
-    `notes` are those of the first `located`, or have no rows if there are no scores. A duplicate loses its score there,
-    and a box that is COVERED is noted as a mistake of the detector.
+
+@kernel
+def note_duplicates(overlap: Floats, limit: float, notes: Floats) -> Flags:
+    """Tell which boxes duplicate a better one, by their overlaps with that.
+
+    `notes` are those of the first boxes, or have no rows if there are no scores. A duplicate loses its score there, and
+    a box that is COVERED is noted as a mistake of the detector.
     """
-    score, is_duplicate = np.full(located, math.nan), np.zeros(len(measured), np.bool_)
+    is_duplicate = np.zeros(len(overlap), np.bool_)
+    for j in range(len(overlap)):
+        is_duplicate[j] = overlap[j] >= limit
+        if overlap[j] >= COVERED and j < len(notes):
+            notes[j, SCORE], notes[j, SHORT] = math.nan if is_duplicate[j] else notes[j, SCORE], 1.0
+    return is_duplicate
+
+
+@kernel
+def find_duplicates(model: Model, detections: Detections, measured: Floats, located: int, notes: Floats) -> Flags:
+    """Apply `note_duplicates` to a scan in space, of which the first `located` detections have a position."""
+    score = np.full(located, math.nan)
     for j in range(len(notes)):
         score[j] = notes[j, SCORE]
-    for j, overlap in enumerate(overlaps(model, detections, measured, score)):
-        is_duplicate[j] = overlap >= (DUPLICATE_IN_IMAGE if model.image else COVERED)
-        if overlap >= COVERED and len(notes):
-            notes[j, SCORE], notes[j, SHORT] = math.nan if is_duplicate[j] else score[j], 1.0
-    return is_duplicate
+    return note_duplicates(overlaps(model, detections, measured, score), COVERED, notes)

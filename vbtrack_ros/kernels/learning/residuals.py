@@ -17,9 +17,11 @@ from vbtrack_ros.kernels.estimation.motion import box_height
 
 from .statistics import (
     ACCELERATION,
+    ACROSS,
     ACROSS_NOISE,
     ALONG,
     BEARING_VARIANCE,
+    DEPTH_VARIANCE,
     DIRECTION,
     DOPPLER,
     DOPPLER_VARIANCE,
@@ -62,7 +64,8 @@ def _variance(unknowns: Unknowns, kept: Floats, x: float, y: float, lasting: flo
     along = unknowns.sensors[sensor, NOISE + ALONG] + lasting * unknowns.persistent_noise[sensor, ALONG]
     across = unknowns.sensors[sensor, NOISE + across_noise] + lasting * unknowns.persistent_noise[sensor, across_noise]
     part = (x * kept[DIRECTION] + y * kept[DIRECTION + 1]) ** 2
-    return part * along * kept[RELATIVE_VARIANCE] + (1.0 - part) * across * kept[RELATIVE_VARIANCE + 1]
+    along = along * kept[RELATIVE_VARIANCE] + unknowns.sensors[sensor, NOISE + ACROSS] * kept[DEPTH_VARIANCE]
+    return part * along + (1.0 - part) * across * kept[RELATIVE_VARIANCE + 1]
 
 
 @no_alloc
@@ -109,7 +112,9 @@ def _compare_with_chord(
         unknown, residual = NOISE + (int(middle[ACROSS_NOISE]) if axis else ALONG), x * dx + y * dy
         if before[TIME] > histories.manoeuvred[h]:  # The process noise is that of cruising.
             _score_variance(of_class, class_statistics, ACCELERATION, weight, residual, motion, variance)
-        _score_variance(of_sensor, sensor_statistics, unknown, weight, residual, min(noise, variance), variance)
+        depth = 0.0 if axis else of_sensor[NOISE + ACROSS] * middle[DEPTH_VARIANCE] * (1 + (1 - f) ** 2 + f * f)
+        _score_variance(of_sensor, sensor_statistics, NOISE + ACROSS, weight, residual, min(depth, variance), variance)
+        _score_variance(of_sensor, sensor_statistics, unknown, weight, residual, min(noise - depth, variance), variance)
         x, y = -y, x
     if model.image:
         residual = middle[POSITION + 2] - (1 - f) * before[POSITION + 2] - f * after[POSITION + 2]

@@ -183,7 +183,7 @@ def _keep_detection(
     x, y = 1.0, 0.0
     if is_bearing:
         x, y = detections.scalars[j, RAY, 0], detections.scalars[j, RAY, 1]
-    elif scan.polar:
+    elif scan.polar or scan.noise[columns.ACROSS]:
         x, y = position[0] - scans.pose[k, 0, 3], position[1] - scans.pose[k, 1, 3]
     length = math.hypot(x, y)
     x, y = (x / length, y / length) if length > 0.0 else (1.0, 0.0)
@@ -196,8 +196,13 @@ def _keep_detection(
         out[columns.BEARING_VARIANCE] = detections.scalars[j, 0, VARIANCE] / unit[across_noise]
         return
     along = x * x * covariance[0, 0] + 2 * x * y * covariance[0, 1] + y * y * covariance[1, 1]
-    out[columns.RELATIVE_VARIANCE] = along / unit[columns.ALONG]
-    out[columns.RELATIVE_VARIANCE + 1] = (covariance[0, 0] + covariance[1, 1] - along) / unit[across_noise]
+    across = covariance[0, 0] + covariance[1, 1] - along
+    depth = max(along - across, 0.0) if scan.noise[columns.ACROSS] and not scan.polar else 0.0
+    out[columns.RELATIVE_VARIANCE] = (along - depth) / unit[columns.ALONG]
+    out[columns.RELATIVE_VARIANCE + 1], out[columns.DEPTH_VARIANCE] = (
+        across / unit[across_noise],
+        depth / unit[columns.ACROSS],
+    )
     out[columns.RELATIVE_VARIANCE + 2] = covariance[-1, -1] / unit[columns.ALONG]
     out[columns.DOPPLER] = detections.scalars[j, 0, VALUE] if detections.kind[j] > 0 else math.nan
     out[columns.DOPPLER_VARIANCE] = detections.scalars[j, 0, VARIANCE] / unit[columns.VELOCITY]

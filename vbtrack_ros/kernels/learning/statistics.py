@@ -30,7 +30,7 @@ CLUTTER = 1  # False detections per scan.
 SEEN_BEHIND = 2  # P_D of an occluded object, relative to that of one in the open.
 GHOST_DETECTION = 3  # P_D of tracks that have the lowest scores, relative to that of the others.
 NOISE = 4  # The first of the three noise variances. Each is the square of a setting.
-ALONG, ACROSS, VELOCITY = range(3)  # Offsets from NOISE: in range or on every axis; in angle; in Doppler or velocity.
+ALONG, ACROSS, VELOCITY = range(3)  # Offsets from NOISE: in range or on every axis; in angle or in depth; in speed.
 NOISES = 3
 FACTORS = NOISE + NOISES  # The first of the BINS factors on P_D.
 SENSOR_UNKNOWNS = FACTORS + BINS
@@ -46,7 +46,8 @@ DIRECTION = 4  # Two columns: the unit vector in the plane along which ALONG is 
 RELATIVE_VARIANCE = 6  # Three columns: along that direction, across it, and on the third axis.
 SENSOR, ACROSS_NOISE = 9, 10  # The latter is ACROSS for a sensor that measures angles, else ALONG.
 DOPPLER, DOPPLER_VARIANCE = 11, 12  # The first measured component of velocity, or NaN, and its relative variance.
-POSITION_COLUMNS = 13
+DEPTH_VARIANCE = 13  # The relative variance along DIRECTION that ACROSS gives a sensor which measures no angles.
+POSITION_COLUMNS = 14
 
 # Columns of a kept bearing, after TIME and the sensor's position at POSITION. DIRECTION is its line of sight.
 BEARING_VARIANCE = RELATIVE_VARIANCE

@@ -14,6 +14,10 @@ MAX_COORDINATE = 1e8  # m. Beyond any map of the Earth.
 MAX_SIZE = 1e4  # m. A box whose three sides add up to more is taken to have no size.
 MIN_VARIANCE, MAX_VARIANCE = 1e-8, 1e10  # m². A covariance outside these limits is taken to be a driver's error.
 MIN_PIVOT_RATIO = 1e-9  # Of a covariance's trace. A smaller pivot would be lost to rounding in the Kalman update.
+# m. Stereo's error grows with the square of the range. Beyond the first of these a detector goes by size,
+# and its error grows in proportion. A position beyond the second is no depth camera's, or is in a map's frame.
+LINEAR_RANGE, MAX_DEPTH = 20.0, 150.0
+UNMEASURED_HEIGHT = 3.0  # m. The std of a z of exactly 0, which a planar sensor gives whatever the object's height.
 ROTATION_TOLERANCE = 1e-3  # On the entries of R R' - I. It admits rotations that were written with few digits.
 
 
@@ -93,6 +97,15 @@ def _choose_covariance(given: Floats, default: Floats, out: Floats) -> bool:
 
 
 @inlined
+def _add_depth_noise(depth_noise: float, position: Floats, noise: Floats) -> None:
+    """Add to a (3, 3) covariance the variance along the ray of a std of `depth_noise` r² / (1 + r / LINEAR_RANGE)."""
+    distance = math.sqrt(position[0] ** 2 + position[1] ** 2 + position[2] ** 2) if depth_noise else math.inf
+    for a in range(3 if distance < MAX_DEPTH else 0):
+        for b in range(3):
+            noise[a, b] += (depth_noise * distance / (1.0 + distance / LINEAR_RANGE)) ** 2 * position[a] * position[b]
+
+
+@inlined
 def _write_box(heading: float, size: Floats, pose: Floats, out: Floats) -> None:
     """Write a box's heading in the tracking frame, and its size, into a row of attributes, each only if valid."""
     if math.isfinite(heading):
@@ -146,7 +159,9 @@ def _transform_and_sort(position: Floats, pose: Floats) -> tuple[Ints, Floats, F
 
 
 @kernel
-def transform_scan(axes: Axes, raw: Raw, pose: Floats, default_covariance: Floats, log_clutter: float) -> Placed:
+def transform_scan(
+    axes: Axes, raw: Raw, pose: Floats, default_covariance: Floats, depth_noise: float, log_clutter: float
+) -> Placed:
     """Transform a scan's detections into the tracking frame, and sort them for gating.
 
     With the (3, 4) `pose` [R | t], a position z becomes R z + t and a covariance C becomes R C R'.
@@ -181,13 +196,18 @@ def transform_scan(axes: Axes, raw: Raw, pose: Floats, default_covariance: Float
         _write_box(raw.heading[j], raw.size[j], pose, measured[at])
         if _choose_covariance(raw.covariance[j], default_covariance, noise):
             replaced += 1
+        _add_depth_noise(depth_noise, raw.position[j], noise)
         for a in range(d):
             position[at, a] = moved[at, a]
             for b in range(a + 1):
                 entry = _rotated_entry(pose, noise, a, b)
                 covariance[at, a, b] = covariance[at, b, a] = entry
                 largest = max(largest, entry)
+        unmeasured = UNMEASURED_HEIGHT**2 if raw.position[j, 2] == 0.0 else 0.0
         if d == 2:
             measured[at, attributes.Z] = moved[at, 2]
-            measured[at, attributes.Z_VARIANCE] = _rotated_entry(pose, noise, d, d)
+            measured[at, attributes.Z_VARIANCE] = _rotated_entry(pose, noise, d, d) + unmeasured
+        elif not raw.covariance[j, 2, 2] > 0.0:
+            covariance[at, d - 1, d - 1] += unmeasured
+            largest = max(largest, covariance[at, d - 1, d - 1])
     return Placed(row, out, measured, located, largest, replaced, bad_scores)

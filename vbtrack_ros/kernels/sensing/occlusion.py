@@ -50,13 +50,11 @@ def depth_buffer_in_plane(azimuth: Floats, half_angle: Floats, depth: Floats) ->
 
 
 @kernel
-def depth_buffer_of_boxes(
-    boxes: Detections, measured: Floats, seen_width: Floats, located: int, pose: Floats
-) -> Floats:
+def depth_buffer_of_boxes(boxes: Detections, measured: Floats, located: int, pose: Floats) -> Floats:
     """Return the depth buffer, in the plane, of the first `located` detections, whose attributes have a size.
 
     A box of length l and width w, at an angle a to the line of sight, measures l |sin a| + w |cos a| across
-    that line and l |cos a| + w |sin a| along it. `seen_width` (m,), unless it is empty, replaces the first.
+    that line and l |cos a| + w |sin a| along it.
     """
     azimuth, half_angle, depth = np.zeros(located), np.zeros(located), np.zeros(located)
     for j in range(located):
@@ -65,7 +63,7 @@ def depth_buffer_of_boxes(
             azimuth[j], distance = math.atan2(y, x), math.hypot(x, y)
             aspect, length, width = measured[j, YAW] - azimuth[j], measured[j, SIZE], measured[j, SIZE + 1]
             sine, cosine = (abs(math.sin(aspect)), abs(math.cos(aspect))) if math.isfinite(aspect) else (0.0, 1.0)
-            across = seen_width[j] if len(seen_width) else length * sine + width * cosine
+            across = length * sine + width * cosine
             along = length * cosine + width * sine
             range_std = math.sqrt(x * x * noise[0, 0] + 2 * x * y * noise[0, 1] + y * y * noise[1, 1]) / distance
             half_angle[j] = math.atan2(across / 2, distance)

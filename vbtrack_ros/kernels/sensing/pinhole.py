@@ -1,6 +1,6 @@
-"""A camera's boxes as bearings, or as positions where the ground or a known height gives their range.
+"""A calibrated camera's view, and its boxes as bearings.
 
-Angles and positions are in a level frame: the origin is the camera's centre, z is the tracking frame's, and x is the
+Angles are in a level frame: the origin is the camera's centre, z is the tracking frame's, and x is the
 optical axis projected onto the ground.
 """
 
@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Floats
-from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
 from vbtrack_ros.kernels.estimation.kalman import invert
 
-from .spherical import write_axes, write_covariance
+from .cut_edges import BORDER
+from .spherical import write_axes
 
-EDGE = 3.0  # px. A box this near the border is taken to be cut off by it.
-CUT_STD = 0.5  # Noise of such a box's centre, as a fraction of its size.
-MAX_RANGE_ERROR = 0.5  # A range from the ground with a larger relative error is not used, and the box stays a bearing.
+CUT_STD = 0.5  # Noise of the centre of a box that the image's border cuts off, as a fraction of its size.
 MIN_COSINE = 0.01  # Keeps the azimuth's noise finite for a box straight above or below the camera.
 MAX_ENTRY, MIN_DETERMINANT = 1e9, 1e-9  # A projection beyond these limits cannot be inverted reliably.
 
@@ -31,16 +30,6 @@ class View(NamedTuple):
     back: Floats  # (3, 3) Takes pixels to directions in the level frame.
     size: tuple[float, float]  # Of the image.
     is_usable: bool  # Its projection could be inverted.
-
-
-class Sighted(NamedTuple):
-    """The m boxes as a `View` sees them."""
-
-    bearing: Floats  # (m, 2) Azimuth and elevation.
-    bearing_std: Floats  # (m, 2)
-    std: Floats  # (m, 2) The same as angles at the camera, which differs for the azimuth away from the horizon.
-    span: Floats  # (m,) The angular width.
-    slope: Floats  # (m, 2) Of the rays through the top and the bottom.
 
 
 @kernel
@@ -105,16 +94,17 @@ def view_limits(view: View) -> tuple[float, float, float, float]:
 @inlined
 def _is_cut(view: View, box: Floats, a: int) -> bool:
     """Tell whether the image's border cuts a box off along axis a."""
-    return box[a] < EDGE or box[a] + box[2 + a] > view.size[a] - EDGE
+    return box[a] < BORDER or box[a] + box[2 + a] > view.size[a] - BORDER
 
 
 @kernel
-def sight_boxes(view: View, box: Floats, noise: float, least_std: tuple[float, float]) -> Sighted:
-    """Return the bearings of valid boxes, whose centres have this `noise` as a fraction of their sizes."""
-    count = len(box)
-    bearing, std, slope = np.empty((count, 2)), np.empty((count, 2)), np.empty((count, 2))
-    out = Sighted(bearing, np.empty((count, 2)), std, np.empty(count), slope)
-    for j in range(count):
+def sight_boxes(view: View, box: Floats, noise: float, least_std: tuple[float, float]) -> tuple[Floats, Floats]:
+    """Return the (m, 2) azimuths and elevations of valid boxes, and their standard deviations.
+
+    The boxes' centres have this `noise` as a fraction of their sizes.
+    """
+    bearing, std = np.empty((len(box), 2)), np.empty((len(box), 2))
+    for j in range(len(box)):
         x, y, width, height = box[j, 0], box[j, 1], box[j, 2], box[j, 3]
         # The rays through the midpoints of the sides.
         left, right = _ray(view.back, x, y + height / 2), _ray(view.back, x + width, y + height / 2)
@@ -122,40 +112,7 @@ def sight_boxes(view: View, box: Floats, noise: float, least_std: tuple[float, f
         bearing[j, 0] = math.atan2(left[1] + right[1], left[0] + right[0])
         bearing[j, 1] = math.atan(_slope((top[0] + bottom[0], top[1] + bottom[1], top[2] + bottom[2])))
         span = _angle_between(left, right), _angle_between(top, bottom)
-        out.span[j], slope[j, 0], slope[j, 1] = span[0], _slope(top), _slope(bottom)
         for a in range(2):
-            part = max(CUT_STD * _is_cut(view, box[j], a), noise)
-            out.bearing_std[j, a] = std[j, a] = math.hypot(part * span[a], least_std[a])
-        out.bearing_std[j, 0] /= max(math.cos(bearing[j, 1]), MIN_COSINE)
-    return out
-
-
-@kernel
-def range_boxes(
-    view: View, box: Floats, sighted: Sighted, class_size: Floats, by_height: bool, over_ground: float, error: float
-) -> tuple[Floats, Floats, Floats]:
-    """Return the boxes' (m, 3) positions, which are NaN if there is no range, their covariances, and their widths.
-
-    The range is the class's height divided by the box's if `by_height`, and else the distance at which the ray through
-    the box's lower edge meets the ground. `error` is its relative standard deviation. `class_size` (m, 3) is each one's
-    usual length, width and height, or NaN.
-    """
-    position, covariance, width = np.empty((len(box), 3)), np.empty((len(box), 3, 3)), np.empty(len(box))
-    axes = scratch((3, 3))
-    for j in range(len(box)):
-        head, foot, own_error = sighted.slope[j, 0], sighted.slope[j, 1], error
-        if by_height:
-            level, is_known = class_size[j, 2] / (head - foot), not _is_cut(view, box[j], runtime_int(1))
-        else:
-            level, own_error = over_ground / -foot, math.hypot(error, sighted.std[j, 1] * (foot + 1 / foot))
-            is_known = box[j, 1] + box[j, 3] <= view.size[1] - EDGE and own_error <= MAX_RANGE_ERROR
-        # The box shows the object's near side. Its centre lies behind that by half the mean of length and width.
-        depth = 0.0 if math.isnan(class_size[j, 0] + class_size[j, 1]) else (class_size[j, 0] + class_size[j, 1]) / 4
-        distance = (level + depth) / math.cos(sighted.bearing[j, 1]) if is_known and level > 0.0 else math.nan
-        write_axes(sighted.bearing[j, 0], sighted.bearing[j, 1], axes)
-        for a in range(3):
-            position[j, a] = distance * axes[0, a]
-        std = math.hypot(own_error * distance, depth / 2), sighted.std[j, 0] * distance, sighted.std[j, 1] * distance
-        write_covariance(axes, std if math.isfinite(distance) else (0.0, 0.0, 0.0), covariance[j])
-        width[j] = sighted.span[j] * distance
-    return position, covariance, width
+            std[j, a] = math.hypot(max(CUT_STD * _is_cut(view, box[j], a), noise) * span[a], least_std[a])
+        std[j, 0] /= max(math.cos(bearing[j, 1]), MIN_COSINE)
+    return bearing, std

@@ -6,10 +6,12 @@ import numpy as np
 
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.errors import InputError
-from vbtrack_ros.kernels.extent import cut_boxes
+from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.core.dispatch import UncheckedCalls
+from vbtrack_ros.kernels.extent import cut_boxes, duplicates
 from vbtrack_ros.kernels.sensing import boxes, occlusion
 from vbtrack_ros.models.parameters import Parameters
-from vbtrack_ros.sensors.boxes import BOX_OCCLUSION, find_duplicates
+from vbtrack_ros.sensors.boxes import BOX_OCCLUSION
 from vbtrack_ros.sensors.columns import SAME_FRAME, Columns, columns_of
 from vbtrack_ros.sensors.front_end import FrontEnd, Outline, PredictedBodies
 from vbtrack_ros.sensors.measurements import Measurements, indexed
@@ -33,6 +35,14 @@ def outline_in_pixels(scan: Scan) -> Outline:
     box = np.empty((0, 4)) if box is None else np.where(boxes.sound_boxes(box)[:, None], box, np.nan)
     sides = box[:, 2:][np.isfinite(box[:, 2:])]
     return Outline(box[:, :2] + box[:, 2:] / 2, PATCH_BOXES * max(sides.sum() / max(len(sides), 1), 1.0), False)
+
+
+def without_duplicates(new: Measurements, box: Floats, columns: Columns, call: UncheckedCalls) -> Measurements:
+    """Return a camera's detections but for those whose box duplicates a better one. `box` is a column of `columns`."""
+    rows = columns.row.searchsorted(new.row)
+    overlap = call[duplicates.overlaps_in_pixels](box[rows], columns.score[rows], new.detections.label)
+    is_duplicate = call[duplicates.note_duplicates](overlap, duplicates.DUPLICATE_IN_IMAGE, new.notes)
+    return indexed(new.take(np.flatnonzero(~is_duplicate)), call) if np.count_nonzero(is_duplicate) else new
 
 
 class Image(FrontEnd):
@@ -64,8 +74,7 @@ class Image(FrontEnd):
             columns.velocity[:, 2] = np.nan  # The rate of the log height is not measured.
         sensor = self.sensor_model(parameters, image_size=image_size_of(scan, given))
         new = measurements_of(self, scan, columns, parameters, sensor, SAME_FRAME, BOX_NOISE)
-        if np.count_nonzero(is_duplicate := find_duplicates(self.context, parameters.model, new)):
-            new = indexed(new.take(np.flatnonzero(~is_duplicate)), call)
+        new = without_duplicates(new, box, columns, call)
         if given.occlusion and sensor.fov[0, 1] < math.inf:
             new.depth_buffer = call[occlusion.depth_buffer_in_image](
                 sensor.fov, new.detections.position, new.attributes

@@ -38,6 +38,11 @@ def view_of(scan: Scan, optical_pose: Floats, sensor: Sensor) -> View:
     return view
 
 
+def least_stds(sensor: Sensor) -> tuple[float, float]:
+    """Return the noise in azimuth and elevation that every box has, whatever its size."""
+    return float(sensor.azimuth_std), float(sensor.elevation_std or sensor.azimuth_std)
+
+
 def fov_of(view: View) -> dict[str, tuple[float, float]]:
     """Return the limits of azimuth and elevation that the image sets, under their settings' names."""
     right, left, down, up = view_limits(view)

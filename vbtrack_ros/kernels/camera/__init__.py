@@ -1,0 +1,1 @@
+"""A camera's boxes as the outlines of bodies in space."""
