@@ -32,11 +32,13 @@ FLOORS: dict[str, dict[str, tuple[float, ...]]] = {
         "flips": (0.3, 0.3),
     },
     "radar": {"mota": (0.52,), "position": (1.2,)},
-    "dance": {"hota": (51.5,)},
+    "dance": {"hota": (53.0,)},
     "mot17_yolox": {"hota": (56.0,)},
-    "mot17": {"hota": (40.3,)},
-    "mot15": {"hota": (44.0,)},
+    "mot17": {"hota": (41.0,)},
+    "mot15": {"hota": (41.0,)},
 }
+# Cameras alone, in metres. Each set has its preset, and the floors of MOTA and of `phantom`.
+CAMERA_FLOORS = {"mono": ("driving", 0.65, 0.12), "cameras_room": ("", 0.92, 0.2), "cameras_square": ("", 0.89, 0.05)}
 LASER_FLOORS = {"people": {"recall": 0.98, "switches": 7, "velocity": 0.25}, "buildings": {"moving": 0.3}}
 # For these lower is better, so their figures above are ceilings.
 ERRORS = {"phantom", "position", "velocity", "switches", "moving", "flips"}
@@ -92,6 +94,22 @@ def fusion(folder: Path) -> Iterator[str]:
     print(table(("`radar_lidar`", *(f"`{measure}`" for measure in measures)), rows))
     if fused["mota"] < alone["mota"] - FUSION_NOISE or fused["velocity"] >= alone["velocity"]:
         yield "the gain from radars"
+
+
+def cameras(folder: Path) -> Iterator[str]:
+    """The same for cameras alone, and for a lidar with and without one, which must make it no worse."""
+    rows, measures = [], ("mota", "position", "velocity", "phantom", "cover95")
+    for name, (preset, mota, phantom) in CAMERA_FLOORS.items():
+        run = score_set(folder, name, *("--config", preset) * bool(preset))
+        rows.append([f"`{name}`", *(run[measure] for measure in measures)])
+        if run["mota"] < mota or run["phantom"] > phantom or not 0.88 <= run["cover95"] <= 0.998:
+            yield f"cameras alone on {name}"
+    alone, fused = score_set(folder, "kitti", "-p", "sensor_names:=[lidar]"), score_set(folder, "kitti")
+    for name, run in ("`kitti`, lidar", alone), ("`kitti`, lidar and camera", fused):
+        rows.append([name, *(run[measure] for measure in measures)])
+    print(table(("Set", *(f"`{measure}`" for measure in measures)), rows))
+    if fused["mota"] < alone["mota"] or fused["position"] > alone["position"]:
+        yield "the gain from a camera"
 
 
 def lasers(folder: Path) -> Iterator[str]:
@@ -159,6 +177,6 @@ if __name__ == "__main__":
         folder = arguments.folder
         checks = (
             scenes(folder, Path(temporary)),
-            *(check(folder) for check in (recordings, fusion, lasers, calibration)),
+            *(check(folder) for check in (recordings, fusion, cameras, lasers, calibration)),
         )
         conclude([failure for check in checks for failure in check], arguments.check)

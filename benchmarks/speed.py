@@ -101,6 +101,19 @@ def mot(folder: Path) -> Iterator[Row]:
     yield row("MOT17, `vb`", ours, "ByteTrack", theirs)
 
 
+def cameras(folder: Path) -> Iterator[Row]:
+    """A frame of one of seven cameras that watch a crowd, beside a lidar's scan."""
+    (square,), lidar = (
+        folder.glob("data/cameras_square/*/drive.mcap"),
+        load_settings("driving", {"sensor_names": ["lidar"]}),
+    )
+    with redirect_stderr(StringIO()):
+        frames = collect(square, load_settings())[2][0].scans
+    drives = sorted(folder.glob("data/kitti/*/drive.mcap"))
+    scans, ours = _side_by_side(drives, lidar, lambda _: iter(milliseconds(load_settings(), frames)))
+    yield row("KITTI lidar", scans, "A frame of `cameras_square`", ours)
+
+
 def crowd(objects: int, window: int) -> list[float]:
     """Return the milliseconds for each of 100 scans with as much clutter as objects, once the window is full."""
     settings = load_settings(None, crowd_settings(objects, objects, window))
@@ -174,7 +187,7 @@ def live(folder: Path, notes: list[str]) -> Iterator[Row]:
 def main() -> None:
     """Print the table."""
     notes: list[str] = []
-    parts = {"plaza": plaza, "kitti": kitti, "mot": mot, "growth": growth, "returns": returns}
+    parts = {"plaza": plaza, "kitti": kitti, "mot": mot, "cameras": cameras, "growth": growth, "returns": returns}
     parts |= {"learning": learning, "motion": motion, "live": partial(live, notes=notes)}
     command = parser(__doc__)
     command.add_argument("--only", choices=parts, nargs="+", default=parts)

@@ -1,4 +1,4 @@
-# A road vehicle with any number of radars, and of lidar and camera detectors, whatever their topics are called.
+# A road vehicle with any number of radars, lidar detectors and camera detectors, whatever their topics are called.
 # What the detectors' scores mean, their noise, clutter and fields of view, and how each class moves, are all learnt.
 # docs/settings.md lists every setting.
 /**:
@@ -14,7 +14,7 @@
       lidar:
         topic: /lidar/detections
         occlusion: 0.3          # Small: from the roof it mostly sees over a nearer car.
-      camera:                   # Bearings and classes. Its angles of view come from /camera/camera_info.
+      camera:                   # Positions if it is alone, else bearings. It reads /camera/camera_info.
         topic: /camera/detections
         azimuth_std: 0.003      # rad. The error of calibration and timing, besides that of the boxes.
         occlusion: 0.0          # Detectors find partly hidden cars as well.

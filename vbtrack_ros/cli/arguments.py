@@ -52,7 +52,7 @@ def _add_overrides(parser: argparse.ArgumentParser, about: str) -> None:
 
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:
-    presets = "driving, indoor, marine, camera, simulation"
+    presets = "driving, indoor, marine, camera, rig, simulation"
     parser.add_argument("--config", metavar="FILE|PRESET", help=f"a ROS parameter file, or a preset ({presets})")
     _add_overrides(parser, "a setting; wins over --config")
 

@@ -28,9 +28,7 @@ def settings_for(
     if not chosen and is_in_pixels(path):
         tell("using the preset camera, as the input has only boxes in pixels")
         if is_bag(path):
-            tell(
-                "for tracks in metres, add -p space:=plane; that needs its CameraInfo and a transform to a fixed frame"
-            )
+            tell("for tracks in metres, give --config rig, or driving on a vehicle; they need a CameraInfo and /tf")
         config = "camera"
     return load_settings(config, overrides)
 

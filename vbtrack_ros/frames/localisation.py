@@ -1,7 +1,8 @@
 """Follows jumps of the robot's localisation, so that they move the tracks and are not taken for the objects' motion.
 
 Tracking goes on in a smooth frame, which is the tracking frame as it was before any jump. Sensor poses are moved into
-it, and the tracks are moved back out of it when they are reported.
+it, and the tracks are moved back out of it when they are reported. In an image the jumps are the camera's abrupt
+pans and zooms.
 """
 
 import cmath
@@ -20,6 +21,8 @@ from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
 from vbtrack_ros.kernels.sensing.pose_fit import log_fit
+from vbtrack_ros.kernels.sensing.view_jump import find_jump
+from vbtrack_ros.sensors.camera.image import boxes_through
 from vbtrack_ros.sensors.columns import checked, pose_of
 from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.settings.settings import Settings
@@ -105,12 +108,14 @@ class Localisation:
         self._corrections, self._jumps = _Steps(), _Steps()
         self._first_odometry: Floats | None = None
         self.paths: defaultdict[str, SensorPath] = defaultdict(SensorPath)
+        self._is_image = settings.space == "image"
         self.retune(settings)
 
     def retune(self, settings: Settings) -> None:
         """Follow no jumps while a region or a clutter map is fixed to the tracking frame."""
         is_mapped = any(sensor.clutter_map.fixed_to == "world" for sensor in settings.sensors.values())
         self._is_enabled = not (settings.region or is_mapped)
+        self._follows_view = self._is_enabled and settings.motion.sway
 
     def smoothed(
         self,
@@ -145,6 +150,21 @@ class Localisation:
             velocity = velocity @ self._at(time)[:3, :3] if is_sound else None
         return altered(scan, sensor_pose=_square(pose), sensor_velocity=velocity)
 
+    def steadied(self, scan: Scan, box: Floats | None, bodies: Callable[[float], Bodies]) -> Scan:
+        """Return a scan in an image with a `sensor_pose` that scales and shifts its pixels into the smooth frame."""
+        time = float(scan.time)
+        if self._follows_view and box is not None and time >= self._jumps.times[-1]:
+            back, known = self._to_smooth(time), bodies(time)
+            jump = find_jump(known.existence, known.mean, box if back is None else boxes_through(back, box))
+            if jump.any():
+                step = np.diag([math.exp(jump[2])] * 2 + [1.0, 1.0])
+                step[:2, 3] = jump[:2]
+                self._note_jump(time, np.linalg.inv(step))
+        return altered(scan, sensor_pose=self._to_smooth(time))
+
+    def _to_smooth(self, time: float) -> Floats | None:
+        return None if self._is_same() else np.asarray(np.linalg.inv(self._at(time)), float)
+
     def motion_at(self, time: float) -> Floats | None:
         """Return the (4, 4) motion from the smooth frame to the tracking frame at a time, or None if they are one."""
         return None if self._is_same() else self._at(time)
@@ -163,6 +183,7 @@ class Localisation:
             return seen
         d = seen.detections.position.shape[1]
         position, scalars = seen.detections.position @ motion[:d, :d].T + motion[:d, 3], seen.detections.scalars.copy()
+        position[:, 2:] += math.log(motion[0, 0]) if self._is_image else 0.0
         scalars[:, :, :3] = scalars[:, :, :3] @ motion[:3, :3].T
         detections = seen.detections._replace(position=position, scalars=scalars)
         return altered(seen, pose=motion[:3] @ _square(seen.pose), detections=detections)

@@ -160,7 +160,9 @@ class TrackerCore:
         if not self.method.accepts(scan.time):
             self.faults.note(name, Fault.TOO_LATE)
             return None
-        if not self.method.model.image:
+        if self.method.model.image:
+            scan = self._localisation.steadied(scan, columns.box, self._bodies)
+        else:
             points = partial(front_end.points, scan, columns)
             scan = self._localisation.smoothed(name, scan, odometry, points, self._bodies)
             scan = self._mounts.place(name, scan, self._localisation.paths[name])

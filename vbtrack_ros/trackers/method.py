@@ -10,13 +10,13 @@ from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.tracks import Report
 from vbtrack_ros.kernels.association import feature_likelihood
-from vbtrack_ros.kernels.core.arrays import GATE_OVERFLOW, Floats, Ints, Summary
+from vbtrack_ros.kernels.core.arrays import GATE_OVERFLOW, Associations, Detections, Floats, Ints, Scans, Summary
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.extent import bodies
-from vbtrack_ros.kernels.extent.bodies import MIN_EXISTENCE, Bodies
+from vbtrack_ros.kernels.extent.bodies import MIN_EXISTENCE, MIN_EXISTENCE_IN_IMAGE, Bodies
 from vbtrack_ros.kernels.learning.settle import Tracked
 from vbtrack_ros.kernels.management import initiation_deletion, sightings, track_ids
-from vbtrack_ros.kernels.posterior import camera_motion, candidates, mixture_moments, report
+from vbtrack_ros.kernels.posterior import camera_motion, candidates, mixture_moments, report, seen_boxes
 from vbtrack_ros.kernels.posterior.candidates import Candidates
 from vbtrack_ros.kernels.posterior.mixture_moments import Estimates
 from vbtrack_ros.kernels.posterior.prediction import predict_published
@@ -55,6 +55,7 @@ class Method(ABC):
         self._with_id = np.empty(0, np.int64)  # The rows of the tracks that have an id.
         self.reporter: Reporter | None = None
         self._camera_motion = np.zeros(camera_motion.STATE_SHAPE) if self._policy.stabilised else None
+        self._jitter = np.zeros(2)  # In an image, the sums of `seen_boxes`.
 
     @abstractmethod
     def _associate(self, k: int) -> None:
@@ -72,6 +73,7 @@ class Method(ABC):
         """Take new parameter values. The tracker, the classes and the state's layout must stay the same."""
         self.settings, self.model = settings, object_model(settings)
         self._attribute_model = attribute_model(settings)
+        self._least = MIN_EXISTENCE_IN_IMAGE if self.model.image else MIN_EXISTENCE  # Of a probable object.
         self._policy = report_policy(settings, self._labels)
         self._unchecked = unchecked_calls(self.model, self._attribute_model, self._policy)
         # The latest results, with the times that they are for, until the next update.
@@ -128,7 +130,12 @@ class Method(ABC):
         self._unchecked[sightings.note_sightings](
             self.model, window.scans, table.associations, table.priors, table.records.id, found, k
         )
+        if self.model.image and k == len(window) - 1:
+            self._unchecked[seen_boxes.count_jitter](*self._detected(), found, self._jitter)
         return k
+
+    def _detected(self) -> tuple[Scans, Detections, Floats, Associations]:
+        return self.window.scans, self.window.detections, self.window.attributes, self.table.associations
 
     def tracked(self) -> Tracked:
         """Return the columns of the track table that the learner needs."""
@@ -152,7 +159,10 @@ class Method(ABC):
 
         `motion` is a (4, 4) rigid motion to apply to them.
         """
-        ids, labels, table, spread, _ = self._report(k, ahead, _UNMOVED if motion is None else motion)
+        ids, labels, table, spread, rows = self._report(k, ahead, _UNMOVED if motion is None else motion)
+        if self.model.image:
+            follow, scale = self._unchecked[seen_boxes.follow_detections], 1.0 if motion is None else motion.item(0, 0)
+            follow(*self._detected(), self._for_output(k, ahead), rows, k, float(ahead), scale, self._jitter, table)
         return Report(self.window.times[k] + ahead, self._labels.names, ids, labels, table, spread)
 
     def predictions(self, k: int, ahead: float, times: Floats) -> Predictions:
@@ -179,10 +189,11 @@ class Method(ABC):
 
     def _for_output(self, k: int, ahead: float) -> Candidates:
         """Return the candidates, with any fainter ones that are to be published. Tracking never uses those."""
-        return self._candidates(k, ahead, min(self._policy.min_existence, MIN_EXISTENCE))
+        return self._candidates(k, ahead, min(self._policy.min_existence, self._least))
 
-    def _candidates(self, k: int, ahead: float = 0.0, least: float = MIN_EXISTENCE) -> Candidates:
+    def _candidates(self, k: int, ahead: float = 0.0, least: float = 0.0) -> Candidates:
         """Return the probable objects at `ahead` seconds after scan k. The result must not be changed."""
+        least = least or self._least
         if self._gathered and self._gathered[0] == (k, ahead, least):
             return self._gathered[1]
         rows, window, table = self._with_id, self.window, self.table

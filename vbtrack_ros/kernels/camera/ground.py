@@ -18,7 +18,7 @@ from .silhouette import Plane, X, Y, Z, dot
 MEAN, COVARIANCE, PLACE, ROWS = 0, 1, 4, 5
 
 FLOOR_STD, ROUGHNESS = 0.03, 0.004  # m, and m for each m of range: how far real ground is from a plane.
-HEIGHT_STD, SLOPE_STD = 30.0, 0.02  # Of a found plane, before any body.
+HEIGHT_STD, SLOPE_STD = 30.0, 0.04  # Of a found plane, before any body.
 BEND = 5e-6  # The variance that a slope gains in a metre of travel.
 PATH_STD = 0.06  # m, of the camera's rise in a metre of travel.
 LEAST_HEIGHT = 0.05  # m. A camera is not lower than this, so a frame that says so has another origin.

@@ -32,7 +32,7 @@ SETTLED = 8  # With this box, counted from its first, a body tells of the ground
 LEARNT_SPREAD = 0.15  # It does the latter if its height is known to this relative std without that class.
 # The bank's log odds that a body moves, up to this limit, are passed on to the tracker once in so many seconds.
 MAX_LOG_MOVING, MOVING_TIME = 2.0, 0.3
-BIAS_SHARE = 0.6  # Of the bank's covariance. The rest is noise, which the tracker's own covariance holds.
+BIAS_SHARE = 0.5  # Of the bank's covariance. The rest is noise, which the tracker's own covariance holds.
 
 
 class Ranged(NamedTuple):

@@ -310,3 +310,5 @@ def locate(
             log_likelihood = fit(boxes, j, ground, IN_FULL, runtime_int(2), mean, covariance, scratch((EDGES + 1,)))[0]
             work[k, WEIGHT] += log_likelihood if math.isfinite(log_likelihood) else -math.inf
     write_centre(work, centre, spread)
+    if work[best_of(work), WEIGHT] == -math.inf:
+        centre[X] = math.nan

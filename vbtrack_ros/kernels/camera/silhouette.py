@@ -22,7 +22,7 @@ from vbtrack_ros.kernels.sensing.pinhole import View
 X, Y, Z = range(3)  # The middle of its underside.
 VELOCITY, LENGTH, WIDTH, HEIGHT, YAW, ORDER = 3, 6, 7, 8, 9, 10
 GROUND = EDGES  # The fifth constraint of a fit: the body stands on the ground.
-OFF_THE_GROUND = 0.02  # The probability that it does not, as on stairs. It is then within about its own height.
+OFF_THE_GROUND = 0.02  # The probability that it does not, as on stairs or in the air.
 LEAST_NOISE = 0.5  # px
 MAX_PASSES = 5
 IN_FULL = 1.0, 1.0  # The weights of a body's first box.
@@ -182,6 +182,12 @@ def _moved(h: Floats, mean: Floats, point: Floats) -> float:
 
 
 @inlined
+def _is_ahead(boxes: Silhouettes, j: int, mean: Floats) -> bool:
+    """Tell whether a body lies on box j's side of the camera. Its planes reach behind the camera too."""
+    return dot(boxes.ray[j], mean) - dot(boxes.ray[j], boxes.origin) + boxes.ray[j, Z] * mean[HEIGHT] / 2 > 0.0
+
+
+@inlined
 def _left_out(h: Floats, residual: float, noise: float, covariance: Floats) -> tuple[float, float]:
     """Return the innovation that a constraint would have had as the last one, and its variance.
 
@@ -249,10 +255,10 @@ def fit(
                 doubt = 1.0 * (not is_used[c] and excess < -math.sqrt(noise[c]))
             elif is_used[c] and distance > 1.0:
                 excess, variance = _left_out(h[c], excess, noise[c], covariance)
-                if c == GROUND:
-                    doubt = cut_probability(OFF_THE_GROUND, abs(excess), variance, side[c])
-                else:
-                    doubt = cut_probability(boxes.cut[j, c], excess, variance, side[c] + abs(excess))
+                chance, excess = (OFF_THE_GROUND, abs(excess)) if c == GROUND else (boxes.cut[j, c], excess)
+                doubt = cut_probability(chance, excess, variance, side[c] + abs(excess))
+            if c == GROUND and is_used[c] and not _is_ahead(boxes, j, mean):  # Its rays meet the ground backwards.
+                doubt = 1.0
             if doubt >= most:
                 worst, most = c, doubt
         if worst >= 0:
@@ -261,4 +267,4 @@ def fit(
                 kalman.copy(prior_mean, prior, mean, covariance)
         elif done >= passes:
             break
-    return total, distance
+    return (total, distance) if _is_ahead(boxes, j, mean) else (-math.inf, math.inf)

@@ -14,6 +14,7 @@ from vbtrack_ros.kernels.posterior.candidates import Candidates
 from vbtrack_ros.kernels.posterior.mixture_moments import make_estimates, write_estimate
 
 MIN_EXISTENCE = 0.1  # A less likely track has no body. It still competes for detections as a point.
+MIN_EXISTENCE_IN_IMAGE = 0.01  # What comes out from behind something shows a part first, which only its body explains.
 
 
 class Bodies(NamedTuple):
@@ -53,7 +54,7 @@ def predict_bodies(
         ids[count], existence[count] = candidates.id[c], min(candidates.estimates.existence[c], 1.0)
         if is_boxed(row):  # A radar's own ghost has its returns as a real body does.
             existence[count] = candidates.existence[c]
-        if not existence[count] >= MIN_EXISTENCE:
+        if not existence[count] >= (MIN_EXISTENCE_IN_IMAGE if model.image else MIN_EXISTENCE):
             continue
         write_estimate(candidates.estimates, c, work, runtime_int(0))
         state.predict(model, int(row[attributes.LABELS]), max(dt, 0.0), mean, covariance)

@@ -85,21 +85,16 @@ def _join(bodies: Bodies, i: int, boxes: Detections, measured: Floats, j: int, p
 
 
 @inlined
-def shift_of_centre(change: float, jitter: float, residual: float, variance: float, log_odds: float) -> float:
+def _shift_in_space(side: float, change: float, residual: float, variance: float, sensor: float) -> float:
     """Return by how much a box's centre moves on one axis when its side changes, while one of its faces stays.
 
-    `residual` is the box's centre less the predicted one, and `log_odds` are those that it is the lower face. The two
-    faces are weighed by how well each explains the residual. A change counts as far as it is more than `jitter`.
+    `residual` is the box's centre less the predicted one. The two faces are weighed by how well each explains that, and
+    by the `sensor`'s place on the axis: one that is abreast favours neither. A change counts in so far as it is
+    more than JITTER.
     """
-    counts = change**2 / (change**2 + jitter**2)
-    return counts * change / 2 * math.tanh((log_odds + residual * change / variance) / 2)
-
-
-@inlined
-def _shift_in_space(side: float, change: float, residual: float, variance: float, sensor: float) -> float:
-    """Return `shift_of_centre` for a sensor at this place on the axis. One that is abreast favours neither face."""
     log_odds = 0.0 if abs(sensor) < side / 2 else math.copysign(math.log(NEAR_FACE / (1 - NEAR_FACE)), -sensor)
-    return shift_of_centre(change, JITTER, residual, variance + MIN_BLUR**2, log_odds)
+    counts = change**2 / (change**2 + JITTER**2)
+    return counts * change / 2 * math.tanh((log_odds + residual * change / (variance + MIN_BLUR**2)) / 2)
 
 
 @no_alloc

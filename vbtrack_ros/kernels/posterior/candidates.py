@@ -20,6 +20,7 @@ class Candidates(NamedTuple):
     estimates: Estimates
     attributes: Floats  # (c, COLUMNS)
     existence: Floats  # (c,) The probability that the track exists and is no ghost.
+    track: Ints  # (c,) The row of the most probable of its tracks.
 
 
 @kernel
@@ -70,7 +71,7 @@ def gather(
     )
     attributes.predict(attribute_model, scans.time[k] + ahead, chosen[:count], filtered)
     table = np.empty((count, attributes.COLUMNS))
-    out = Candidates(their_ids[:count], make_estimates(model, count), table, np.empty(count))
+    out = Candidates(their_ids[:count], make_estimates(model, count), table, np.empty(count), chosen[:count])
     for c in range(count):
         out.id[c] = ids[chosen[c]]
         write_estimate(estimates, rows[c], out.estimates, c)

@@ -145,8 +145,8 @@ def _rotate_covariance(motion: Floats, covariance: Floats) -> None:
 
 
 @inlined
-def _move(motion: Floats, out: Floats, covariance: Floats) -> None:
-    """Apply a (4, 4) rigid motion to a track's row of the table, and to its (6, 6) `covariance`."""
+def _move(model: Model, motion: Floats, out: Floats, covariance: Floats) -> None:
+    """Apply a (4, 4) motion to a track's row and its (6, 6) `covariance`. It is rigid, but may scale an image."""
     _rotate(motion, out[POSITION:])
     _rotate(motion, out[VELOCITY:])
     _rotate(motion, out[ACCELERATION:])
@@ -154,6 +154,8 @@ def _move(motion: Floats, out: Floats, covariance: Floats) -> None:
         out[POSITION + a] += motion[a, 3]
     out[HEADING] = within_turn(out[HEADING] + math.atan2(motion[1, 0], motion[0, 0]) + math.pi) - math.pi
     _rotate_covariance(motion, covariance)
+    for a in range(3):
+        out[SIZE + a] *= motion[0, 0] if model.image else 1.0
     _rotate_covariance(motion, reshaped(out[ACCELERATION_COVARIANCE:], (3, 3)))
 
 
@@ -194,6 +196,6 @@ def report(
         _write_acceleration(model, labels[count], mean, covariance, out[count])
         _write_heading(filtered, state.turn_rate(model, labels[count], given.mean[c]), out[count], spread[count])
         if len(motion):
-            _move(motion, out[count], spread[count])
+            _move(model, motion, out[count], spread[count])
         count += 1
     return ids[:count], labels[:count], out[:count], spread[:count], chosen[:count]

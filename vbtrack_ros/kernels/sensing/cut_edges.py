@@ -8,14 +8,14 @@ import math
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Floats
-from vbtrack_ros.kernels.core.jit import inlined, kernel
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
 
 LEFT, TOP, RIGHT, BOTTOM = range(4)
 EDGES = 4
 # The prior probabilities that an edge is a cut. Many detectors box the hidden part too, and a pillar has no box.
-AT_BORDER, AT_NEARER_BOX, IN_THE_OPEN = 1.0, 0.3, 0.02
-BORDER = 3.0  # px. An edge this near the image's border is at it.
+AT_BORDER, AT_NEARER_BOX, IN_THE_OPEN = 1.0, 0.15, 0.02
 TOUCHING = 0.05  # Of a box's side. An edge this near another box is at it.
+BORDER = 3.0  # px. So is one that is this much further from the image's border.
 MAX_OCCLUDERS = 256  # Only so many boxes of a scan may hide others, which bounds the work.
 
 
@@ -41,12 +41,14 @@ def cut_priors(box: Floats, image_size: tuple[float, float]) -> Floats:
             for other in range(min(len(box), MAX_OCCLUDERS)):
                 if _is_behind(box[j], box[other], edge):
                     prior[j, edge] = AT_NEARER_BOX
-            if (box[j, a] if edge < RIGHT else image_size[a] - box[j, a] - box[j, 2 + a]) < BORDER:
+            if (box[j, a] if edge < RIGHT else image_size[a] - box[j, a] - box[j, 2 + a]) < BORDER + TOUCHING * box[
+                j, 2 + a
+            ]:
                 prior[j, edge] = AT_BORDER
     return prior
 
 
-@inlined
+@no_alloc
 def cut_probability(prior: float, excess: float, variance: float, side: float) -> float:
     """Return the posterior probability that an edge is a cut.
 
