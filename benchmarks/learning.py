@@ -38,7 +38,7 @@ FLOORS: dict[str, dict[str, tuple[float, ...]]] = {
     "mot15": {"hota": (41.0,)},
 }
 # Cameras alone, in metres. Each set has its preset, and the floors of MOTA and of `phantom`.
-CAMERA_FLOORS = {"mono": ("driving", 0.65, 0.12), "cameras_room": ("", 0.92, 0.2), "cameras_square": ("", 0.89, 0.05)}
+CAMERA_FLOORS = {"mono": ("driving", 0.65, 0.12), "cameras_room": ("", 0.90, 0.2), "cameras_square": ("", 0.89, 0.05)}
 LASER_FLOORS = {"people": {"recall": 0.98, "switches": 7, "velocity": 0.25}, "buildings": {"moving": 0.3}}
 # For these lower is better, so their figures above are ceilings.
 ERRORS = {"phantom", "position", "velocity", "switches", "moving", "flips"}

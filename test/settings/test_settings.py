@@ -54,6 +54,7 @@ def test_defaults_and_presets_load():
         "driving": (),  # It takes whatever sensors there are.
         "indoor": ("laser",),
         "marine": ("radar", "lidar", "camera", "infrared"),
+        "rig": (),
         "simulation": ("lidar", "radar", "camera"),
     }
 

@@ -56,7 +56,8 @@ CASES = {
     ),
     "sensors.a.clutter_rate is": ({"sensors.a.clutter_rate": 1e6}, car()),
     "b should see them and does not": ({"sensors.b": VETO, "ghosts.share": 0.9, "sensors.a.topic": "a"}, vetoed()),
-    "set sensors.a.range_from": ({}, BOXES),
+    "set sensors.a.range_from": ({"sensors.a.range_from": "none"}, BOXES),
+    "check classes.NAME.size": ({"sensors.a.range_from": "height"}, BOXES),
     "they are bearings": ({}, [Scan(k / 10, sensor="a", bearing=[0.3 + k / 100]) for k in range(40)]),
     "outside sensors.a.image_size": (
         {"space": "image", "sensors.a.image_size": [100, 100]},

@@ -9,6 +9,7 @@ from vbtrack_ros.cli.main import main
 from vbtrack_ros.data.scan import SensorKinds
 from vbtrack_ros.formats.messages.topics import configured_kinds
 from vbtrack_ros.kernels.core.cache import cache_root
+from vbtrack_ros.trackers.warm_up import ANY_SENSORS
 
 CHECK = """
 import gc, sys
@@ -18,7 +19,7 @@ from sensing import OPTICAL, K, paint
 from vbtrack_ros import Scan
 from vbtrack_ros.kernels.core import dispatch
 from vbtrack_ros.sensors.camera.appearance import AppearanceExtractor
-from vbtrack_ros.trackers.warm_up import warm_up
+from vbtrack_ros.trackers.warm_up import ANY_SENSORS, warm_up
 
 def loaded():
     return {(d.py_func.__qualname__, len(d.signatures)) for d in gc.get_objects() if issubclass(type(d), Dispatcher)}
@@ -92,7 +93,7 @@ def test_a_node_needs_the_kernels_of_the_types_that_its_settings_leave_possible(
         named = {f"sensors.{name}.type": kind for name, kind in types.items()}
         return configured_kinds(load_settings(None, named | {"sensor_names": list(types)}))
 
-    assert kinds() == kinds(a="", b="geometry_msgs/PoseArray") == SensorKinds({"returns", "laser"}, several=True)
+    assert kinds() == kinds(a="", b="geometry_msgs/PoseArray") == ANY_SENSORS
     assert kinds(a="vision_msgs/Detection3DArray") == SensorKinds()
     assert kinds(a="sensor_msgs/PointCloud2") == SensorKinds({"returns"})
     assert kinds(a="sensor_msgs/LaserScan", b="sensor_msgs/LaserScan") == SensorKinds({"laser"}, several=True)

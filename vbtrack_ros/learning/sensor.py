@@ -187,9 +187,10 @@ class SensorLearner:
         if not self.starts_tracks:
             keys[GHOST_DETECTION] = "ghost_detection"
             prior[GHOST_DETECTION] = self._start("ghost_detection", CONFIRMING_GHOST_DETECTION)
+        is_whole_noise_given = "position_std" in self._stated - self.learns and DEPTH_NOISE not in self._stated
         bias[:] = np.square((self._start("bias_std", kind.bias[ALONG]), *kind.bias[1:]))
         for offset, key in enumerate(self.noise.keys if self.noise else (kind.noise_key, "", "")):
-            if not key:
+            if not key or (key == DEPTH_NOISE and is_whole_noise_given):
                 bias[offset] = 0.0
                 continue
             u, usual = NOISE + offset, self._usual_white(key)

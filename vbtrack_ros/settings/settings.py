@@ -40,7 +40,7 @@ class Motion:
         "Mean time until an object's mode is drawn again. modes stretches it below 2 scans a second.",
     )
     growth_density: float = number(0.02, "1/s³", 1e-9, 1e3, "In an image: process noise of a box's log height.")
-    sway: bool = flag(False, "In an image with no region: compensate camera motion, estimated from all boxes.")
+    sway: bool = flag(False, "In an image with no region: take out the camera's pans and zooms, by all boxes.")
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ class Registration:
 
     enabled: bool = flag(True, "Estimate and correct each sensor's mount and delay, where it overlaps the reference.")
     reference: str = text(
-        "", "The sensor that is taken to be right. Empty: the first that gives positions, radars last."
+        "", "The sensor that is taken to be right. Empty: the first that measures range, radars last."
     )
 
 

@@ -23,6 +23,7 @@ _FIRST_DEFAULTS = {
     ".detection_probability": 0.9,
     ".neutral_score": 0.5,
     ".box_std_growth": 0.0,
+    ".range_from": "none",
 }
 _NO_LONGER_MARKED = re.compile(r"!sensors\..*\.score_(weight|falloff)")
 

@@ -157,7 +157,7 @@ def range_boxes(
         if memory[i, BOXES] > 0.0:
             _write_shape(reshaped(memory[i, BANK:], BANK_SHAPE), known[i])
     for j, i in enumerate(match(model, boxes, ground, bodies, known, new)):
-        if i != NONE and is_sought:
+        if i != NONE and is_sought and (memory[i, HAS_VOTED] != 1.0 or votes[0] <= grounds.FIRST_AGREEING):
             _learn_ground(boxes, j, scene, ground, memory[i], ground_state, votes, bank, work)
         if i != NONE and (memory[i, LABEL] == scene.label[j] or memory[i, LABEL] == bodies.attributes[i, LABELS]):
             _follow(boxes, j, scene, ground, _distance(model, boxes, j, bodies, i), memory[i], work, out)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import Floats
-from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, scratch
+from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, reshaped, scratch
 from vbtrack_ros.kernels.estimation import kalman
 from vbtrack_ros.kernels.sensing.cut_edges import AT_BORDER, EDGES, LEFT, RIGHT, TOP, cut_priors, cut_probability
 from vbtrack_ros.kernels.sensing.pinhole import View
@@ -25,6 +25,7 @@ GROUND = EDGES  # The fifth constraint of a fit: the body stands on the ground.
 OFF_THE_GROUND = 0.02  # The probability that it does not, as on stairs or in the air.
 LEAST_NOISE = 0.5  # px
 MAX_PASSES = 5
+LEAST_MISFIT = 3.0  # A fit with a smaller squared Mahalanobis distance has no constraint that is probably false.
 IN_FULL = 1.0, 1.0  # The weights of a body's first box.
 TAPER = 0.5  # A round body is this far on the way from a cylinder to an ellipsoid.
 LIMBS = 0.2, 0.035  # The std of its outline at the sides and at the ends, as parts of its width and its height.
@@ -182,6 +183,25 @@ def _moved(h: Floats, mean: Floats, point: Floats) -> float:
 
 
 @inlined
+def _observe(h: Floats, residual: float, noise: float, mean: Floats, covariance: Floats) -> tuple[float, float]:
+    """Do what `kalman.update_scalar` does, in half the time, since h is sparse and the loops have a known length."""
+    cross, matrix, total = scratch((ORDER,)), reshaped(covariance, (ORDER, ORDER)), noise
+    for b in range(ORDER):
+        cross[b] = 0.0
+    for a in (X, Y, Z, LENGTH, WIDTH, HEIGHT, YAW):
+        for b in range(ORDER):
+            cross[b] += h[a] * matrix[a, b]
+    for a in range(ORDER):
+        total += h[a] * cross[a]
+    for a in range(ORDER):
+        gain = cross[a] / total
+        mean[a] += gain * residual
+        for b in range(ORDER):
+            matrix[a, b] -= gain * cross[b]
+    return -(kalman.LOG_2PI + math.log(total) + residual**2 / total) / 2, residual**2 / total
+
+
+@inlined
 def _is_ahead(boxes: Silhouettes, j: int, mean: Floats) -> bool:
     """Tell whether a body lies on box j's side of the camera. Its planes reach behind the camera too."""
     return dot(boxes.ray[j], mean) - dot(boxes.ray[j], boxes.origin) + boxes.ray[j, Z] * mean[HEIGHT] / 2 > 0.0
@@ -242,7 +262,7 @@ def fit(
         for c in range(EDGES + has_ground):
             if is_used[c]:
                 residual = -value[c] - _moved(h[c], mean, point)
-                log_normaliser, square = kalman.update_scalar(1.0, h[c], residual, noise[c], mean, covariance)
+                log_normaliser, square = _observe(h[c], residual, noise[c], mean, covariance)
                 total, distance = total + log_normaliser, distance + square
             else:
                 total += math.log((boxes.cut[j, c] if c < EDGES else OFF_THE_GROUND) / (side[c] + abs(value[c])))
@@ -253,7 +273,7 @@ def fit(
             excess, doubt = value[c] + _moved(h[c], mean, point), 0.0
             if c < EDGES and boxes.cut[j, c] == AT_BORDER:
                 doubt = 1.0 * (not is_used[c] and excess < -math.sqrt(noise[c]))
-            elif is_used[c] and distance > 1.0:
+            elif is_used[c] and distance > LEAST_MISFIT:
                 excess, variance = _left_out(h[c], excess, noise[c], covariance)
                 chance, excess = (OFF_THE_GROUND, abs(excess)) if c == GROUND else (boxes.cut[j, c], excess)
                 doubt = cut_probability(chance, excess, variance, side[c] + abs(excess))

@@ -53,7 +53,8 @@ class Camera(FrontEnd):
         if not valid.all():
             self.context.faults.note(parameters.name, Fault.BAD_DETECTION, int((~valid).sum()))
             columns, box = columns.take(valid), box[valid]
-        columns.bearing, columns.bearing_std = pinhole.sight_boxes(view, box, float(given.box_std), least_stds(given))
+        sight_boxes = self.context.unchecked[pinhole.sight_boxes]
+        columns.bearing, columns.bearing_std = sight_boxes(view, box, float(given.box_std), least_stds(given))
         columns.doppler = columns.velocity = None
         return columns, box, view
 

@@ -69,7 +69,7 @@ class RangingCamera(Camera):
         """Return the positions of the valid boxes, or the bearings of those that have no range."""
         given, context = parameters.settings, self.context
         columns, box, view = self.sight(scan, columns, parameters)
-        planes = silhouettes_of(view, box, float(given.box_std), least_stds(given))
+        planes = context.unchecked[silhouettes_of](view, box, float(given.box_std), least_stds(given))
         found, turn = self._range(float(scan.time), columns.label, parameters, planes, view, bodies), view.pose[:, :3]
         columns.position, columns.covariance = (found.centre - planes.origin) @ turn, turn.T @ found.covariance @ turn
         columns.size, columns.yaw, columns.is_unsigned = found.shape[:, :3], found.shape[:, 3], np.ones(len(box), bool)
@@ -79,7 +79,8 @@ class RangingCamera(Camera):
         located[:, PERSISTENT : PERSISTENT + 3] += ranging.BIAS_SHARE * found.bias[rows[:, None], (0, 0, 1), (0, 1, 1)]
         new.detections.log_moving[: new.located] = found.log_moving[rows]
         if new.scored:
-            new.scored = _scored_in_image(box[rows], planes, rows, new.notes)
+            has_scores = not len(rows) or np.count_nonzero(new.log_ratio)
+            new.scored = _scored_in_image(box[rows], planes, rows, new.notes) if has_scores else None
         new = add_occlusion(context, without_duplicates(new, box, columns, context.unchecked))
         if context.is_ranged(scan.time):  # A sensor that measures range may measure shapes too, and better.
             new.attributes[:, YAW] = new.attributes[:, SIZE : SIZE + 3] = np.nan
