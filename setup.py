@@ -10,7 +10,7 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages(include=["vbtrack_ros*"]), "vbtrack_ros.config"],
     package_dir={"vbtrack_ros.config": "config"},
-    package_data={"vbtrack_ros": ["py.typed"], "vbtrack_ros.config": ["*.yaml"]},
+    package_data={"vbtrack_ros": ["py.typed"], "vbtrack_ros.config": ["*.yaml", "*/*.yaml"]},
     install_requires=[
         "beautifulsoup4>=4.10,<5",
         "numba>=0.57.1,!=0.58.0,<0.69",

@@ -72,12 +72,12 @@ def started(namespace: str, peer: str, *command: str) -> Iterator[subprocess.Pop
 def judge() -> None:
     """Run on the tracker's host: print the score of what is published there."""
     from vbtrack_ros import score_tracks
-    from vbtrack_ros.formats.messages.demo import START, demo_messages
     from vbtrack_ros.formats.messages.encode import TRACKS_TYPE
     from vbtrack_ros.formats.messages.inputs.poses import stamp_of
     from vbtrack_ros.formats.messages.layouts import typestore
+    from vbtrack_ros.formats.messages.simulated import START, scene_messages
+    from vbtrack_ros.formats.scene_file import load_scene
     from vbtrack_ros.node.demo import listen
-    from vbtrack_ros.simulation.demo_scenario import Scenario
 
     tracks: list[Any] = []
     times = [time.monotonic()]  # Of the start, which may have to compile, and of each output.
@@ -89,7 +89,7 @@ def judge() -> None:
         if topic == "tracks":
             tracks.append(message)
             times.append(time.monotonic())
-    sent = demo_messages(Scenario(duration=DURATION))
+    sent = scene_messages(load_scene({"duration": DURATION})[0])
     truth = [typestore().deserialize_cdr(data, TRACKS_TYPE) for topic, _, data in sent if topic == "truth"]
     stamps = [stamp_of(message.header.stamp) for message in tracks] + [START + DURATION * 10**9]
     silence = max(after - before for before, after in itertools.pairwise(stamps)) / 1e9

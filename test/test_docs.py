@@ -34,6 +34,12 @@ def test_the_python_example_prints_what_it_says(capsys):
     assert capsys.readouterr().out == code.split("# ")[-1]
 
 
+def test_the_example_scene_and_its_test_run(tmp_path):
+    (tmp_path / "scene.yaml").write_text(block("simulation.md", "yaml"))
+    assert vbtrack_ros.score_scene(tmp_path / "scene.yaml").worst_coverage > 0.5
+    exec(block("simulation.md", "python") + "test_no_car_is_lost_when_the_radar_is_late()", {})
+
+
 def test_the_settings_and_csv_examples_run(tmp_path):
     (tmp_path / "p.yaml").write_text(block("settings.md", "yaml"))
     (tmp_path / "in.csv").write_text(block("replay.md", "csv"))

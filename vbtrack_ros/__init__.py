@@ -5,17 +5,20 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .data.cloud_scan import CloudScan
     from .data.laser_scan import LaserScan
     from .data.predictions import Predictions
     from .data.scan import Scan
     from .data.tracks import Tracks
     from .errors import InputError
     from .evaluation.messages import score_tracks
+    from .evaluation.scenes import score_scene
     from .formats.settings_file import load_settings
     from .settings.settings import Settings
     from .trackers.tracker import Tracker
 
 __all__ = [
+    "CloudScan",
     "InputError",
     "LaserScan",
     "Predictions",
@@ -24,6 +27,7 @@ __all__ = [
     "Tracker",
     "Tracks",
     "load_settings",
+    "score_scene",
     "score_tracks",
 ]
 __version__ = "0.1.0"
@@ -32,6 +36,7 @@ __version__ = "0.1.0"
 __path__ = extend_path(__path__, __name__)
 
 _HOMES = {
+    "CloudScan": ".data.cloud_scan",
     "InputError": ".errors",
     "LaserScan": ".data.laser_scan",
     "Predictions": ".data.predictions",
@@ -40,6 +45,7 @@ _HOMES = {
     "Tracker": ".trackers.tracker",
     "Tracks": ".data.tracks",
     "load_settings": ".formats.settings_file",
+    "score_scene": ".evaluation.scenes",
     "score_tracks": ".evaluation.messages",
 }
 

@@ -176,7 +176,7 @@ def test_damaged_bytes_are_tracked_or_counted(message, damage, calibration_damag
         before = pipeline.faults.counts.copy()
         deliver(pipeline, "a", sent.__msgtype__, deserialise, bytes(data[:length]), START)
     pipeline.finish()
-    dropped = Fault.UNREADABLE, Fault.NO_TRANSFORM, Fault.NO_CALIBRATION, Fault.RAW_CLOUD
+    dropped = Fault.UNREADABLE, Fault.NO_TRANSFORM, Fault.NO_CALIBRATION, Fault.HUGE_CLOUD
     assert pipeline.scans + sum((pipeline.faults.counts - before)["a", fault] for fault in dropped) == 1
 
 

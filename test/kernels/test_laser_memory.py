@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from building import WALLS
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -10,7 +11,7 @@ from scenes import check_valid, pose, run, settings_for
 from vbtrack_ros.data.laser_scan import LaserScan
 from vbtrack_ros.kernels.laser import free_space, segments
 from vbtrack_ros.kernels.laser.sweeps import NEW, no_sweeps
-from vbtrack_ros.simulation.building import WALLS, cast_rays
+from vbtrack_ros.simulation.rays import cast_rays
 
 AZIMUTH = np.radians(np.arange(-180.0, 180.0, 2))
 

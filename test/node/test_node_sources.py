@@ -1,9 +1,9 @@
-"""What a real node does about namespaces, raw clouds, full queues and its outputs for planners."""
+"""What a real node does about namespaces, derived topics, full queues and its outputs for planners."""
 
 import numpy as np
 import pytest
 from messages import START, TICK, poses, transform
-from sensing import cloud, laser_scan
+from sensing import laser_scan
 
 rclpy = pytest.importorskip("rclpy", reason="the node needs ROS")
 
@@ -27,18 +27,14 @@ def test_a_robots_own_transforms_win_over_the_shared_ones(peer):
     assert peer.tracks[-1].tracks[0].position.x == pytest.approx(10, abs=0.01)
 
 
-def test_a_cloud_that_proves_raw_gives_way_to_a_laser(peer):
-    raw = [("points", 0, cloud(START, "odom", x=np.ones(6000), y=np.ones(6000)))]
+def test_a_costmaps_cloud_is_left_out_with_its_reason_and_the_laser_is_used(peer):
+    peer.node.create_publisher(PointCloud2, "local_costmap/clearing_endpoints", 1)
     scans = [("scan", 0, laser_scan(START + k * TICK, "odom", [(4, k / 20, 0.2)])) for k in range(20)]
     with tracker(peer) as log:
-        peer.connect(raw)
-        peer.play(raw)
-        peer.pause(0.5)
-        peer._publishers.pop("points")  # It stays advertised, but nothing need listen to it any more.
         peer.connect(scans)
         peer.play(scans, 0.03)
         peer.wait(lambda: peer.tracks and peer.tracks[-1].tracks)
-    assert "points, which is a raw cloud" in log[0]
+    assert log[0].count("clearing_endpoints, as by the word 'costmap' it is no sensor's") == 1
 
 
 def test_planners_get_paths_and_footprints_and_the_node_does_not_track_its_own_cloud(peer):

@@ -15,7 +15,19 @@ from vbtrack_ros.sensors.points import Points
 from vbtrack_ros.sensors.registry import KINDS
 from vbtrack_ros.trackers.core import TrackerCore
 
-COLUMNS = "position", "score", "heading", "size", "doppler", "velocity", "bearing", "box", "appearance", "ranges"
+COLUMNS = (
+    "position",
+    "score",
+    "heading",
+    "size",
+    "doppler",
+    "velocity",
+    "bearing",
+    "box",
+    "appearance",
+    "ranges",
+    "points",
+)
 
 
 @pytest.fixture(params=KINDS, ids=[kind.name for kind in KINDS])

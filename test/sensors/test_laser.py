@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from building import AZIMUTH, PERIOD, WALLS, laser_message
 from messages import START, TICK, pose_at, transform, write_ros2
 from replaying import last_block, numbers, replay, rows, scores, vbtrack
 from scenes import pose, run, settings_for
@@ -10,10 +11,9 @@ from traffic import Body, following, mean_count, times
 
 from vbtrack_ros import Scan, load_settings
 from vbtrack_ros.data.laser_scan import LaserScan
-from vbtrack_ros.formats.messages.demo import laser_message
 from vbtrack_ros.formats.messages.encode import make, make_header, make_time
 from vbtrack_ros.formats.messages.inputs import ranging
-from vbtrack_ros.simulation.building import AZIMUTH, PERIOD, WALLS, cast_rays, legs
+from vbtrack_ros.simulation.rays import cast_rays, legs
 from vbtrack_ros.trackers.core import TrackerCore
 
 ROOM = np.array([(-3, 5, 9, 5), (9, 5, 9, -5), (9, -5, -3, -5), (-3, -5, -3, 5)], float)

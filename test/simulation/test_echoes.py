@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from vbtrack_ros.simulation.echoes import fence_points, near_side_points
+from vbtrack_ros.simulation.echoes import near_side_points, posts_of
 
 
 def test_returns_lie_on_the_near_sides_in_proportion_to_how_wide_those_look():
@@ -18,10 +18,5 @@ def test_returns_lie_on_the_near_sides_in_proportion_to_how_wide_those_look():
     assert on_left.mean() == pytest.approx(4 * 0.6 / (4 * 0.6 + 2 * 0.8), abs=0.02)
 
 
-def test_the_fence_stands_round_the_region_and_flickers():
-    random = np.random.default_rng(0)
-    scans = [fence_points((-5, 5, -2, 2), 1.0, random) for _ in range(200)]
-    posts, seen = np.unique(np.concatenate(scans), axis=0, return_counts=True)
-    assert len(posts) == 2 * (12 + 6)
-    assert (abs(posts) == [6, 3]).any(axis=1).all()
-    assert seen / 200 == pytest.approx(0.25, abs=0.1)
+def test_posts_stand_a_metre_apart_along_each_wall():
+    assert posts_of(np.array([[0.0, 0, 3, 0], [3, 0, 3, 2]])) == pytest.approx([0, 1, 2, 3, 3 + 1j])

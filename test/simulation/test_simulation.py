@@ -9,7 +9,7 @@ from replaying import refusal, replay
 from rosbags.highlevel import AnyReader
 from scenes import YARD, scene, settings_for
 
-from vbtrack_ros import InputError, Tracker, score_tracks
+from vbtrack_ros import InputError, Tracker, load_settings, score_scene, score_tracks
 from vbtrack_ros.cli.main import main
 from vbtrack_ros.data.estimate import Estimate
 from vbtrack_ros.evaluation.score import score
@@ -39,13 +39,11 @@ def yard(tmp_path_factory):
 
 
 def test_the_yard_is_tracked_honestly_and_each_sensor_helps(yard, tmp_path, capsys):
-    sensors = "[lidar]", "[lidar, radar]", "[lidar, radar, camera]"
-    scores = [judge(yard, tmp_path / "t", f"sensor_names:={names}") for names in sensors]
-    assert scores[0].gospa > scores[1].gospa > scores[2].gospa
-    assert (scores[2].missed + scores[2].false, scores[2].cover95) == (
-        pytest.approx(0, abs=0.5),
-        pytest.approx(0.95, abs=0.03),
-    )
+    chosen = [load_settings("simulation", {"sensor_names": ["lidar", "radar", "camera"][:n]}) for n in (1, 2, 3)]
+    one, two, three = (score_scene("yard", settings).gospa for settings in chosen)
+    assert one > two > three
+    replayed = judge(yard, tmp_path / "t")
+    assert (replayed.missed + replayed.false < 0.5, replayed.cover95) == (True, pytest.approx(0.95, abs=0.03))
     assert "warning" not in capsys.readouterr().err
 
 

@@ -69,7 +69,7 @@ assert loaded() == ready, [name for name, _ in loaded() - ready]
 assert {(task.name, task.signature) for task in planned} == ready
 print(*{name for name, _ in ready})
 """
-OF_KINDS = {"radar": "measure_groups", "laser": "find_objects", "several": "keep_detections"}
+OF_KINDS = {"radar": "measure_groups", "laser": "find_objects", "cloud": "heights", "several": "keep_detections"}
 
 
 @pytest.mark.parametrize(
@@ -79,6 +79,7 @@ OF_KINDS = {"radar": "measure_groups", "laser": "find_objects", "several": "keep
         ("sensors:=[radar]", ["radar"]),
         ("radar.mount_error:=[0.5, 0, 0.05]", ["radar", "several"]),
         ("scene:=building", ["laser"]),
+        ("scene:=warehouse", ["radar", "cloud"]),
     ],
 )
 def test_replay_loads_ahead_just_the_kernels_that_its_sensors_need(tmp_path, switch, kinds):
@@ -95,7 +96,7 @@ def test_a_node_needs_the_kernels_of_the_types_that_its_settings_leave_possible(
 
     assert kinds() == kinds(a="", b="geometry_msgs/PoseArray") == ANY_SENSORS
     assert kinds(a="vision_msgs/Detection3DArray") == SensorKinds()
-    assert kinds(a="sensor_msgs/PointCloud2") == SensorKinds({"returns"})
+    assert kinds(a="sensor_msgs/PointCloud2") == SensorKinds({"returns", "cloud"})
     assert kinds(a="sensor_msgs/LaserScan", b="sensor_msgs/LaserScan") == SensorKinds({"laser"}, several=True)
 
 

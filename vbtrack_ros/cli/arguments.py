@@ -153,12 +153,15 @@ def parser() -> argparse.ArgumentParser:
     ahead = _command(commands, "compile", "compile the kernels now, so that no later start with these settings does")
     _add_settings(ahead)
     ahead.add_argument("--follower", action="store_true", help="also compile those of follow and follower")
-    text = "write a simulated robot's radar, lidar, camera, transforms and truth to a bag; needs no ROS"
+    text = "write a simulated scene's sensors, transforms and truth to a bag; needs no ROS"
     simulate = _command(commands, "simulate", text)
     _add_output(simulate, "a .mcap or .db3 file, or a bag folder")
     _add_overrides(simulate, SWITCHES)
-    text = "run the ROS 2 node that publishes that scene with /clock"
-    _add_overrides(_command(commands, "simulator", text), f"speed, wait, {SWITCHES}")
+    simulator = _command(commands, "simulator", "run the ROS 2 node that publishes a scene with /clock")
+    _add_overrides(simulator, f"speed, wait, {SWITCHES}")
+    for command in simulate, simulator:
+        text = "a scene file, or one of yard (the default), building, motorway, warehouse and junction"
+        command.add_argument("--scene", metavar="FILE|NAME", help=text)
     text = "run the ROS 2 node that plays a bag with /clock once the tracker listens"
     _add_overrides(_command(commands, "player", text), "bag, speed, loop or wait")
     text = "follow one object in an image folder, a video or a bag, with no detector; needs no ROS"

@@ -55,6 +55,8 @@ def _run(given: argparse.Namespace, ros_arguments: list[str]) -> int:
     from vbtrack_ros.formats.settings_file import parse_override
 
     overrides = dict(map(parse_override, getattr(given, "param", ())))
+    if getattr(given, "scene", None):
+        overrides["scene"] = given.scene
     if given.command == "replay" and (given.inputs[1:] or given.format or given.jobs or given.scheduler):
         from .batch import replay_many
 

@@ -35,7 +35,8 @@ class Fault(Enum):
     NO_CALIBRATION = "scans dropped for lack of a calibrated CameraInfo; set camera_info_topic, or space to image"
     NO_IMAGE = "scans were used without appearance, as no image had their stamp; check image_topic"
     WRONG_SPACE = "scans dropped for having no boxes, which space: image needs; change space or sensor_names"
-    RAW_CLOUD = "clouds dropped as raw, being too large for detections; name a detector's topic, or set group_distance"
+    HUGE_CLOUD = "clouds dropped for having over a million points; thin them first"
+    MAP_CLOUD = "raw clouds dropped for being in a map's frame, which hides where they were seen from; use the driver's"
     NO_TRANSFORM = "scans dropped for lack of a transform to the tracking frame; check /tf, /tf_static and frame"
     NO_MAP_TRANSFORM = "scans used without the map, for lack of a transform to it; check the localisation"
     BAD_TRANSFORM = "transforms ignored as not finite, not a rotation or over the frame limit; check their publisher"
@@ -46,7 +47,7 @@ class Fault(Enum):
 # The faults that cost a whole message.
 DROPS = (
     *(Fault.TOO_LATE, Fault.UNREADABLE, Fault.REPEATED_STAMP, Fault.OVERLOAD, Fault.FULL_QUEUE),
-    *(Fault.NO_CALIBRATION, Fault.WRONG_SPACE, Fault.RAW_CLOUD, Fault.NO_TRANSFORM),
+    *(Fault.NO_CALIBRATION, Fault.WRONG_SPACE, Fault.HUGE_CLOUD, Fault.MAP_CLOUD, Fault.NO_TRANSFORM),
 )
 
 

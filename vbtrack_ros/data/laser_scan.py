@@ -33,7 +33,8 @@ class LaserScan(Scan):
     """The evenly spaced beams of a planar laser. Of the fields of `Scan`, it uses `time`, `sensor` and `sensor_pose`.
 
     Attributes:
-        ranges: (n,) m. Infinite for a beam with no return, and NaN for an invalid one.
+        ranges: (n,) m. Infinite for a beam with no return, and negative for an invalid one. 0 and NaN mean no return
+            in a scan that has no infinity, as some drivers send them, and else are invalid.
         first_azimuth: rad from the laser's x axis towards its y axis.
         azimuth_step: rad from one beam to the next.
         beam_interval: s from one beam to the next.

@@ -6,38 +6,23 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
-
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.settings import schema
 from vbtrack_ros.settings.settings import Settings
 
 from .common.text import read_text
+from .common.yaml_text import MAX_DEPTH, parse_yaml
 
 NODE_NAME = "tracker"
 SECTION = "ros__parameters"
-# YAML aliases let a small file expand without end, so its depth and its number of values are limited.
-MAX_DEPTH = 16
-MAX_VALUES = 100_000
+MAX_SETTINGS = 100_000
 
 
-def presets() -> dict[str, Path]:
-    """Return the shipped parameter files by name."""
+def presets(below: str = "") -> dict[str, Path]:
+    """Return by name the shipped parameter files, or the files in a folder `below` theirs."""
     package = Path(__file__).resolve().parents[1]
     folder = package / "config" if (package / "config").is_dir() else package.parent / "config"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
-
-
-def _parse(text: str, source: str) -> Any:
-    try:
-        return YAML(typ="safe", pure=True).load(text)
-    except (YAMLError, ValueError, TypeError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        cause = " ".join(str(getattr(error, "problem", None) or error).split())
-        if "'\\t'" in cause:
-            cause = "a tab, where YAML needs spaces"
-        raise InputError(f"{source}{f', line {mark.line + 1}' if mark else ''}: {cause}") from None
+    return {path.stem: path for path in sorted((folder / below).glob("*.yaml"))}
 
 
 def _leaves(tree: Mapping[Any, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -56,13 +41,13 @@ def _read_file(path: Path) -> dict[str, Any]:
 
     They are those under a wildcard, overridden by those under `tracker` or, if only one node is named, under that node.
     """
-    tree = _parse(read_text(path), str(path))
+    tree = parse_yaml(read_text(path), str(path))
     if not isinstance(tree, Mapping):
         raise InputError(f"{path} holds no settings; it should start with '/**:' and '{SECTION}:'")
     nodes: dict[str, dict[str, Any]] = {}
     for count, (keys, value) in enumerate(_leaves(tree)):
-        if count > MAX_VALUES:
-            raise InputError(f"{path} holds more than {MAX_VALUES} values")
+        if count > MAX_SETTINGS:
+            raise InputError(f"{path} holds more than {MAX_SETTINGS} values")
         if SECTION in keys[:-1]:
             at = keys.index(SECTION)
             node = re.sub(r".*/", "", keys[at - 1]) if at else "*"
@@ -80,7 +65,7 @@ def parse_override(text: str) -> tuple[str, Any]:
     name, mark, value = text.partition(":=")
     if not mark:
         raise InputError(f"-p {text}: write it as name:=value")
-    return name.strip(), _parse(value, f"-p {text}") if value.strip() else ""
+    return name.strip(), parse_yaml(value, f"-p {text}") if value.strip() else ""
 
 
 def file_values(config: str | os.PathLike[str] | None) -> dict[str, Any]:

@@ -13,12 +13,19 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.bags.reader import Bag
 from vbtrack_ros.formats.messages.decode import DECODERS, MAP_TYPE
-from vbtrack_ros.formats.messages.demo import CLOCK_TOPIC, CLOCK_TYPE, Timed, clock_message, demo_messages, demo_topics
 from vbtrack_ros.formats.messages.outputs import BOXES_TOPIC, MARKERS_TOPIC, OBJECTS_TOPIC, TRACKS_TOPIC
+from vbtrack_ros.formats.messages.simulated import (
+    CLOCK_TOPIC,
+    CLOCK_TYPE,
+    Timed,
+    clock_message,
+    scene_messages,
+    scene_topics,
+)
+from vbtrack_ros.formats.scene_file import load_scene, switch_entries
 from vbtrack_ros.pipeline.transforms import SECOND
 from vbtrack_ros.settings.rules import flag, number, text
-from vbtrack_ros.settings.schema import build_group, group_entries
-from vbtrack_ros.simulation.demo_scenario import Scenario
+from vbtrack_ros.settings.schema import build_group, group_entries, without_ros
 from vbtrack_ros.stopping import BackgroundCall
 
 from .inputs import DEPTH, message_class
@@ -42,11 +49,6 @@ class Pace:
 
 
 @dataclass(frozen=True)
-class Simulator(Pace, Scenario):
-    """The simulator's parameters."""
-
-
-@dataclass(frozen=True)
 class Player(Pace):
     """The player's parameters."""
 
@@ -59,7 +61,12 @@ class _Playback:
 
     def __init__(self, name: str, defaults: Pace, overrides: Mapping[str, Any], stopped: Stopped) -> None:
         self.node, self._stopped = rclpy.create_node(name), stopped
-        self.settings: Any = build_group(defaults, {**overrides, **given_parameters(self.node)})
+        given = without_ros({**overrides, **given_parameters(self.node)})
+        # The simulator passes on to its scene whatever it does not know itself.
+        self.switches = {
+            key: given.pop(key) for key in list(given) if name == "simulator" and key not in vars(defaults)
+        }
+        self.settings: Any = build_group(defaults, given)
         declare(self.node, group_entries(self.settings), lambda _: True)
         self._publishers: dict[str, Any] = {}
 
@@ -128,12 +135,14 @@ def _playback(name: str, defaults: Pace, overrides: Mapping[str, Any], arguments
 
 
 def run_simulator(overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> None:
-    """Publish the demo scenario. With use_sim_time, publish only its sensors, on another simulator's clock."""
-    with _playback("simulator", Simulator(), overrides, ros_arguments) as playback:
+    """Publish a scene. With use_sim_time, publish only its sensors, on another simulator's clock."""
+    with _playback("simulator", Pace(), overrides, ros_arguments) as playback:
+        scene, switches = load_scene(playback.switches)
+        declare(playback.node, [*group_entries(switches), *switch_entries(scene)], lambda _: True)
         world = not playback.node.get_parameter("use_sim_time").value
-        playback.advertise(demo_topics(playback.settings, world))
+        playback.advertise(scene_topics(scene, world))
         play = playback.lead if world else playback.follow
-        play(demo_messages(playback.settings, world))
+        play(scene_messages(scene, world))
 
 
 def _with_clock(bag: Bag, topics: Iterable[str]) -> Iterator[Timed]:

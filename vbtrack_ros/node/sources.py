@@ -7,7 +7,6 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
 
-from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.messages.decode import (
     CALIBRATION_TYPE,
@@ -17,7 +16,15 @@ from vbtrack_ros.formats.messages.decode import (
     MAP_TYPE,
     TRANSFORM_TYPE,
 )
-from vbtrack_ros.formats.messages.topics import calibration_topic, detection_topics, full_type, name_after, topic_of
+from vbtrack_ros.formats.messages.topics import (
+    calibration_topic,
+    detection_topics,
+    full_type,
+    leaving_out,
+    left_out,
+    name_after,
+    topic_of,
+)
 from vbtrack_ros.settings.schema import MAX_SENSORS
 from vbtrack_ros.settings.settings import Settings
 
@@ -56,7 +63,7 @@ class Sources:
         self._node, self._settings, self._own, self._say = node, settings, own, say
         self._inputs: dict[tuple[str, str], Input] = {}
         self._lossy = False
-        self._raw: dict[str, str] = {}  # The names and topics of the discovered clouds that were raw.
+        self._left_out: set[str] = set()  # The topics of which that has been said.
         self.inbox, self.opened = Inbox(), time.monotonic()
         try:
             for topic in ("/tf_static", "/tf"):
@@ -87,14 +94,8 @@ class Sources:
         """Return the sensor, or /tf or /tf_static, that a topic is read for."""
         return next((source for (source, _), found in self._inputs.items() if found.name == topic), topic)
 
-    def refresh(self, faults: Faults) -> None:
-        """Subscribe to new topics in the ROS graph, adapt to changed publishers, and leave clouds that prove raw."""
-        for name in self.discovered:
-            if faults.counts[name, Fault.RAW_CLOUD]:
-                source = self._inputs.pop((name, "topic"))
-                source.close()
-                self._raw[name] = source.name
-                self._say(f"leaving out {source.name}, which is a raw cloud")
+    def refresh(self) -> None:
+        """Subscribe to new topics in the ROS graph, and adapt to changed publishers."""
         self._discover()
         for source in self._inputs.values():
             source.refresh()
@@ -143,8 +144,10 @@ class Sources:
         # Another robot's sensors lie in another namespace.
         home = self._node.get_namespace().rstrip("/") + "/"
         near = {topic: kind for topic, kind in topics.items() if topic.startswith(home)}
-        for topic in detection_topics(self._settings, near, self._raw.values()):
+        for topic, reason in left_out(self._settings, near).items():
+            if topic not in known | self._left_out:
+                self._left_out.add(topic)
+                self._say(leaving_out(topic, reason))
+        for topic in detection_topics(self._settings, near):
             if topic not in known and len(self.sensors) < MAX_SENSORS:
-                self._listen(
-                    name_after(topic.removeprefix(home), {*self.sensors, *self._raw}), "topic", topic, list(DECODERS)
-                )
+                self._listen(name_after(topic.removeprefix(home), self.sensors), "topic", topic, list(DECODERS))

@@ -163,7 +163,7 @@ class TrackerNode(LifecycleNode):
         if now - self._refreshed >= REFRESH_PERIOD:
             self._refreshed = now
             if pipeline and sources:
-                sources.refresh(pipeline.faults)
+                sources.refresh()
                 self._health.warn_of_faults(pipeline.faults)
         if now - self._reported >= REPORT_PERIOD:
             self._reported = now

@@ -9,6 +9,7 @@ import numpy as np
 from transforms3d.affines import compose
 from transforms3d.euler import euler2mat
 
+from vbtrack_ros.data.cloud_scan import CloudScan
 from vbtrack_ros.data.faults import Fault, FaultError, Faults
 from vbtrack_ros.data.laser_scan import Grid
 from vbtrack_ros.data.scan import altered
@@ -18,10 +19,12 @@ from vbtrack_ros.sensors.doppler import velocity_between
 from vbtrack_ros.settings.settings import Settings
 
 from .cameras import Camera
+from .clouds import CloudSorter
 from .items import Arrival
 from .transforms import SECOND, Transform, TransformHistory, normalise
 
 PREFERRED_FRAME = "odom"
+MAP_FRAMES = PREFERRED_FRAME, "map"  # No sensor has these for its own.
 FRAME_WAIT = 2 * SECOND  # Longest wait for a link to PREFERRED_FRAME, when the tracking frame is not set.
 MAX_QUEUE = 500  # Scans of one sensor.
 # A sensor's velocity is the change of its pose over the first of these intervals that /tf covers.
@@ -36,6 +39,7 @@ class PoseLookup:
         self.frame = normalise(settings.frame)
         self._settings, self._faults, self._say = settings, faults, say
         self._cameras: dict[str, Camera] = {}
+        self._clouds = CloudSorter()
         self._maps: dict[str, tuple[str, Grid]] = {}  # Each laser's, with its frame.
         self._patience = round(settings.max_lateness * SECOND)
         self._history = TransformHistory(10 * SECOND + 2 * self._patience)
@@ -62,6 +66,13 @@ class PoseLookup:
         """Queue a scan."""
         sensor = arrival.scan.sensor
         queue, frame = self._queues[sensor], normalise(self._settings.sensor(sensor).frame or arrival.frame)
+        if isinstance(arrival.scan, CloudScan):
+            arrival = arrival._replace(
+                scan=self._clouds.sorted(arrival.scan, self._settings.sensor(sensor).group_distance > 0)
+            )
+            if isinstance(arrival.scan, CloudScan) and frame.rpartition("/")[2] in MAP_FRAMES:
+                self._faults.note(sensor, Fault.MAP_CLOUD)
+                return
         if self._settings.space == "image":
             if arrival.scan.box is None:
                 self._faults.note(sensor, Fault.WRONG_SPACE)

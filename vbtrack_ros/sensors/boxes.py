@@ -33,6 +33,15 @@ def add_occlusion(context: Context, new: Measurements) -> Measurements:
     return new
 
 
+def follow_faces(context: Context, new: Measurements, bodies: Bodies) -> Measurements:
+    """Return boxes that were fitted to points, each moved to the point that its body's state follows."""
+    call, is_part = context.unchecked, np.zeros(len(new.row), bool)
+    _, has_moved = call[boxes.measure_boxes](
+        bodies, new.detections, new.attributes, new.located, new.pose[:, 3].copy(), is_part
+    )
+    return indexed(new.take(np.flatnonzero(~is_part)), call) if has_moved else new
+
+
 class Boxes(Points):
     """Boxes with a size, and mostly a heading and a class. Several may show one object, and their sides change."""
 

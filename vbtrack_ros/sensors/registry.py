@@ -11,6 +11,7 @@ from .boxes import Boxes
 from .camera.image import Image
 from .camera.in_space import Camera
 from .camera.ranging import RangingCamera
+from .cloud.front_end import Cloud
 from .columns import Columns, columns_of
 from .front_end import Context, FrontEnd
 from .laser.front_ends import Laser, Segments
@@ -24,6 +25,7 @@ from .vocabulary import Vocabulary
 KINDS: tuple[type[FrontEnd], ...] = (
     Image,
     Laser,
+    Cloud,
     RangingCamera,
     Camera,
     Returns,

@@ -109,7 +109,8 @@ def check_sensor_name(name: str) -> None:
         raise InputError(f"the sensor name {name!r} must be letters, digits and underscores, and no digit first")
 
 
-def _nearest(word: str, known: Iterable[str]) -> str:
+def nearest(word: str, known: Iterable[str]) -> str:
+    """Return the known word that a misspelt one is most like."""
     return difflib.get_close_matches(word.lower(), list(known), 1, 0.0)[0]
 
 
@@ -123,7 +124,7 @@ def _check_entry(name: str, rule: Rule, value: Any) -> Any:
             raise InputError(f"{name} must be text, not {value!r}")
         if rule.choices and value not in rule.choices:
             choices = ", ".join(filter(None, rule.choices))
-            raise InputError(f"{name} cannot be {value!r}; the nearest of {choices} is {_nearest(value, rule.choices)}")
+            raise InputError(f"{name} cannot be {value!r}; the nearest of {choices} is {nearest(value, rule.choices)}")
         return value
     try:
         # YAML 1.1 reads 1e-3 as text, while ROS reads it as a number.
@@ -175,17 +176,18 @@ def _fill(group: Any, prefix: str, values: dict[str, Any]) -> Any:
     return dataclasses.replace(group, **changes)
 
 
-def _without_ros(given: Mapping[str, Any]) -> dict[str, Any]:
+def without_ros(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values but for those that ROS declares on every node."""
     return {name: value for name, value in given.items() if name.split(".")[0] not in ROS_OWN}
 
 
 def _unknown(name: str, known: Iterable[tuple[str, Rule, Any]]) -> InputError:
-    return InputError(f"unknown setting {name}; the nearest is {_nearest(name, (entry[0] for entry in known))}")
+    return InputError(f"unknown setting {name}; the nearest is {nearest(name, (entry[0] for entry in known))}")
 
 
 def build_group(defaults: Group, given: Mapping[str, Any]) -> Group:
     """Check values given by dotted name against a group of settings, and return it with them."""
-    values = _without_ros(given)
+    values = without_ros(given)
     group: Group = _fill(defaults, "", values)
     for name in values:
         raise _unknown(name, group_entries(group))
@@ -223,7 +225,7 @@ def _as_learn_list(value: Any) -> Any:
 
 def _filled(given: Mapping[str, Any]) -> Settings:
     """Return checked settings whose `learn` is as it was given."""
-    values = _without_ros(given)
+    values = without_ros(given)
     values.pop(SAVE_FILE, None)
     check_version(values.get("learnt.version"))  # First, since a newer format may have other names and shapes.
     for name, value in list(values.items()):

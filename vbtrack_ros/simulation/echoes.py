@@ -1,8 +1,8 @@
-"""Where a simulated radar's returns come from: the near sides of bodies, and a fence."""
+"""Where a simulated radar's returns come from: the near sides of bodies, and walls."""
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import Floats, Ints
+from vbtrack_ros.kernels.core.arrays import Array, Floats, Ints
 
 RETURNS_PER_METRE = 1.5  # The mean number beyond the first, for each metre of a body's width as the radar sees it.
 POST_SPACING, POST_PROBABILITY = 1.0, 0.25  # m, and the probability that a post echoes in a scan.
@@ -28,10 +28,9 @@ def near_side_points(
     return body, np.column_stack((points.real, points.imag))
 
 
-def fence_points(region: tuple[float, float, float, float], margin: float, random: np.random.Generator) -> Floats:
-    """Draw the (m, 2) posts that echo in one scan, of a fence `margin` outside a region: x from, to, y from, to."""
-    left, right, bottom, top = np.add(region, [-margin, margin, -margin, margin])
-    x, y = np.arange(left, right, POST_SPACING), np.arange(bottom, top, POST_SPACING)
-    sides = (x, bottom), (right, y), (x + POST_SPACING, top), (left, y + POST_SPACING)
-    posts = np.concatenate([np.column_stack(np.broadcast_arrays(*side)) for side in sides])
-    return posts[random.random(len(posts)) < POST_PROBABILITY]
+def posts_of(edges: Floats) -> Array:
+    """Return the complex places that may echo, along walls whose ends have these (n, 4) x and y."""
+    start, end = np.ascontiguousarray(edges).view(complex).T
+    counts = np.rint(abs(end - start) / POST_SPACING).astype(int)
+    each = (np.linspace(a, b, count, endpoint=False) for a, b, count in zip(start, end, counts, strict=True))
+    return np.concatenate([np.empty(0, complex), *each])

@@ -1,7 +1,6 @@
 """Detections and transforms from an MCAP, sqlite3 or ROS 1 bag."""
 
-from collections.abc import Callable, Collection, Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
@@ -12,7 +11,6 @@ from vbtrack_ros.formats.messages import cdr
 from vbtrack_ros.formats.messages.decode import (
     CALIBRATION_TYPE,
     CAMERA_TYPE,
-    CLOUD_TYPE,
     DECODERS,
     IMAGE_TYPES,
     LASER_TYPE,
@@ -21,13 +19,14 @@ from vbtrack_ros.formats.messages.decode import (
     Deserialise,
     decode,
 )
-from vbtrack_ros.formats.messages.inputs.ranging import is_raw
 from vbtrack_ros.formats.messages.layouts import typestore
 from vbtrack_ros.formats.messages.topics import (
     calibration_topic,
     detection_topics,
     full_type,
     kinds_of,
+    leaving_out,
+    left_out,
     name_after,
     topic_of,
 )
@@ -49,19 +48,6 @@ def find_topic(wanted: str, topics: dict[str, str]) -> str | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def _raw_clouds(bag: Bag) -> Iterator[str]:
-    """Yield the topics whose first cloud is too large to hold detections."""
-    unseen = {topic for topic, kind in bag.types.items() if kind == CLOUD_TYPE and bag.counts[topic]}
-    with closing(bag.messages(tuple(unseen))) as messages:
-        while unseen and (message := next(messages, None)):
-            channel, _, data = message
-            if channel.topic in unseen:
-                unseen.remove(channel.topic)
-                with suppress(Exception):  # Playing it will count any fault.
-                    if is_raw(deserialiser(channel)(data, CLOUD_TYPE)):
-                        yield channel.topic
-
-
 def _transform_topic(name: str, sensor_topic: str, topics: dict[str, str]) -> str | None:
     """Return the topic tf or tf_static in the namespace nearest to a sensor's, or else the only one in any."""
     offered, namespace = {topic: kind for topic, kind in topics.items() if kind in TRANSFORM_TYPES}, sensor_topic
@@ -72,12 +58,9 @@ def _transform_topic(name: str, sensor_topic: str, topics: dict[str, str]) -> st
     return find_topic(name, offered)
 
 
-def choose_topics(
-    settings: Settings, topics: dict[str, str], say: Callable[[str], None], raw: Collection[str] = ()
-) -> dict[str, str]:
-    """Return each sensor's topic, given the type of every topic in a bag, and those of its clouds that are `raw`."""
-    # Where there is nothing else, a raw cloud is read all the same, so that its remedy is told.
-    usable = detection_topics(settings, topics, raw) or detection_topics(settings, topics)
+def choose_topics(settings: Settings, topics: dict[str, str], say: Callable[[str], None]) -> dict[str, str]:
+    """Return each sensor's topic, given the type of every topic in a bag."""
+    usable = detection_topics(settings, topics)
     chosen, absent = {}, []
     for name, sensor in settings.sensors.items():
         topic = find_topic(topic_of(settings, name), topics)
@@ -93,6 +76,9 @@ def choose_topics(
     for topic in usable:
         if not settings.sensor_names and topic not in chosen.values():
             chosen[name_after(topic, {*chosen, *settings.sensors})] = topic
+    for topic, reason in () if settings.sensor_names else left_out(settings, topics).items():
+        if topic not in chosen.values():
+            say(leaving_out(topic, reason))
     if not chosen:
         if usable:
             raise InputError(f"{absent[0]}; its detection topics are {', '.join(usable)}")
@@ -117,6 +103,23 @@ def _companions(settings: Settings, name: str, own: str, topics: dict[str, str])
             if topics[topic] not in types:
                 raise InputError(f"{name}: {topic} has the type {topics[topic]}, not {' or '.join(types)}")
             yield topic
+
+
+def choose_sources(
+    settings: Settings, topics: dict[str, str], say: Callable[[str], None]
+) -> tuple[dict[str, str], dict[str, list[str]]]:
+    """Return each sensor's topic, and for every topic that is used the sensors, or /tf or /tf_static, that it feeds."""
+    chosen, sources = choose_topics(settings, topics, say), dict[str, list[str]]()
+    for name, topic in chosen.items():
+        sources.setdefault(topic, []).append(name)
+        if topics[topic] in (CAMERA_TYPE, LASER_TYPE):
+            for more in _companions(settings, name, topic, topics):
+                sources.setdefault(more, []).append(name)
+                say(f"reading {more} for {name}")
+    for name in ("tf", "tf_static"):
+        if found := _transform_topic(name, next(iter(chosen.values())), topics):
+            sources[found] = ["/" + name]
+    return chosen, sources
 
 
 def has_one_view(path: Path) -> bool:
@@ -157,19 +160,8 @@ class BagScans:
 
     def __init__(self, path: Path, settings: Settings, say: Callable[[str], None]) -> None:
         self._bag = Bag(path, say)
-        topics = self._bag.types
-        self._sources: dict[str, list[str]] = {}
-        self.topics = choose_topics(settings, topics, say, () if settings.sensor_names else [*_raw_clouds(self._bag)])
-        self.kinds = kinds_of([topics[topic] for topic in self.topics.values()])
-        for name, topic in self.topics.items():
-            self._sources.setdefault(topic, []).append(name)
-            if topics[topic] in (CAMERA_TYPE, LASER_TYPE):
-                for more in _companions(settings, name, topic, topics):
-                    self._sources.setdefault(more, []).append(name)
-                    say(f"reading {more} for {name}")
-        for name in ("tf", "tf_static"):
-            if found := _transform_topic(name, next(iter(self.topics.values())), topics):
-                self._sources[found] = ["/" + name]
+        self.topics, self._sources = choose_sources(settings, self._bag.types, say)
+        self.kinds = kinds_of([self._bag.types[topic] for topic in self.topics.values()])
 
     def __len__(self) -> int:
         return sum(self._bag.counts[topic] for topic in self._sources)

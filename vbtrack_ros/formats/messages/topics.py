@@ -6,12 +6,24 @@ from collections.abc import Collection, Mapping
 from vbtrack_ros.data.scan import SensorKinds
 from vbtrack_ros.settings.settings import Settings
 
-from .decode import CALIBRATION_TYPE, CAMERA_TYPE, DECODERS, LASER_TYPE, RETURN_TYPES
+from .decode import CALIBRATION_TYPE, CAMERA_TYPE, CLOUD_TYPE, DECODERS, LASER_TYPE, RETURN_TYPES
 from .outputs import BOXES_TOPIC, FOOTPRINTS_TOPIC
 
 _OWN = "/" + BOXES_TOPIC, "/" + FOOTPRINTS_TOPIC
+_GENERIC = CLOUD_TYPE, LASER_TYPE, "geometry_msgs/msg/PoseArray"  # Planners, mappers and localisers publish these too.
+# Whole words in a topic's name: of what such programs publish, and of a sensor's data after a filter.
+_WORD = "(?<![a-z])({})(?![a-z])"
+_NO_SENSOR = re.compile(
+    _WORD.format(
+        "costmap|clearing|voxel|particles?|particlecloud|amcl|map|mapping|octomap|rtabmap|slam|submaps?|debug|ndt|aligned"
+        "|plan|path|waypoints?|trajector(?:y|ies)|goals?|frontiers?|footprints?|keyframes?|collision|cost|markers?"
+    )
+)
+_PROCESSED = re.compile(
+    _WORD.format("filtered|downsampled?|cropped|ground|nonground|deskewed|merged|concatenated|clusters?")
+)
 # The message types of each front end that is on demand.
-_CARRIERS = {"returns": RETURN_TYPES, "laser": (LASER_TYPE,), "ranging camera": (CAMERA_TYPE,)}
+_CARRIERS = {"returns": RETURN_TYPES, "laser": (LASER_TYPE,), "cloud": (CLOUD_TYPE,), "ranging camera": (CAMERA_TYPE,)}
 
 
 def topic_of(settings: Settings, sensor: str) -> str:
@@ -44,16 +56,35 @@ def name_after(topic: str, taken: Collection[str]) -> str:
     return name
 
 
-def detection_topics(settings: Settings, topics: Mapping[str, str], raw: Collection[str] = ()) -> list[str]:
-    """Return the topics to use when no settings name any, given each topic's type.
-
-    A tracker's own outputs are left out, and so are the `raw` clouds. Laser scans are used only if no other topic gives
-    positions, since those may have been detected in the same scans.
-    """
+def left_out(settings: Settings, topics: Mapping[str, str]) -> dict[str, str]:
+    """Return the topics of a readable type that are not used unless a setting names them, each with the reason."""
     types = [CAMERA_TYPE] if settings.space == "image" else DECODERS
-    usable = {t: kind for t, kind in topics.items() if kind in types and t not in raw and not t.endswith(_OWN)}
-    has_positions = bool(set(usable.values()) - {LASER_TYPE, CAMERA_TYPE})
-    return [topic for topic, kind in usable.items() if not (kind == LASER_TYPE and has_positions)]
+    readable, reasons = {topic: kind for topic, kind in topics.items() if kind in types}, {}
+    for topic, kind in readable.items():
+        if topic.endswith(_OWN):
+            reasons[topic] = "it is a tracker's own output"
+        elif kind in _GENERIC and (found := _NO_SENSOR.search(topic)):
+            reasons[topic] = f"by the word {found[1]!r} it is no sensor's"
+    for topic, kind in readable.items():
+        sources = [
+            other
+            for other in readable
+            if readable[other] == kind and other not in reasons and not _PROCESSED.search(other)
+        ]
+        if kind in (CLOUD_TYPE, LASER_TYPE) and sources and (found := _PROCESSED.search(topic)):
+            reasons.setdefault(topic, f"by the word {found[1]!r} it is made from another, such as {sources[0]}")
+    return reasons
+
+
+def detection_topics(settings: Settings, topics: Mapping[str, str]) -> list[str]:
+    """Return the topics to use when no settings name any, given each topic's type."""
+    types, unused = [CAMERA_TYPE] if settings.space == "image" else DECODERS, left_out(settings, topics)
+    return [topic for topic, kind in topics.items() if kind in types and topic not in unused]
+
+
+def leaving_out(topic: str, reason: str) -> str:
+    """Return the line that tells of a topic which is left out."""
+    return f"leaving out {topic}, as {reason}; to use it, set sensors.NAME.topic"
 
 
 def calibration_topic(detections: str, topics: Mapping[str, str]) -> str | None:

@@ -41,6 +41,7 @@ LASTING = 0.4  # s. A place that was occupied so long ago has not just been reac
 LEFT_WITHIN = 0.9  # s. Places that were left are looked for in scans up to this age.
 # An earlier scan is not used if it saw through more than this part of the new one's walls. Their poses do not fit.
 MAX_MISFIT, MISFIT_SAMPLES = 0.08, 60
+MIXED_STEP, MIXED_GAP, MIXED_SLANT = 0.15, 0.4, 3.0  # m, m, and the least ratio of that gap to the steps beside it.
 MAX_SWEEP_TURN = 0.5  # The robot's turn during a scan is limited to this part of the scan's own angle.
 
 
@@ -63,6 +64,20 @@ class Changes(NamedTuple):
     left: Floats  # (v, 2) Recent returns, other than from structure, that this scan sees through.
 
 
+@inlined
+def _is_mixed(beams: Beams, j: int) -> bool:
+    """Tell whether a beam has grazed an edge, and so has a range between those of two surfaces.
+
+    It lies between its neighbours', of which one is far off, while the surfaces beyond those two go on without a step.
+    """
+    if not 2 <= j < len(beams.range) - 2:
+        return False
+    own, before, after = beams.range[j], beams.range[j - 1], beams.range[j + 1]
+    slant = max(abs(before - beams.range[j - 2]), abs(after - beams.range[j + 2]))
+    is_between = min(before, after) + MIXED_STEP < own < max(before, after) - MIXED_STEP
+    return bool(is_between and abs(after - before) > max(MIXED_GAP, MIXED_SLANT * slant))
+
+
 @kernel
 def add_scan(sweeps: Sweeps, beams: Beams, odometry: Floats) -> None:
     """Write a scan into the slot NEW, with its pose in the smooth frame.
@@ -76,6 +91,7 @@ def add_scan(sweeps: Sweeps, beams: Beams, odometry: Floats) -> None:
     sweeps.time[NEW], sweeps.beams[NEW], sweeps.reach[NEW] = beams.time, count, beams.reach
     sweeps.first[NEW], sweeps.step[NEW] = beams.first, beams.step + turn
     for j, distance in enumerate(beams.range):
+        distance = math.nan if _is_mixed(beams, j) else distance
         azimuth = beams.first + j * sweeps.step[NEW]
         sweeps.range[NEW, j], sweeps.label[NEW, j] = distance, OTHER
         sweeps.point[NEW, j, 0] = distance * math.cos(azimuth) + j * share * odometry[0]

@@ -9,11 +9,13 @@ from vbtrack_ros.data.laser_scan import MAX_RANGE, LaserScan
 from vbtrack_ros.data.scan import Scan, altered
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.estimation.attributes import FRONT
 from vbtrack_ros.kernels.laser.conversions import add_motion_evidence
 from vbtrack_ros.kernels.laser.objects import RECORD_COLUMNS
 from vbtrack_ros.kernels.learning.objects import WALKING_ACCEL_DENSITY
 from vbtrack_ros.kernels.sensing.beams import beam_span, depth_buffer_of_beams
 from vbtrack_ros.models.parameters import Parameters
+from vbtrack_ros.sensors.boxes import follow_faces
 from vbtrack_ros.sensors.by_track import ByTrack
 from vbtrack_ros.sensors.columns import Columns, beams_of, checked, columns_of, floats
 from vbtrack_ros.sensors.front_end import Context, PredictedBodies
@@ -25,9 +27,9 @@ from vbtrack_ros.settings.settings import Settings
 
 from .detector import LaserDetector
 
-PATIENT_SCANS = 3  # A laser ends no track that another sensor has detected within so many of its scans.
 MIN_STEP = 1e-9  # rad. Beams that are closer together span no field of view.
 MIN_RANGE = 1e-3  # m. It keeps the area of the field of view positive.
+PATIENT_SCANS = 3  # A laser ends no track that another sensor has detected within so many of its scans.
 
 
 def _field_of_view(beams: Floats) -> dict[str, tuple[float, float]]:
@@ -52,7 +54,10 @@ def _checked(scan: Scan) -> LaserScan:
         raise InputError(f"the scan's angles are not usable: the first is {first:g} rad, and their step {step:g}")
     if not 0 < reach <= MAX_RANGE:
         raise InputError(f"the scan's reach must be above 0 and at most {MAX_RANGE:g} m, not {reach:g}")
+    if not np.count_nonzero(ranges == np.inf):
+        ranges[(ranges == 0.0) | np.isnan(ranges)] = np.inf
     ranges[ranges >= reach] = np.inf
+    ranges[ranges <= 0.0] = np.nan
     return altered(raw, ranges=ranges, first_azimuth=first, azimuth_step=step, beam_interval=interval, reach=reach)
 
 
@@ -134,4 +139,7 @@ class Laser(Segments):
         new.credibility[:], new.static = 0.0, found.static
         # Deleting a track would take it out of the lagged outputs too. Smoothing finds its end by itself.
         new.gone = None if self.context.settings.output.lag else found.gone
-        return new
+        if found.scan.heading is None:
+            return new
+        new.attributes[:, FRONT] = 0.0
+        return follow_faces(self.context, new, predicted)

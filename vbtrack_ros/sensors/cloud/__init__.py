@@ -1,0 +1,1 @@
+"""Raw point clouds."""
