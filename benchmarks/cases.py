@@ -8,7 +8,7 @@ from pathlib import Path
 
 from common import conclude, parser, table
 
-HARD_GROUPS = "manoeuvres", "learning", "cameras", "image", "ranging", "guards"
+HARD_GROUPS = "manoeuvres", "learning", "cameras", "image", "ranging", "bodies", "guards"
 # The least and the greatest value of the random scenes' measures.
 LIMITS = {
     "kept": (0.99, 1.0),

@@ -30,6 +30,7 @@
         range_std: 0.15         # m
         azimuth_std: 0.02       # rad
         doppler_std: 0.1        # m/s
+        bias_std: 0.0
         detection_probability: 0.8
         faint_share: 0.0
         clutter_rate: 3.0       # False returns a scan, besides those of the fence.

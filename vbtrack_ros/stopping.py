@@ -1,4 +1,4 @@
-"""Ends the process on SIGINT or SIGTERM, after removing its unfinished files and stopping its child processes.
+"""Ends the process on SIGINT, SIGTERM or SIGHUP, after removing its unfinished files and stopping its child processes.
 
 The signal handler never raises. Python runs a handler inside whatever Python code comes next, which includes the
 functions that numba calls to convert a kernel's results and that LLVM calls while it compiles. Neither expects an
@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-SIGNALS = (signal.SIGINT, signal.SIGTERM)
-INTERRUPTED = 130  # Exit code of a command that either signal has stopped: 128 + SIGINT, as shells report Ctrl-C.
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+INTERRUPTED = 130  # Exit code of a command that a signal has stopped: 128 + SIGINT, as shells report Ctrl-C.
 POLL_PERIOD = 0.05  # s between checks for a stop while waiting. Short enough to feel immediate.
 
 
@@ -50,9 +50,9 @@ def _handle(number: int, frame: object) -> None:
 
 @contextmanager
 def exit_on_signal(exit_code: int, message: str = "", *, owns_process: bool = True) -> Iterator[None]:
-    """Within the block, make SIGINT and SIGTERM run the clean-ups, print the message and end the process.
+    """Within the block, make the SIGNALS run the clean-ups, print the message and end the process.
 
-    If the block `owns_process`, both are ignored after it, so that a late signal cannot disturb the interpreter's
+    If the block `owns_process`, they are ignored after it, so that a late signal cannot disturb the interpreter's
     shutdown or change the exit code. Otherwise the caller's handlers are put back.
     """
     _state.exit_code, _state.message = exit_code, message

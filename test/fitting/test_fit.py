@@ -142,7 +142,6 @@ def test_a_given_map_is_kept_or_removed(maps, fixed_to):
 
 
 NOISES = {"sensors.lidar.position_std": 0.12, "sensors.radar.range_std": 0.15, "sensors.radar.doppler_std": 0.1}
-TOO_LARGE = pytest.mark.xfail(reason="the learner leaves a radar's noise too large", strict=True)
 
 
 @pytest.fixture(scope="module")
@@ -155,7 +154,7 @@ def fitted_bag(tmp_path_factory):
     return load_settings(output)
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[TOO_LARGE] * ("radar" in name)) for name in NOISES])
+@pytest.mark.parametrize("name", NOISES)
 def test_a_bag_of_three_kinds_of_sensor_gets_each_ones_noise(fitted_bag, name):
     assert value_of(fitted_bag, name) == pytest.approx(NOISES[name], rel=0.2)
 

@@ -16,7 +16,7 @@ from scenes import check_valid, pose, run, settings_for, walker
 from vbtrack_ros.data.faults import Fault
 from vbtrack_ros.data.tracks import report_of
 from vbtrack_ros.formats.messages.cdr import deserialise
-from vbtrack_ros.formats.messages.decode import DECODERS, deliver
+from vbtrack_ros.formats.messages.decode import DECODERS, DRIVERS_TYPES, deliver
 from vbtrack_ros.formats.messages.encode import TRACKS_TYPE, encode_tracks, make_header, serialise
 from vbtrack_ros.formats.messages.layouts import typestore
 from vbtrack_ros.formats.messages.markers import encode_markers
@@ -162,7 +162,7 @@ damages = st.lists(st.tuples(st.integers(0, 99) | st.integers(0, 999), st.intege
 
 
 def test_every_type_has_a_sample():
-    assert {message.__msgtype__ for message in SAMPLES} == set(DECODERS)
+    assert {message.__msgtype__ for message in SAMPLES} == set(DECODERS) - set(DRIVERS_TYPES)
 
 
 @pytest.mark.parametrize("message", SAMPLES, ids=lambda message: message.__msgtype__)

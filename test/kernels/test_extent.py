@@ -37,8 +37,8 @@ def measure(points, doppler, weight, doppler_variance=0.01):
     noise, labels, kind = np.tile(0.04 * np.eye(2), (count, 1, 1)), np.full(count, NONE), np.ones(count, int)
     returns = Detections(points, noise, zeros, zeros, labels, zeros, kind, scalars, np.empty((count, 0)), zeros)
     groups = Groups(np.array([NONE]), np.array([0, count]), np.arange(count), weight, doppler)
-    background = Background(np.full(count, np.nan), np.zeros(count, bool), np.ones(count, bool), 0)
-    radar = Radar(np.zeros(3), 0.0, 0.0, False)
+    background = Background(np.full(count, np.nan), np.zeros(count, bool), np.ones(count, bool), 0, np.zeros((3, 2)))
+    radar = Radar(np.zeros(3), 0.0, 0.0, 0.0, False)
     return measuring.measure_groups(
         (0, 1), NO_BODIES, returns, np.zeros((count, MEASURED)), background, groups, radar, 0.5
     )

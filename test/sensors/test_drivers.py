@@ -15,7 +15,7 @@ from vbtrack_ros.formats.messages.encode import make
 from vbtrack_ros.formats.messages.layouts import typestore
 
 PAGE = (Path(__file__).parents[2] / "docs/drivers.md").read_text()
-RECIPES = dict(re.findall(r"^## (\S+).*?```yaml\n(.*?)```", PAGE, re.M | re.S))
+RECIPES = dict(re.findall(r"^## (\S+)(?:(?!^## ).)*?```yaml\n(.*?)```", PAGE, re.M | re.S))
 STEPS, LENS = 40, Rotation.from_quat((-0.5, 0.5, -0.5, 0.5))
 MOUNT = ("/tf_static", START - TICK, optical_mount("odom", "optical"))
 
@@ -71,7 +71,7 @@ def radar_cloud(field):
 SOURCES = {
     "depthai-ros": depthai,
     "Isaac": lambda: camera("/detections_output", "", "0"),
-    "YOLO": lambda: camera("/detection_result", "optical", "person"),
+    "YOLO": lambda: camera("/yolo_result", "optical", "person"),
     "Autoware": lambda: on_a_robot(
         "/perception/object_recognition/detection/objects",
         lambda stamp, seen: detected_objects(stamp, "sensor", [seen], [(0, 0.5)], np.pi / 2),
@@ -161,7 +161,7 @@ def test_a_robots_own_transforms_are_preferred_in_a_bag(tmp_path):
     assert numbers(track(tmp_path, messages)[0], "x") == pytest.approx([10], abs=0.01)
 
 
-@pytest.mark.parametrize(("given", "speed", "expected"), [(1, 0.0, 1), (2, 0.0, 2), (1, -5.0, 2), (0, 0.0, 0)])
+@pytest.mark.parametrize(("given", "speed", "expected"), [(1, 0.0, 1), (2, 0.0, 2), (1, -5.0, 2), (0, 0.0, 1)])
 def test_an_orientation_of_unknown_sign_stays_so_until_the_object_moves(given, speed, expected, tmp_path):
     messages = []
     for k in range(20):

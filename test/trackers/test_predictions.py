@@ -72,9 +72,9 @@ def test_replay_writes_paths_markers_and_footprints(timing, tmp_path):
     assert len(tracks) == len(objects) == 2
     for track, found in zip(tracks, objects, strict=True):
         (path,) = found.kinematics.predicted_paths
-        assert (path.time_step.sec, path.time_step.nanosec, len(path.path)) == (0, 500_000_000, 7)
+        assert (path.time_step.sec, path.time_step.nanosec, len(path.path)) == (0, 500_000_000, 21)
         assert [p.position.x for p in path.path] == pytest.approx(
-            track.position.x + track.velocity.x * np.arange(7) / 2
+            track.position.x + track.velocity.x * np.arange(21) / 2
         )
     assert sum(marker.ns == "path" for marker in last["/predicted_markers"].markers) == 2
     car, points = max(tracks, key=lambda track: track.velocity.x), points_of(last["/swept_footprints"])

@@ -11,11 +11,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from vbtrack_ros.errors import InputError
+from vbtrack_ros.errors import InputError, printable
 from vbtrack_ros.formats.messages.cdr import warm_up_reading
 from vbtrack_ros.formats.messages.topics import configured_kinds
+from vbtrack_ros.formats.recordings import files_of, fingerprint
 from vbtrack_ros.formats.settings_file import load_settings
-from vbtrack_ros.settings.schema import entries
 from vbtrack_ros.settings.settings import Settings
 from vbtrack_ros.stopping import on_stop, uninterrupted
 from vbtrack_ros.workers import in_processes
@@ -36,6 +36,7 @@ class Job:
     settings: Settings
     extras: tuple[str, ...]
     force: bool
+    digest: str  # Of the input and the settings, as they were before the replay.
 
     @property
     def log(self) -> Path:
@@ -43,16 +44,19 @@ class Job:
         return self.output.with_name(self.output.name + ".log")
 
     def heading(self) -> str:
-        """Return the log's first lines, which name the input and hash the settings, so a rerun can skip this job."""
-        chosen = sorted((name, value) for name, _, value in entries(self.settings))
-        digest = hashlib.sha256(repr((chosen, sorted(self.extras))).encode()).hexdigest()[:16]
-        return f"input: {self.source}\nsettings: {digest}\n"
+        """Return the log's first lines, which name the input and hash it with the settings, for a rerun to skip."""
+        return f"input: {printable(str(self.source))}\ninput and settings: {self.digest}\n"
 
     def is_done(self) -> bool:
         """Tell whether the output exists and was made from this input with these settings."""
         with suppress(OSError):
             return self.log.read_bytes().startswith(os.fsencode(self.heading())) and self.output.exists()
         return False
+
+
+def _digest(source: Path, settings: Settings, extras: Sequence[str]) -> str:
+    changed = [file.stat().st_mtime_ns for file in files_of(source)]
+    return hashlib.sha256(repr((fingerprint(source, settings), changed, sorted(extras))).encode()).hexdigest()[:16]
 
 
 def _inode(path: Path) -> int | None:
@@ -74,7 +78,7 @@ def run_job(job: Job) -> tuple[bool, list[str]]:
     def write_log() -> None:
         with uninterrupted():
             job.log.parent.mkdir(parents=True, exist_ok=True)
-            job.log.write_bytes(os.fsencode(job.heading() + "".join(line + "\n" for line in lines)))
+            job.log.write_bytes(os.fsencode(job.heading() + "".join(printable(line) + "\n" for line in lines)))
 
     def match_log_to_output() -> None:
         if _inode(job.output) != old_output:
@@ -166,7 +170,9 @@ def replay_many(given: argparse.Namespace, overrides: Mapping[str, Any]) -> int:
         settings = usual
         with suppress(InputError):  # The job's replay will raise the same error, and log it.
             settings = settings_for(source, given.config, overrides, lambda _: None)
-        jobs.append(Job(source, output, settings, tuple(given.extras), given.force))
+        jobs.append(
+            Job(source, output, settings, tuple(given.extras), given.force, _digest(source, settings, given.extras))
+        )
     due = [job for job in jobs if given.force or not job.is_done()]
     count, finished = min(given.jobs or 1, len(due)), 0
     if not given.scheduler:  # Workers then load the kernels, and do not each compile them.

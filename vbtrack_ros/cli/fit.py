@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.errors import InputError
+from vbtrack_ros.errors import InputError, printable
 from vbtrack_ros.fitting.fit import Fit, fit, with_vb
 from vbtrack_ros.formats.bags.scans import BagScans
 from vbtrack_ros.formats.common.atomic_write import staged
@@ -107,5 +107,5 @@ def fit_command(
         heading = f"Written by vbtrack fit from {', '.join(path.resolve().name for path in paths)}:", _extent(result)
         notes = {name: f"Learnt. It was {_before(given, name)}." for name in result.values}
         draft.write_text(settings_text(fitted, heading, notes), "utf-8")
-    print(*_report(given, result), sep="\n")
+    print(*(printable(line) for part in _report(given, result) for line in part.split("\n")), sep="\n")
     say(f"wrote {output}")

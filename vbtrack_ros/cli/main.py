@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from vbtrack_ros.errors import InputError
+from vbtrack_ros.errors import InputError, printable
 from vbtrack_ros.stopping import INTERRUPTED, exit_on_signal
 
 from .arguments import parser
@@ -108,7 +108,7 @@ def _run(given: argparse.Namespace, ros_arguments: list[str]) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. With no `argv`, it is this process's own command line.
 
-    SIGINT or SIGTERM ends the process: a node with the exit code 0, and any other command with 130.
+    SIGINT, SIGTERM or SIGHUP ends the process: a node with the exit code 0, and any other command with 130.
     """
     words = list(sys.argv[1:] if argv is None else argv)
     is_node = bool(words) and words[0] in NODES
@@ -118,5 +118,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             return _run(parser().parse_args(words[:split]), words[split:])
         except InputError as error:
-            print(f"vbtrack: error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+            print(f"vbtrack: error: {printable(' '.join(str(error).splitlines()))}", file=sys.stderr)
             return 1

@@ -14,7 +14,7 @@ from vbtrack_ros.formats.csv.tracks import write_csv
 from vbtrack_ros.formats.messages.outputs import BOXES_TOPIC, TRACKS_TOPIC, outlets
 from vbtrack_ros.formats.mot.scans import MotScans
 from vbtrack_ros.formats.mot.tracks import write_mot
-from vbtrack_ros.formats.recordings import Source, check_apart, open_recording
+from vbtrack_ros.formats.recordings import Source, check_apart, fingerprint, open_recording
 from vbtrack_ros.learning.summary import summary_lines
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.pipeline.pipeline import Pipeline
@@ -25,7 +25,7 @@ from .terminal import say
 
 
 def _open_sink(
-    path: Path, source: Source, settings: Settings, extras: Collection[str]
+    path: Path, source: Source, settings: Settings, extras: Collection[str], run: bytes
 ) -> AbstractContextManager[Callable[[Output], None]]:
     """Return the writer for the format that the output's suffix names."""
     if path.suffix.lower() in (".csv", ".txt") and extras:
@@ -37,7 +37,7 @@ def _open_sink(
     if path.suffix not in BAG_OUTPUTS:
         choices = ".csv, .mcap, .db3 or, in space: image, .txt"
         raise InputError(f"the output must end in {choices}, or have no suffix, not {path.suffix}")
-    offered = outlets(settings)
+    offered = outlets(settings, run)
     if missing := set(extras) - set(offered):
         raise InputError(f"space: image has no output {missing.pop()}")
     wanted = {TRACKS_TOPIC, *extras, *([BOXES_TOPIC] if settings.space == "image" else [])}
@@ -68,7 +68,7 @@ def replay(
         draft = stack.enter_context(staged(output_path, force))
         second_draft = stack.enter_context(staged(assignments, force)) if assignments else None
         source = open_recording(source_path, settings, tell)
-        append = stack.enter_context(_open_sink(draft, source, settings, extras))
+        append = stack.enter_context(_open_sink(draft, source, settings, extras, fingerprint(source_path, settings)))
 
         def publish(output: Output) -> None:
             ids.update(output.report.id.tolist())

@@ -6,10 +6,12 @@ from typing import Any
 
 from tqdm import tqdm
 
+from vbtrack_ros.errors import printable
+
 
 def say(line: str) -> None:
     """Print a line on standard error, above any progress bar."""
-    tqdm.write(line, file=sys.stderr)
+    tqdm.write(printable(line), file=sys.stderr)
 
 
 def progress(steps: Iterable[Any] | None, total: int, unit: str, **more: Any) -> Any:
@@ -19,6 +21,7 @@ def progress(steps: Iterable[Any] | None, total: int, unit: str, **more: Any) ->
 
 def aligned(rows: Sequence[Sequence[str]], numeric: range) -> str:
     """Return rows as columns of text, with the `numeric` columns right-aligned."""
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     cells = ([c.rjust(widths[i]) if i in numeric else c.ljust(widths[i]) for i, c in enumerate(row)] for row in rows)
     return "\n".join("  ".join(row).rstrip() for row in cells)

@@ -3,6 +3,8 @@
 from collections import Counter
 from enum import Enum
 
+from vbtrack_ros.errors import printable
+
 
 class Fault(Enum):
     """A kind of bad input or overload. Its value is the message for the user, with cause and remedy."""
@@ -74,7 +76,9 @@ class Faults:
 
     def describe(self, source: str, fault: Fault) -> str:
         """Return a line for the user with the source, count, cause and remedy of one fault."""
-        return f"{source or 'sensor'}: {self.counts[source, fault]} {fault.value}{self._details[source, fault]}"
+        return printable(
+            f"{source or 'sensor'}: {self.counts[source, fault]} {fault.value}{self._details[source, fault]}"
+        )
 
     def lines(self) -> list[str]:
         """Describe every fault so far."""

@@ -10,7 +10,7 @@ from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from vbtrack_ros.settings.learnt import NOTHING_LEARNT, UNKNOWN_SENSOR
 from vbtrack_ros.settings.rules import Rule
-from vbtrack_ros.settings.schema import defaults_for, entries, path_of
+from vbtrack_ros.settings.schema import FILE_BEGINS, FILE_ENDS, defaults_for, entries, path_of
 from vbtrack_ros.settings.scope import given_at_default
 from vbtrack_ros.settings.settings import Settings
 
@@ -53,7 +53,7 @@ def settings_text(
     A setting with a note is rounded to four digits, and the note is its comment. `texts` are further parameters.
     """
     defaults = {name: value for name, _, value in entries(defaults_for(settings))}
-    wanted, values = {*notes, *given_at_default(settings)}, CommentedMap()
+    wanted, values = {*notes, *given_at_default(settings)}, CommentedMap({FILE_BEGINS: True})
     if settings.learnt != NOTHING_LEARNT or any(each.learnt != UNKNOWN_SENSOR for each in settings.sensors.values()):
         wanted.add("learnt.version")
     root = CommentedMap({"/**": CommentedMap({SECTION: values})})
@@ -66,6 +66,7 @@ def settings_text(
             comment = (f"{rule.unit}. " if rule.unit else "") + notes.get(name, rule.help)
             _put(root, ["/**", SECTION, *path], written, comment)
     values.update({name: DoubleQuotedScalarString(text) for name, text in (texts or {}).items()})
+    values[FILE_ENDS] = True
     yaml, text = YAML(), io.StringIO()
     yaml.version, yaml.width = (1, 1), WIDTH  # ROS reads YAML 1.1, in which a name such as "on" needs quotes.
     yaml.dump(root, text)

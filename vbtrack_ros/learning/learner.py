@@ -127,6 +127,7 @@ class Learner:
                 settings=sensor.settings,
                 curve=sensor.curve,
                 ghost_share=share,
+                fades=priors.fades,
                 starts_tracks=sensor.starts_tracks,
                 reach=sensor.reach(),
                 working=sensor.working(),
@@ -184,6 +185,8 @@ class Learner:
         if len(new.row) and sensor.note_detections(new):
             self._next_update = 0
         if NOTHING not in self.settings.learn:
+            if new.noise_samples is not None:
+                sensor.note_noise(new.noise_samples)
             self._learn_from_detections(sensor, new)
             self._add_waiting(new, len(scans.time) - 1 - k, scans.time.item(-1))
             self._settle(scans, detections, associations, tracked())

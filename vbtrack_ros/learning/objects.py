@@ -141,6 +141,8 @@ class ObjectLearner:
         """Take in and clear the (CLASS_BINS, OBJECT_UNKNOWNS, 2) statistics of the last scans, and estimate anew."""
         if not any(kind.teaches for kind in scale.priors):  # Time would pass with no birth counted.
             statistics[:] = 0.0
+        if any(kind.fades for kind in scale.priors):
+            statistics[0, (DEATHS, HIDINGS, WAKINGS)] = 0.0
         self.pooled.add(statistics.sum(axis=0))
         statistics[:, BIRTHS, WEIGHT] = statistics[0, BIRTHS, WEIGHT]  # All classes have been watched equally long.
         self.by_class.add(statistics)

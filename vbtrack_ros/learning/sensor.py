@@ -108,6 +108,7 @@ class SensorLearner:
         self.noise_std, self._low = 0.0, _LOW
         self._first_count, self._size, self._last_time = 0, 0.0, math.nan
         self._intervals: deque[float] = deque(maxlen=PERIOD_MEMORY)
+        self._noise_samples: Floats | None = None
         self._found: Mapping[str, float] = {}
         self._has_azimuths = self._has_ranges = False  # Its settings or its scans give its field of view.
         self._is_bounded = self._occludes = self.is_detecting = False
@@ -147,6 +148,10 @@ class SensorLearner:
         self.noise_std = max(self.noise_std, math.sqrt(new.noise))
         self._occludes = new.depth_buffer is not None
         return is_first or new.is_reread
+
+    def note_noise(self, samples: Floats) -> None:
+        """Take in `Measurements.noise_samples`. From now on these replace what its tracks say of its noise."""
+        self._noise_samples = samples + (0.0 if self._noise_samples is None else self._noise_samples)
 
     def note_scale(self, new: Measurements) -> None:
         """Note how many detections its first scan has, and its field of view."""
@@ -189,6 +194,7 @@ class SensorLearner:
             prior[GHOST_DETECTION] = self._start("ghost_detection", CONFIRMING_GHOST_DETECTION)
         is_whole_noise_given = "position_std" in self._stated - self.learns and DEPTH_NOISE not in self._stated
         bias[:] = np.square((self._start("bias_std", kind.bias[ALONG]), *kind.bias[1:]))
+        bias[1:] *= bias[ALONG] / kind.bias[ALONG] ** 2 if kind.bias[ALONG] else 1.0
         for offset, key in enumerate(self.noise.keys if self.noise else (kind.noise_key, "", "")):
             if not key or (key == DEPTH_NOISE and is_whole_noise_given):
                 bias[offset] = 0.0
@@ -212,6 +218,8 @@ class SensorLearner:
         """
         learns_factors = "detection_probability" in self.learns  # They are P_D by class, range and azimuth.
         statistics[FACTORS:] *= learns_factors
+        if self._noise_samples is not None:
+            statistics[NOISE : NOISE + NOISES], self._noise_samples = self._noise_samples, np.zeros((NOISES, 2))
         self.means.add(statistics)
         changed = self._recent.follow(self._changes.now, statistics, self.means, self._low)
         statistics[:] = 0.0

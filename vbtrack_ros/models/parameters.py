@@ -15,6 +15,7 @@ class Parameters(NamedTuple):
     settings: Sensor  # With the value in use for each one that was left out.
     curve: ScoreCurve
     ghost_share: float  # As in `sensors.priors`.
+    fades: bool  # The same.
     starts_tracks: bool
     reach: float  # m. Its clutter and births are spread out to this range, if nothing else limits them.
     working: float  # The factor on P_D in an empty scan, for the chance that it has gone blind.

@@ -38,6 +38,7 @@ class SensorModel(NamedTuple):
     clutter_rate: float  # False detections per scan.
     fov: Floats  # (3, 2) Lower and upper range, azimuth and elevation; in an image, x and y.
     position_covariance: Floats  # (3, 3) position_std² I, the default noise. See also `sensors.noise`.
+    fades: bool  # Its misses come in runs.
     starts_tracks: bool
     size: float  # The area or volume over which its clutter is spread.
     log_clutter: float  # log(clutter_rate / size), the intensity of uniform clutter.
@@ -123,6 +124,7 @@ def sensor_model(
         clutter_rate=clutter_rate,
         fov=fov,
         position_covariance=sensor.position_std**2 * _IDENTITY,
+        fades=parameters.fades,
         starts_tracks=parameters.starts_tracks,
         size=size,
         log_clutter=math.log(clutter_rate / size),

@@ -9,7 +9,7 @@ from typing import Any
 import rclpy
 from rclpy.node import Node
 
-from vbtrack_ros.errors import InputError
+from vbtrack_ros.errors import InputError, printable
 from vbtrack_ros.formats.messages.decode import CAMERA_TYPE, IMAGE_TYPES
 from vbtrack_ros.formats.messages.follower import TARGET_TYPE, encode_sighting, target_of
 from vbtrack_ros.formats.messages.inputs.images import pixels_of, unpack
@@ -81,7 +81,7 @@ class FollowerNode:
     def _refuse(self, reason: str) -> None:
         self._counts["targets refused"] += 1
         self._refusal, self._refused = f"target refused: {reason}", time.monotonic()
-        self._log.error(self._refusal)
+        self._log.error(printable(self._refusal))
 
     def _choose(self, message_type: str, data: bytes) -> None:
         """Handle a message on `target`: start following its box, or stop."""
@@ -105,7 +105,7 @@ class FollowerNode:
         except ValueError as error:
             self._counts["images unreadable"] += 1
             self._unreadable = f"cannot read {self._images.name}: {error}"
-            self._log.error(self._unreadable, throttle_duration_sec=WARNING_PERIOD)
+            self._log.error(printable(self._unreadable), throttle_duration_sec=WARNING_PERIOD)
             return
         self._unreadable = ""
         self._session.see(stamp_of(message.header.stamp), image)
@@ -122,9 +122,9 @@ class FollowerNode:
             return
         if name and not found:
             self._counts["times lost"] += 1
-            self._log.warning(f"lost target {name}")
+            self._log.warning(printable(f"lost target {name}"))
         else:
-            self._log.info(f"following target {name}" if name else "stopped following")
+            self._log.info(printable(f"following target {name}") if name else "stopped following")
 
     def _status(self, now: float) -> Finding:
         """Return the diagnostic level and its cause."""
@@ -135,7 +135,7 @@ class FollowerNode:
         if now - last_image > SILENCE:
             reason = self._images.obstacle or f"no images come on {self._images.name}"
             if reason != self._told[1]:
-                self._log.warning(reason, throttle_duration_sec=WARNING_PERIOD)
+                self._log.warning(printable(reason), throttle_duration_sec=WARNING_PERIOD)
             return WARN, reason
         if name and not found:
             return WARN, "lost"

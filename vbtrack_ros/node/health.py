@@ -13,6 +13,7 @@ from vbtrack_ros.pipeline.pipeline import Pipeline
 
 from .diagnostics import ERROR, OK, WARN, WARNING_PERIOD, Diagnostics, Finding, Status
 from .inputs import Input
+from .log import Log
 from .sources import Sources
 
 GRACE = 2.0  # s that DDS discovery may take. No shorter silence is reported.
@@ -49,7 +50,7 @@ class Health:
             told, when = self._warned.get(key, (0, now - WARNING_PERIOD))
             if count > told and now - when >= WARNING_PERIOD:
                 self._warned[key] = count, now
-                self._node.get_logger().warning(faults.describe(*key))
+                Log(self._node).warning(faults.describe(*key))
 
     def report_idle(self, state: str, values: dict[str, object] | None = None) -> None:
         """Publish why nothing is being tracked."""
@@ -128,9 +129,9 @@ class Health:
         """Log a source's problem when it appears, changes or ends, and return it."""
         before, self._problems[source] = self._problems.get(source, ""), problem[1] if problem else ""
         if problem and problem[1] != before:
-            self._node.get_logger().warning(f"{source}: {problem[1]}")
+            Log(self._node).warning(f"{source}: {problem[1]}")
         elif before and not problem:
-            self._node.get_logger().info(f"{source}: working again")
+            Log(self._node).info(f"{source}: working again")
         return problem
 
     def _recent_fault(self, faults: Faults, sources: set[str]) -> Finding:

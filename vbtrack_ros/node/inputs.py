@@ -9,6 +9,10 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from vbtrack_ros.formats.messages import cdr
+from vbtrack_ros.formats.messages.decode import DRIVERS_TYPES
 
 from . import qos
 
@@ -20,6 +24,13 @@ def message_class(message_type: str) -> Any:
     """Import a message class by a name such as geometry_msgs/msg/PoseArray."""
     package, _, name = message_type.split("/")
     return getattr(import_module(f"{package}.msg"), name)
+
+
+def deserialise(data: bytes, message_type: str) -> Any:
+    """Deserialise a message. One of a driver's own type is read as it is installed, since its layout may change."""
+    if message_type in DRIVERS_TYPES:
+        return deserialize_message(data, message_class(message_type))
+    return cdr.deserialise(data, message_type)
 
 
 class Input:

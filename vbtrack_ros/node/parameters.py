@@ -16,6 +16,8 @@ from vbtrack_ros.settings.rules import Rule
 from vbtrack_ros.settings.schema import SAVE_FILE, build, entries, is_empty, is_structural, updated
 from vbtrack_ros.settings.settings import Settings
 
+from .log import Log
+
 
 def _descriptor(rule: Rule, fixed: bool) -> ParameterDescriptor:
     text = f"{rule.help} [{rule.unit}]" if rule.unit else rule.help
@@ -98,7 +100,7 @@ class Parameters:
                     raise InputError(f"{name} cannot change while the node is configured; clean it up or restart it")
             if changed:
                 self._accept(settings)
-                self._node.get_logger().info(f"changed {', '.join(changed)}")
+                Log(self._node).info(f"changed {', '.join(changed)}")
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self.settings = settings

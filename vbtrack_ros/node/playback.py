@@ -29,6 +29,7 @@ from vbtrack_ros.settings.schema import build_group, group_entries, without_ros
 from vbtrack_ros.stopping import BackgroundCall
 
 from .inputs import DEPTH, message_class
+from .log import Log
 from .parameters import declare, given_parameters
 from .run import Stopped, node_process
 
@@ -84,12 +85,12 @@ class _Playback:
                 profile = QoSProfile(depth=DEPTH, durability=durability)
                 self._publishers[topic] = self.node.create_publisher(message_class(kind), topic, profile)
         if absent := set(topics) - set(self._publishers):
-            self.node.get_logger().warning(f"leaving out {', '.join(sorted(absent))}, whose types are not installed")
+            Log(self.node).warning(f"leaving out {', '.join(sorted(absent))}, whose types are not installed")
         detections = [publisher for topic, publisher in self._publishers.items() if topics[topic] in DECODERS]
         if not detections:
             raise InputError("there is no topic of an installed type that holds detections")
         if self.settings.wait:
-            self.node.get_logger().info("waiting for a subscriber to the detections")
+            Log(self.node).info("waiting for a subscriber to the detections")
             while not self.stopped and not any(publisher.get_subscription_count() for publisher in detections):
                 self.pause(SPIN_TIMEOUT)
             self.pause(SETTLE)
@@ -130,7 +131,7 @@ def _playback(name: str, defaults: Pace, overrides: Mapping[str, Any], arguments
         playback = _Playback(name, defaults, overrides, stopped)
         yield playback
         playback.pause(SETTLE)
-        playback.node.get_logger().info("finished")
+        Log(playback.node).info("finished")
         playback.node.destroy_node()
 
 
@@ -163,7 +164,7 @@ def run_player(overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> No
         if not playback.settings.bag or not path.exists():
             raise InputError(f"the parameter bag is {playback.settings.bag!r}, which does not exist")
         opened: list[Bag] = []  # Opening a damaged bag reads all of it, and a signal must not wait for that.
-        opening = BackgroundCall(lambda: opened.append(Bag(path, playback.node.get_logger().warning)))
+        opening = BackgroundCall(lambda: opened.append(Bag(path, Log(playback.node).warning)))
         if not opening.wait(lambda: playback.stopped):
             return
         (bag,) = opened

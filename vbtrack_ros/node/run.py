@@ -21,7 +21,7 @@ from .inputs import message_class
 
 message_class(TRACKS_TYPE)  # Fail at import, with the other signs of a workspace that is not sourced.
 
-Stopped = Callable[[], bool]  # Tells whether SIGINT or SIGTERM has come.
+Stopped = Callable[[], bool]  # Tells whether one of the SIGNALS has come.
 
 
 def _choose_log_folder() -> None:
@@ -49,11 +49,12 @@ def ros(arguments: Sequence[str] = ()) -> Iterator[None]:
 def node_process(arguments: Sequence[str]) -> Iterator[Stopped]:
     """Initialise rclpy for a node's main loop, and yield the function that tells the loop when to end.
 
-    From here on SIGINT and SIGTERM only set a flag, so the node can publish its last output and leave DDS in order.
+    From here on the signals only set a flag, so the node can publish its last output and leave DDS in order.
     """
     received: list[int] = []
     for number in SIGNALS:
-        signal.signal(number, lambda number, _: received.append(number))
+        if number != signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN:  # As nohup has it.
+            signal.signal(number, lambda number, _: received.append(number))
     with ros(arguments):
         yield lambda: bool(received)
     exit_if_calls_remain(0)

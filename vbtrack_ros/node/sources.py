@@ -10,7 +10,7 @@ from rclpy.validate_topic_name import validate_topic_name
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.messages.decode import (
     CALIBRATION_TYPE,
-    CAMERA_TYPE,
+    CAMERA_TYPES,
     DECODERS,
     IMAGE_TYPES,
     MAP_TYPE,
@@ -130,7 +130,7 @@ class Sources:
     def _discover(self) -> None:
         """Subscribe to each camera's calibration and, if `sensor_names` is empty, to every topic of detections."""
         sensors = self.sensors
-        cameras = [name for name, source in sensors.items() if source.type == CAMERA_TYPE]
+        cameras = [name for name, source in sensors.items() if source.type in CAMERA_TYPES]
         uncalibrated = [name for name in cameras if (name, "camera_info_topic") not in self._inputs]
         if self._settings.sensor_names and not uncalibrated:
             return

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import os
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,7 +15,7 @@ from std_srvs.srv import Trigger
 
 from vbtrack_ros.data.faults import Fault
 from vbtrack_ros.errors import InputError
-from vbtrack_ros.formats.messages.cdr import deserialise, warm_up_reading
+from vbtrack_ros.formats.messages.cdr import warm_up_reading
 from vbtrack_ros.formats.messages.decode import DECODERS, deliver
 from vbtrack_ros.formats.messages.markers import MARKERS_TYPE
 from vbtrack_ros.formats.messages.outputs import TRACKS_TOPIC, outlets
@@ -31,7 +32,8 @@ from vbtrack_ros.trackers.warm_up import warm_up
 from . import qos
 from .diagnostics import REPORT_PERIOD
 from .health import Health
-from .inputs import DEPTH, message_class
+from .inputs import DEPTH, deserialise, message_class
+from .log import Log
 from .parameters import Parameters
 from .run import Stopped, node_process, spin
 from .saving import save
@@ -49,7 +51,7 @@ class TrackerNode(LifecycleNode):
 
     def __init__(self, config: str | None, overrides: Mapping[str, Any], stopped: Stopped) -> None:
         super().__init__(NODE_NAME)
-        self._stopped = stopped
+        self._stopped, self._run = stopped, os.urandom(8)
         self._pipeline: Pipeline | None = None
         self._sources: Sources | None = None
         self._outputs: dict[str, tuple[Any, Callable[[Output], bytes]]] = {}
@@ -72,7 +74,7 @@ class TrackerNode(LifecycleNode):
         settings = self._given.settings
         try:
             self._wait_for_kernels()
-            for topic, outlet in outlets(settings).items():
+            for topic, outlet in outlets(settings, self._run).items():
                 with contextlib.suppress(ImportError, AttributeError):  # Autoware's messages need not be installed.
                     depth = 1 if outlet.type == MARKERS_TYPE else DEPTH
                     make = partial(self.create_publisher, message_class(outlet.type), topic, depth)
@@ -215,7 +217,8 @@ class TrackerNode(LifecycleNode):
             yield
         except Exception as error:
             if not pipeline.faults.counts["tracker", Fault.FAILURE]:
-                self.get_logger().error(traceback.format_exc())
+                for line in traceback.format_exc().splitlines():
+                    Log(self).error(line)
             pipeline.faults.note("tracker", Fault.FAILURE, detail=repr(error))
             pipeline.restart(orderly=False)
 
@@ -229,7 +232,7 @@ class TrackerNode(LifecycleNode):
 
     def _refuse(self, error: InputError) -> Any:
         self._refusal = str(error)
-        self.get_logger().error(self._refusal)
+        Log(self).error(self._refusal)
         return FAILURE
 
     def _change_state(self, change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
@@ -237,7 +240,7 @@ class TrackerNode(LifecycleNode):
         try:
             return change(request, response)
         except RuntimeError:
-            self.get_logger().warning("refused a transition that the present state does not have")
+            Log(self).warning("refused a transition that the present state does not have")
             response.success = False
             return response
 
@@ -256,7 +259,7 @@ class TrackerNode(LifecycleNode):
             self._say(response.message)
         except InputError as error:
             response.success, response.message = False, str(error)
-            self.get_logger().warning(f"not saved: {error}")
+            Log(self).warning(f"not saved: {error}")
         return response
 
     def _accept(self, settings: Settings) -> None:
@@ -265,11 +268,11 @@ class TrackerNode(LifecycleNode):
             sensor_topics(self, settings, name)
         if self._pipeline:
             self._pipeline.retune(settings)
-            offered = outlets(settings)
+            offered = outlets(settings, self._run)
             self._outputs = {topic: (made, offered[topic].encode) for topic, (made, _) in self._outputs.items()}
 
     def _say(self, line: str) -> None:
-        self.get_logger().info(line)
+        Log(self).info(line)
 
     def _now(self) -> int:
         return int(self.get_clock().now().nanoseconds)

@@ -31,6 +31,8 @@ class Output:
     frame: str
     # Returns their paths over a horizon in seconds. It may be called only while the output is being published.
     predict: Callable[[float], Predictions] | None = None
+    base: Callable[[], Floats | None] = lambda: None  # Returns the (4, 4) pose of the robot's base, likewise.
+    lasts: Callable[[], int] = lambda: 0  # Returns the ns within which the next output is due.
 
     @cached_property
     def tracks(self) -> Tracks:

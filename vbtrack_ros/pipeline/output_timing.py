@@ -14,20 +14,20 @@ class OutputTimer:
     """Gives the stamps of outputs at a fixed rate, which are whole multiples of its period. Rate 0 gives none."""
 
     def __init__(self, rate: float) -> None:
-        self._period = round(SECOND / rate) if rate else 0
+        self.period = round(SECOND / rate) if rate else 0
         self.due: int | None = None
 
     def start(self, stamp: int) -> None:
         """Make the first output due at or after this stamp. Later calls do nothing."""
-        if self._period and self.due is None:
-            self.due = -(-stamp // self._period) * self._period
+        if self.period and self.due is None:
+            self.due = -(-stamp // self.period) * self.period
 
     def until(self, stamp: int, only_last: bool) -> range:
         """Return the output stamps that have fallen due up to `stamp`, or only the last of them, and move past them."""
         if self.due is None or stamp < self.due:
             return range(0)
-        stamps = range(self.due, stamp + 1, self._period)
-        self.due = stamps[-1] + self._period
+        stamps = range(self.due, stamp + 1, self.period)
+        self.due = stamps[-1] + self.period
         return stamps[-1:] if only_last else stamps
 
 

@@ -49,6 +49,7 @@ class Pipeline:
             self._lateness, self._tracker.gap_limit, self.faults, self.pose_lookup.add_scan, self.restart
         )
         self.scans = 0  # Tracked so far.
+        self.box_frames: dict[str, str] = {}  # Of the sensors whose boxes name a frame, which an empty message cannot.
         self._begin()
 
     @property
@@ -225,4 +226,10 @@ class Pipeline:
             return
         predict = partial(tracker.predictions, time, is_scan=is_scan)
         frame = self.pose_lookup.frame or PREFERRED_FRAME
-        self._publish(Output(report, stamp, self._origin, frame, predict))
+        assert self._newest
+        base = partial(self.pose_lookup.base_pose, self._newest)
+        self._publish(Output(report, stamp, self._origin, frame, predict, base, self._time_to_silence))
+
+    def _time_to_silence(self) -> int:
+        """Return the ns after the newest scan from which all sensors, and then the outputs, are overdue."""
+        return self._synchroniser.silent_from() - (self._newest.stamp if self._newest else 0) + self._timer.period

@@ -21,10 +21,11 @@ from vbtrack_ros.settings.settings import Settings
 from .cameras import Camera
 from .clouds import CloudSorter
 from .items import Arrival
-from .transforms import SECOND, Transform, TransformHistory, normalise
+from .transforms import REWIND, SECOND, Transform, TransformHistory, normalise
 
 PREFERRED_FRAME = "odom"
 MAP_FRAMES = PREFERRED_FRAME, "map"  # No sensor has these for its own.
+BASE_FRAMES = "base_footprint", "base_link"
 FRAME_WAIT = 2 * SECOND  # Longest wait for a link to PREFERRED_FRAME, when the tracking frame is not set.
 MAX_QUEUE = 500  # Scans of one sensor.
 # A sensor's velocity is the change of its pose over the first of these intervals that /tf covers.
@@ -44,6 +45,7 @@ class PoseLookup:
         self._patience = round(settings.max_lateness * SECOND)
         self._history = TransformHistory(10 * SECOND + 2 * self._patience)
         self._queues: defaultdict[str, deque[Arrival]] = defaultdict(deque)
+        self._latest = 0  # The stamp of the scan that came last.
         self.placed: Counter[str] = Counter()
         self.lacks: dict[str, FaultError | None] = {}  # Why each sensor's latest scan had to wait, if it had to.
 
@@ -64,7 +66,8 @@ class PoseLookup:
 
     def add_scan(self, arrival: Arrival) -> None:
         """Queue a scan."""
-        sensor = arrival.scan.sensor
+        self._history.agree_with(arrival.stamp, arrival.stamp < self._latest - REWIND - self._patience)
+        sensor, self._latest = arrival.scan.sensor, arrival.stamp
         queue, frame = self._queues[sensor], normalise(self._settings.sensor(sensor).frame or arrival.frame)
         if isinstance(arrival.scan, CloudScan):
             arrival = arrival._replace(
@@ -183,6 +186,13 @@ class PoseLookup:
                     before = arrival.odometry @ np.linalg.solve(then, before)
                 return velocity_between(before, pose, span / SECOND)
         return None
+
+    def base_pose(self, arrival: Arrival) -> Floats | None:
+        """Return the (4, 4) pose of the robot's base at a scan's stamp, if /tf has one."""
+        above = (frame for frame in self._history.ancestry(arrival.frame) if frame.endswith(BASE_FRAMES))
+        prefix = next(above, "").rpartition("base_")[0]
+        poses = (self._history.lookup(self.frame, prefix + name, arrival.stamp) for name in BASE_FRAMES)
+        return next((pose for pose in poses if pose is not None), None)
 
     def _choose_frame(self, now: int | None) -> bool:
         """Set the tracking frame to odom, or after a wait to the root of the sensor's tree; tell whether it is set."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.kernels.core.arrays import MANOEUVRE_VARIANCE, Ints, Model
-from vbtrack_ros.kernels.extent import boxes, duplicates, rolling
+from vbtrack_ros.kernels.core.arrays import MANOEUVRE_VARIANCE, Flags, Floats, Ints, Model
+from vbtrack_ros.kernels.estimation.attributes import SIZE, YAW
+from vbtrack_ros.kernels.extent import boxes, couples, duplicates, rolling
 from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.sensing import occlusion
 from vbtrack_ros.kernels.sensing.clutter_speeds import log_speed_density
@@ -40,6 +41,14 @@ def follow_faces(context: Context, new: Measurements, bodies: Bodies) -> Measure
         bodies, new.detections, new.attributes, new.located, new.pose[:, 3].copy(), is_part
     )
     return indexed(new.take(np.flatnonzero(~is_part)), call) if has_moved else new
+
+
+def _split(new: Measurements, is_part: Flags, bodies: Bodies, body: Ints, box: Ints, offset: Floats) -> Measurements:
+    """Drop the parts, and replace each box that bodies share by one for each of them, at its own place within it."""
+    new, own = new.take(np.append(box, np.setdiff1d(np.flatnonzero(~is_part), box))), slice(len(box))
+    new.detections.position[own, :2] += offset
+    new.attributes[own, YAW : SIZE + 3], new.credibility[own] = bodies.attributes[body, YAW : SIZE + 3], 0.0
+    return new
 
 
 class Boxes(Points):
@@ -80,6 +89,10 @@ class Boxes(Points):
         call, model, predicted = self.context.unchecked, parameters.model, bodies()
         new = add_occlusion(self.context, super().measure(scan, columns, parameters, bodies))
         is_part = call[duplicates.find_duplicates](model, new.detections, new.attributes, new.located, new.notes)
+        shared = call[couples.shared_boxes](predicted, new.detections, new.attributes, new.located, is_part)
+        if len(shared[0]):
+            new = indexed(_split(new, is_part, predicted, *shared), call)
+            is_part = np.zeros(len(new.row), bool)
         body, has_moved = call[boxes.measure_boxes](
             predicted, new.detections, new.attributes, new.located, new.pose[:, 3].copy(), is_part
         )

@@ -41,6 +41,7 @@ class Columns:
     is_unsigned: Flags | None = None  # (m,) The heading may as well point to the back.
     # What has been added to all speeds: the sensor's velocity in its own axes.
     own_velocity: tuple[float, ...] = (0.0, 0.0, 0.0)
+    rounding: float = 0.0  # m/s. The std that the steps in which the Doppler comes add to its noise.
 
     def __len__(self) -> int:
         return len(self.position)

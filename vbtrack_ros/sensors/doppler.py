@@ -166,7 +166,7 @@ def velocity_scalars(columns: Columns, sensor: Sensor, speed_std: float, dimensi
     If a detection has a velocity, its Doppler is not used.
     """
     doppler = np.full(len(columns), np.nan) if columns.doppler is None else columns.doppler
-    stds = float(sensor.doppler_std), angle_stds(sensor)[0], float(speed_std)
+    stds = math.hypot(sensor.doppler_std, columns.rounding), angle_stds(sensor)[0], float(speed_std)
     scalars = doppler_scalars(columns.position, doppler, np.array(columns.own_velocity), *stds)
     if columns.velocity is not None and columns.velocity_covariance is not None:
         velocity = np.where(np.arange(3) < dimensions, columns.velocity, np.nan)

@@ -53,6 +53,8 @@ class Measurements:
     gone: Ints | None = None  # The ids of tracks that the scan shows to be no objects of their own.
     static: Floats | None = None  # (s, 2) What it shows of the surroundings, in the sensor's frame, for pictures.
     found: Mapping[str, float] = field(default_factory=dict)  # Settings that the front end has found by itself.
+    # (NOISES, 2) Sums of samples of its white noise's variances, and their weights, if its detections cannot tell them.
+    noise_samples: Floats | None = None
     is_reread: bool = False  # It has just found that its earlier scans were misread.
 
     @property

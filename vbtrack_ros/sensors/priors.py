@@ -39,6 +39,9 @@ class Priors(NamedTuple):
     speed_std: float = Birth.speed_std
     accel_density: float = Motion.accel_density
     lifetime: float = Settings.mean_lifetime
+    # It loses an object for runs of scans, and some echoes last like objects. So the ends of tracks with no
+    # class tell nothing of how long objects last.
+    fades: bool = False
     teaches: bool = True  # Its detections are made without the tracks, so they can tell how objects appear and move.
     # m. A track that only such sensors have seen is held back beyond this position std.
     published_std: float = math.inf

@@ -4,6 +4,7 @@ import numpy as np
 
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.sensing.speeds import MAX_SPEED
 from vbtrack_ros.models.parameters import Parameters
 from vbtrack_ros.settings.scope import NOTHING, is_learnt
 from vbtrack_ros.settings.settings import Settings
@@ -18,6 +19,10 @@ from .speed_readings import SpeedReadings
 OWN_ECHO_RANGE, MAX_OWN_ECHO_RANGE = 0.3, 1.0  # m
 OWN_ECHO_TIME = 0.25  # s
 OWN_ECHO_DOPPLER = 0.3  # m/s
+# m/s. A Doppler is taken to be rounded to the first until other values have come, and the second is negligible. Noise
+# dithers a fine step, but a coarse one gives the same error in every scan. So its std counts as a factor times step².
+# That is less for returns, since their bodies' predictions choose a speed within the step.
+COARSE_STEP, FINE_STEP, ROUNDED_POINT, ROUNDED_RETURN = 2.0, 0.3, 1.0, 0.2
 _FOUND = "invert_doppler", "doppler_limit"
 
 
@@ -34,6 +39,7 @@ class Speeds:
 
     Attributes:
         readings: What is known of that, once a scan has had speeds.
+        step: The m/s to which its Doppler is rounded, or 0.
         turn_rate: The sensor's, in rad/s.
         is_reread: The latest scan has changed the reading.
     """
@@ -42,9 +48,11 @@ class Speeds:
         """`unwraps`: a Doppler that wraps can be put to use, so its limit is looked for."""
         self._unwraps = unwraps
         self._context, self.turn_rate, self.is_reread = context, 0.0, False
+        self.step = 0.0
         self.readings: SpeedReadings | None = None
         self._previous: tuple[float, Floats] | None = None
         self._settings: Settings | None = None
+        self._seen, self._step = np.empty(0), COARSE_STEP  # Its Dopplers so far, and the least step between them.
         self._stated: tuple[object, ...] = ()
 
     def over_ground(self, scan: Scan, columns: Columns, parameters: Parameters, pose: Floats) -> Columns:
@@ -54,6 +62,12 @@ class Speeds:
         self.turn_rate, self._previous = doppler.turn_rate_between(time, pose, self._previous), (time, pose)
         if columns.doppler is not None and given.range_limits[:1] != (0.0,):
             columns = _without_own_echoes(columns, own)
+        if columns.doppler is not None and self._step > FINE_STEP:
+            self._seen = np.unique(np.append(self._seen, columns.doppler[abs(columns.doppler) < MAX_SPEED]))
+            self._step = float(np.diff(self._seen).min(initial=COARSE_STEP))
+            is_rounded = np.allclose(self._seen / self._step, np.rint(self._seen / self._step), 0.0, 0.01)
+            self.step = self._step if is_rounded and self._step > FINE_STEP else 0.0
+        columns.rounding = self.step**2 * (ROUNDED_RETURN if self._unwraps else ROUNDED_POINT)
         reading, self.is_reread = None, False
         if has_values(columns.doppler) or has_values(columns.velocity):
             readings = self._readings(scan, parameters)

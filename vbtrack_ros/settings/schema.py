@@ -28,6 +28,8 @@ SENSOR_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 # ROS declares these on every node, so they may stand in any parameter file.
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 SAVE_FILE = "save_file"  # The node's one parameter that has no bearing on tracking, and so is no setting.
+# A file that the tracker writes begins with the first and ends with the second, so that a cut shows.
+FILE_BEGINS, FILE_ENDS = "file_begins", "file_ends"
 # These shape the state, the window or the node's connections, so they cannot change while tracks exist.
 STRUCTURAL = (
     *("tracker", "space", "frame", "region", "max_lateness", "autostart", "sensor_names", "output.lag", "output.rate"),
@@ -227,6 +229,10 @@ def _filled(given: Mapping[str, Any]) -> Settings:
     """Return checked settings whose `learn` is as it was given."""
     values = without_ros(given)
     values.pop(SAVE_FILE, None)
+    begins, ends = FILE_BEGINS in values, values.pop(FILE_ENDS, None) is True
+    values.pop(FILE_BEGINS, None)
+    if begins and not ends:
+        raise InputError(f"the settings file was cut short: it has {FILE_BEGINS}, but not '{FILE_ENDS}: true'")
     check_version(values.get("learnt.version"))  # First, since a newer format may have other names and shapes.
     for name, value in list(values.items()):
         if is_empty(value) and re.fullmatch(r"(sensors|classes)\.[^.]+", name):  # Named, with nothing under it.

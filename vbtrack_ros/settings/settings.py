@@ -109,6 +109,7 @@ class Prediction:
     """The predicted paths."""
 
     horizon: float = number(3.0, "s", 0.01, 3600.0, "How far ahead tracks are predicted.")
+    planner_horizon: float = number(10.0, "s", 0.0, 3600.0, "The paths of predicted_objects reach at least this far.")
     step: float = number(0.5, "s", 0.01, 3600.0, "Longest time between the points of a path. There are at most 100.")
 
 

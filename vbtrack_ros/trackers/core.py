@@ -17,7 +17,7 @@ from vbtrack_ros.data.tracks import Report, Tracks, empty_report
 from vbtrack_ros.diagnosis.blindness import BlindnessMonitor
 from vbtrack_ros.diagnosis.causes import Outcome
 from vbtrack_ros.diagnosis.sensor_errors import SensorErrors
-from vbtrack_ros.errors import InputError
+from vbtrack_ros.errors import InputError, printable
 from vbtrack_ros.frames.localisation import Localisation
 from vbtrack_ros.frames.mounts import Mounts
 from vbtrack_ros.kernels.core.arrays import Floats
@@ -240,7 +240,7 @@ class TrackerCore:
 
     def warnings(self) -> list[str]:
         """Return a line for each kind of bad input so far, and for each sensor that is blind or inconsistent now."""
-        return [*self.faults.lines(), *self.blindness.lines(), *self.sensor_errors.warnings()]
+        return list(map(printable, (*self.faults.lines(), *self.blindness.lines(), *self.sensor_errors.warnings())))
 
     def _scan_at(self, time: float | None) -> tuple[int, float]:
         """Return the index of the scan that `tracks` reports, or -1 if there is none yet, and the time wanted."""

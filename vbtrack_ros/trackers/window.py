@@ -79,6 +79,7 @@ def _scan_row(new: Measurements, initial_intensity: float) -> ScanRow:
         float(given.occlusion),
         float(given.ghost_detection),
         float(given.faint_share),
+        sensor.fades,
         sensor.birth_intensity,
         initial_intensity,
     )

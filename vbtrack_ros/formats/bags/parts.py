@@ -1,11 +1,14 @@
 """The files of a bag, and the undoing of rosbag2's compression of whole files and of single messages."""
 
 import contextlib
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 
 from ruamel.yaml import YAML
+
+from vbtrack_ros.stopping import on_stop
 
 from .recovery import decompressed, unpack
 
@@ -50,7 +53,7 @@ def uncompressed(part: Path) -> Iterator[Path]:
     if part.suffix != COMPRESSED:
         yield part
         return
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, on_stop(lambda: shutil.rmtree(folder)):
         copy = Path(folder, part.stem)
         with part.open("rb") as source, copy.open("wb") as target:
             for piece in decompressed("zstd", source):

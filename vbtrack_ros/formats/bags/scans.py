@@ -1,8 +1,9 @@
 """Detections and transforms from an MCAP, sqlite3 or ROS 1 bag."""
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
 
@@ -10,7 +11,7 @@ from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.messages import cdr
 from vbtrack_ros.formats.messages.decode import (
     CALIBRATION_TYPE,
-    CAMERA_TYPE,
+    CAMERA_TYPES,
     DECODERS,
     IMAGE_TYPES,
     LASER_TYPE,
@@ -20,6 +21,7 @@ from vbtrack_ros.formats.messages.decode import (
     decode,
 )
 from vbtrack_ros.formats.messages.layouts import typestore
+from vbtrack_ros.formats.messages.other_layouts import deserialise_other
 from vbtrack_ros.formats.messages.topics import (
     calibration_topic,
     detection_topics,
@@ -94,7 +96,7 @@ def _companions(settings: Settings, name: str, own: str, topics: dict[str, str])
     """Yield the topics of a camera's calibration and images, or of a laser's map."""
     sensor = settings.sensor(name)
     named: list[tuple[str, tuple[str, ...]]] = [(sensor.map_topic, (MAP_TYPE,))]
-    if topics[own] == CAMERA_TYPE:
+    if topics[own] in CAMERA_TYPES:
         named = [(sensor.camera_info_topic, (CALIBRATION_TYPE,)), (sensor.image_topic, IMAGE_TYPES)]
         if not sensor.camera_info_topic and (nearest := calibration_topic(own, topics)):
             yield nearest
@@ -112,7 +114,7 @@ def choose_sources(
     chosen, sources = choose_topics(settings, topics, say), dict[str, list[str]]()
     for name, topic in chosen.items():
         sources.setdefault(topic, []).append(name)
-        if topics[topic] in (CAMERA_TYPE, LASER_TYPE):
+        if topics[topic] in (*CAMERA_TYPES, LASER_TYPE):
             for more in _companions(settings, name, topic, topics):
                 sources.setdefault(more, []).append(name)
                 say(f"reading {more} for {name}")
@@ -128,7 +130,15 @@ def has_one_view(path: Path) -> bool:
     found = detection_topics(Settings(), topics)
     calibrations = {calibration_topic(topic, topics) for topic in found} - {None}
     is_rig = len(calibrations) > 1 and any(kind in TRANSFORM_TYPES for kind in topics.values())
-    return {topics[topic] for topic in found} == {CAMERA_TYPE} and not is_rig
+    are_flat = [topics[topic] in CAMERA_TYPES and not topic.endswith("/detections_3d") for topic in found]
+    return bool(found) and all(are_flat) and not is_rig
+
+
+def _without_definition(usual: Deserialise, data: bytes, message_type: str) -> Any:
+    try:
+        return usual(data, message_type)
+    except Exception:  # Bytes of another layout fail in any number of ways.
+        return deserialise_other(data, message_type)
 
 
 @lru_cache(maxsize=256)
@@ -140,7 +150,7 @@ def deserialiser(channel: Channel, direct: bool = True) -> Deserialise:
     """
     known = cdr.deserialise if direct else typestore().deserialize_cdr
     if not channel.definition.strip():
-        return known
+        return partial(_without_definition, known)
     store = get_typestore(Stores.EMPTY)
     try:
         types = get_types_from_msg(channel.definition, channel.type)

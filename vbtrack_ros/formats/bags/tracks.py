@@ -1,5 +1,6 @@
 """Writes tracks, or any messages, to a ROS 2 bag."""
 
+import sqlite3
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,16 +32,26 @@ _LATCHED = Qos(
 
 
 @contextmanager
+def _as_os_error() -> Iterator[None]:
+    """Report sqlite's failure to write, as on a full disk, like that of any other file."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise OSError(str(error)) from None
+
+
+@contextmanager
 def open_bag(path: Path, types: Mapping[str, str]) -> Iterator[Callable[[str, int, bytes], None]]:
     """Open a bag for these topics, and yield the function that appends a topic's message with its time.
 
     A path that ends in .mcap or .db3 becomes that one file; any other a folder with metadata and an MCAP file.
     """
     single = path.suffix in (".mcap", ".db3")
-    folder = path.with_name(path.name + ".parts") if single else path
+    folder = path.with_name(path.name + ".parts") / path.stem if single else path
     storage = StoragePlugin.SQLITE3 if path.suffix == ".db3" else StoragePlugin.MCAP
     # Version 9 of the metadata spells QoS in a way that distributions before Jazzy cannot read.
-    with Writer(folder, version=8, storage_plugin=storage) as writer:
+    folder.parent.mkdir(exist_ok=True)
+    with _as_os_error(), Writer(folder, version=8, storage_plugin=storage) as writer:
         connections = {}
         for topic, kind in types.items():
             qos = [_LATCHED] if topic == "/tf_static" else []

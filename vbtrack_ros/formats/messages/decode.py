@@ -13,7 +13,8 @@ from vbtrack_ros.pipeline.pipeline import Pipeline
 from vbtrack_ros.sensors.camera.calibration import Calibration
 from vbtrack_ros.settings.sensor import Sensor
 
-from .inputs import autoware, images, maps, poses, radar, ranging, vision
+from .inputs import autoware, drivers, images, maps, poses, radar, ranging, vision
+from .other_layouts import YOLO_PACKAGES, ZED_PACKAGES
 
 TRANSFORM_TYPE = "tf2_msgs/msg/TFMessage"
 TRANSFORM_TYPES = (TRANSFORM_TYPE, "tf/msg/tfMessage")  # The second is in old ROS 1 bags.
@@ -23,7 +24,15 @@ CAMERA_TYPE = "vision_msgs/msg/Detection2DArray"
 LASER_TYPE = "sensor_msgs/msg/LaserScan"
 CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 MAP_TYPE = "nav_msgs/msg/OccupancyGrid"
+YOLO_TYPES = tuple(f"{package}/msg/DetectionArray" for package in YOLO_PACKAGES)
+CAMERA_TYPES = CAMERA_TYPE, "ultralytics_ros/msg/YoloResult", *YOLO_TYPES  # Those that may hold boxes in pixels.
 
+DRIVERS_TYPES: dict[str, Callable[[Any, str, Sensor], Scan]] = {
+    CAMERA_TYPES[1]: drivers.yolo_result,
+    **dict.fromkeys(YOLO_TYPES, drivers.yolo_detections),
+    **{f"{package}/msg/ObjectsStamped": drivers.zed_objects for package in ZED_PACKAGES},
+    "derived_object_msgs/msg/ObjectArray": drivers.derived_objects,
+}
 DECODERS: dict[str, Callable[[Any, str, Sensor], Scan]] = {
     "vision_msgs/msg/Detection3DArray": vision.detection_3d_array,
     CAMERA_TYPE: vision.detection_2d_array,
@@ -33,6 +42,7 @@ DECODERS: dict[str, Callable[[Any, str, Sensor], Scan]] = {
     CLOUD_TYPE: ranging.point_cloud,
     LASER_TYPE: ranging.laser_scan,
     "autoware_perception_msgs/msg/DetectedObjects": autoware.detected_objects,
+    **DRIVERS_TYPES,
 }
 RETURN_TYPES = ("radar_msgs/msg/RadarScan", CLOUD_TYPE)  # Those that may hold a radar's returns.
 
@@ -64,8 +74,12 @@ def _read(
         stamp = poses.stamp_of(message.header.stamp)
         if message_type in IMAGE_TYPES:
             return partial(pipeline.add_image, source, stamp, partial(images.pixels_of, message), now)
-        scan = DECODERS[message_type](message, source, pipeline.settings.sensor(source))
-    return partial(pipeline.add_scan, Arrival(scan, stamp, now, message.header.frame_id))
+        reader, frame = DECODERS[message_type], message.header.frame_id
+        if message_type in YOLO_TYPES and pipeline.settings.space != "image":
+            own = pipeline.box_frames[source] = drivers.frame_in_space(message) or pipeline.box_frames.get(source, "")
+            reader, frame = partial(drivers.yolo_detections, in_space=bool(own)), own or frame
+        scan = reader(message, source, pipeline.settings.sensor(source))
+    return partial(pipeline.add_scan, Arrival(scan, stamp, now, frame))
 
 
 def decode(

@@ -1,6 +1,6 @@
 """Encodes tracks as RViz markers: box, velocity, covariance ellipse, and a label with id and existence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,14 @@ import numpy as np
 from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.formats.common.drawing import colour, ellipse
 from vbtrack_ros.pipeline.items import Output
+from vbtrack_ros.pipeline.transforms import SECOND
 
 from .encode import make, make_header, make_pose, serialise
 
 MARKERS_TYPE = "visualization_msgs/msg/MarkerArray"
 ARROW, CUBE, LINE_STRIP, TEXT = 0, 1, 4, 9
 ADD, DELETE_ALL = 0, 3
+MIN_LIFETIME = SECOND  # Markers last for this long, or until the next output is overdue.
 POINT_SIZE = 0.3  # m. The box of a track with no size.
 
 
@@ -30,7 +32,7 @@ def make_marker(
     text: str = "",
     action: int = ADD,
 ) -> Any:
-    """Build a visualization_msgs/Marker that lasts until it is deleted."""
+    """Build a visualization_msgs/Marker."""
     no_bytes = np.empty(0, np.uint8)
     return make(
         "visualization_msgs/Marker",
@@ -56,6 +58,17 @@ def make_marker(
     )
 
 
+def marker_array(output: Output, markers: Iterable[Any]) -> bytes:
+    """Return a serialised MarkerArray that replaces the previous one, and fades if no other follows."""
+    lifetime = make(
+        "builtin_interfaces/Duration", *divmod(min(max(output.lasts(), MIN_LIFETIME), 3600 * SECOND), SECOND)
+    )
+    markers = [make_marker(make_header(output.stamp, output.frame), "", 0, ARROW, action=DELETE_ALL), *markers]
+    for marker in markers:
+        marker.lifetime = lifetime
+    return serialise(make("visualization_msgs/MarkerArray", markers))
+
+
 def _draw(header: Any, tracks: Tracks, i: int) -> Iterator[Any]:
     track_id, existence = int(tracks.id[i]), float(tracks.existence[i])
     number, rgb = track_id % 2**31, colour(track_id)
@@ -76,8 +89,5 @@ def _draw(header: Any, tracks: Tracks, i: int) -> Iterator[Any]:
 
 def encode_markers(output: Output) -> bytes:
     """Return a serialised MarkerArray that replaces the previous one."""
-    header = make_header(output.stamp, output.frame)
-    markers = [make_marker(header, "", 0, ARROW, action=DELETE_ALL)]
-    for i in range(len(output.tracks)):
-        markers.extend(_draw(header, output.tracks, i))
-    return serialise(make("visualization_msgs/MarkerArray", markers))
+    header, tracks = make_header(output.stamp, output.frame), output.tracks
+    return marker_array(output, (marker for i in range(len(tracks)) for marker in _draw(header, tracks, i)))

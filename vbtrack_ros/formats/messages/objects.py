@@ -80,13 +80,16 @@ def state_of(tracks: Tracks, i: int) -> tuple[Any, Any, Any]:
     )
 
 
-def describe_object(kind: str, tracks: Tracks, i: int, kinematics: Any) -> Any:
-    """Return track i as Autoware's TrackedObject or PredictedObject, with these kinematics."""
+def describe_object(kind: str, run: bytes, tracks: Tracks, i: int, kinematics: Any) -> Any:
+    """Return track i as Autoware's TrackedObject or PredictedObject, with these kinematics.
+
+    Its UUID is its id, and then the eight bytes of the `run`.
+    """
     label, sized = _LABELS.get(tracks.class_name[i].lower(), 0), tracks.size[i].any()
     outline, size = make("geometry_msgs/Polygon", []), _vector(tracks.size[i] if sized else [POINT_SIZE] * 3)
     return make(
         f"autoware_perception_msgs/{kind}",
-        make("unique_identifier_msgs/UUID", np.frombuffer(int(tracks.id[i]).to_bytes(16, "little"), np.uint8)),
+        make("unique_identifier_msgs/UUID", np.frombuffer(int(tracks.id[i]).to_bytes(8, "little") + run, np.uint8)),
         tracks.existence[i],
         [make("autoware_perception_msgs/ObjectClassification", label, tracks.class_probability[i] or 1.0)],
         kinematics,
@@ -100,11 +103,11 @@ def _orientation_availability(output: Output, i: int) -> int:
     return AVAILABLE if output.tracks.has_front[i] else SIGN_UNKNOWN
 
 
-def encode_objects(output: Output) -> bytes:
+def encode_objects(run: bytes, output: Output) -> bytes:
     """Return serialised TrackedObjects."""
     tracks, objects = output.tracks, []
     for i in range(len(tracks)):
         flags = _orientation_availability(output, i), bool(np.linalg.norm(tracks.velocity[i]) < STATIONARY)
         kinematics = make("autoware_perception_msgs/TrackedObjectKinematics", *state_of(tracks, i), *flags)
-        objects.append(describe_object("TrackedObject", tracks, i, kinematics))
+        objects.append(describe_object("TrackedObject", run, tracks, i, kinematics))
     return serialise(make("autoware_perception_msgs/TrackedObjects", make_header(output.stamp, output.frame), objects))

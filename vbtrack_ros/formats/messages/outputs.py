@@ -24,17 +24,17 @@ class Outlet(NamedTuple):
     encode: Callable[[Output], bytes]
 
 
-def outlets(settings: Settings) -> dict[str, Outlet]:
-    """Return every output that the settings' space has, by topic."""
+def outlets(settings: Settings, run: bytes = bytes(8)) -> dict[str, Outlet]:
+    """Return every output that the settings' space has, by topic. The eight bytes of the `run` go into UUIDs."""
     tracks = {TRACKS_TOPIC: Outlet(TRACKS_TYPE, encode_tracks)}
     if settings.space == "image":
         return tracks | {BOXES_TOPIC: Outlet("vision_msgs/msg/Detection2DArray", encode_boxes_2d)}
     return tracks | {
         MARKERS_TOPIC: Outlet(MARKERS_TYPE, encode_markers),
         BOXES_TOPIC: Outlet("vision_msgs/msg/Detection3DArray", encode_boxes_3d),
-        OBJECTS_TOPIC: Outlet("autoware_perception_msgs/msg/TrackedObjects", encode_objects),
+        OBJECTS_TOPIC: Outlet("autoware_perception_msgs/msg/TrackedObjects", partial(encode_objects, run)),
         PREDICTIONS_TOPIC: Outlet(
-            "autoware_perception_msgs/msg/PredictedObjects", partial(encode_predicted_objects, settings)
+            "autoware_perception_msgs/msg/PredictedObjects", partial(encode_predicted_objects, settings, run)
         ),
         PREDICTED_MARKERS_TOPIC: Outlet(MARKERS_TYPE, partial(encode_predicted_markers, settings)),
         FOOTPRINTS_TOPIC: Outlet("sensor_msgs/msg/PointCloud2", partial(encode_footprints, settings)),

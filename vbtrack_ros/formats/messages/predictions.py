@@ -15,10 +15,13 @@ from vbtrack_ros.settings.settings import Settings
 
 from .encode import make, make_header, make_pose, serialise
 from .footprints import swept_ground
-from .markers import ARROW, DELETE_ALL, LINE_STRIP, make_marker
+from .markers import LINE_STRIP, make_marker, marker_array
 from .objects import STATIONARY, describe_object, state_of
 
-POINT_HEIGHT = 0.3  # m. It is within the default height limits of Nav2's collision monitor.
+POINT_HEIGHT = (
+    0.3  # m over the plane of the robot's base. It is within the default height limits of Nav2's collision monitor.
+)
+UPRIGHT = 0.5  # The least cosine of a base's tilt, for it to show the ground's.
 FLOAT32 = 7
 
 
@@ -36,14 +39,15 @@ def _poses(tracks: Tracks, paths: Predictions, i: int) -> list[Any]:
     return [make_pose(at, tracks.heading[i] + turn) for at, turn in zip(paths.position[i].tolist(), turns, strict=True)]
 
 
-def encode_predicted_objects(settings: Settings, output: Output) -> bytes:
+def encode_predicted_objects(settings: Settings, run: bytes, output: Output) -> bytes:
     """Return serialised PredictedObjects, each with one path that begins at its present pose."""
-    tracks, paths, objects = output.tracks, _paths(output, settings.prediction.horizon), []
+    horizon = max(settings.prediction.horizon, settings.prediction.planner_horizon)
+    tracks, paths, objects = output.tracks, _paths(output, horizon), []
     step = make("builtin_interfaces/Duration", *divmod(round(paths.ahead[1] * SECOND), SECOND))
     for i in range(len(tracks)):
         path = make("autoware_perception_msgs/PredictedPath", _poses(tracks, paths, i), step, 1.0)
         kinematics = make("autoware_perception_msgs/PredictedObjectKinematics", *state_of(tracks, i), [path])
-        objects.append(describe_object("PredictedObject", tracks, i, kinematics))
+        objects.append(describe_object("PredictedObject", run, tracks, i, kinematics))
     return serialise(
         make("autoware_perception_msgs/PredictedObjects", make_header(output.stamp, output.frame), objects)
     )
@@ -61,16 +65,16 @@ def _draw(header: Any, paths: Predictions, i: int) -> Iterator[Any]:
 def encode_predicted_markers(settings: Settings, output: Output) -> bytes:
     """Return a serialised MarkerArray of the paths and their 95 % ellipses, which replaces the previous one."""
     header, paths = make_header(output.stamp, output.frame), _paths(output, settings.prediction.horizon)
-    markers = [make_marker(header, "", 0, ARROW, action=DELETE_ALL)]
-    for i in range(len(paths)):
-        markers.extend(_draw(header, paths, i))
-    return serialise(make("visualization_msgs/MarkerArray", markers))
+    return marker_array(output, (marker for i in range(len(paths)) for marker in _draw(header, paths, i)))
 
 
 def encode_footprints(settings: Settings, output: Output) -> bytes:
     """Return a serialised PointCloud2 of the ground that the moving tracks will sweep. It may be empty."""
     ground = swept_ground(output.tracks, _paths(output, settings.footprints.horizon), settings.footprints)
-    points = np.column_stack((ground, np.full(len(ground), POINT_HEIGHT))).astype("<f4")
+    base = output.base()
+    base = np.eye(4) if base is None or base[2, 2] < UPRIGHT else base
+    height = base[2, 3] + (POINT_HEIGHT - (ground - base[:2, 3]) @ base[:2, 2]) / base[2, 2]
+    points = np.column_stack((ground, height)).astype("<f4")
     fields = [make("sensor_msgs/PointField", name, 4 * at, FLOAT32, 1) for at, name in enumerate("xyz")]
     layout = 1, len(points), fields, False, 12, points.nbytes, points.view(np.uint8).ravel(), True
     return serialise(make("sensor_msgs/PointCloud2", make_header(output.stamp, output.frame), *layout))

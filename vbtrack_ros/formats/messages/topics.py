@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from vbtrack_ros.data.scan import SensorKinds
 from vbtrack_ros.settings.settings import Settings
 
-from .decode import CALIBRATION_TYPE, CAMERA_TYPE, CLOUD_TYPE, DECODERS, LASER_TYPE, RETURN_TYPES
+from .decode import CALIBRATION_TYPE, CAMERA_TYPES, CLOUD_TYPE, DECODERS, LASER_TYPE, RETURN_TYPES, YOLO_TYPES
 from .outputs import BOXES_TOPIC, FOOTPRINTS_TOPIC
 
 _OWN = "/" + BOXES_TOPIC, "/" + FOOTPRINTS_TOPIC
@@ -23,7 +23,7 @@ _PROCESSED = re.compile(
     _WORD.format("filtered|downsampled?|cropped|ground|nonground|deskewed|merged|concatenated|clusters?")
 )
 # The message types of each front end that is on demand.
-_CARRIERS = {"returns": RETURN_TYPES, "laser": (LASER_TYPE,), "cloud": (CLOUD_TYPE,), "ranging camera": (CAMERA_TYPE,)}
+_CARRIERS = {"returns": RETURN_TYPES, "laser": (LASER_TYPE,), "cloud": (CLOUD_TYPE,), "ranging camera": CAMERA_TYPES}
 
 
 def topic_of(settings: Settings, sensor: str) -> str:
@@ -58,7 +58,7 @@ def name_after(topic: str, taken: Collection[str]) -> str:
 
 def left_out(settings: Settings, topics: Mapping[str, str]) -> dict[str, str]:
     """Return the topics of a readable type that are not used unless a setting names them, each with the reason."""
-    types = [CAMERA_TYPE] if settings.space == "image" else DECODERS
+    types = CAMERA_TYPES if settings.space == "image" else DECODERS
     readable, reasons = {topic: kind for topic, kind in topics.items() if kind in types}, {}
     for topic, kind in readable.items():
         if topic.endswith(_OWN):
@@ -73,12 +73,18 @@ def left_out(settings: Settings, topics: Mapping[str, str]) -> dict[str, str]:
         ]
         if kind in (CLOUD_TYPE, LASER_TYPE) and sources and (found := _PROCESSED.search(topic)):
             reasons.setdefault(topic, f"by the word {found[1]!r} it is made from another, such as {sources[0]}")
+    for topic, kind in readable.items():  # yolo_ros sends the same detections at each stage of its work.
+        folder = topic.rpartition("/")[0]
+        stages = [f"{folder}/detections_3d"] * (settings.space != "image") + [f"{folder}/detections"]
+        best = next((stage for stage in stages if readable.get(stage) == kind), topic)
+        if kind in YOLO_TYPES and best != topic and topic.endswith(("/detections", "/tracking", "/detections_3d")):
+            reasons[topic] = f"it has the same objects as {best}"
     return reasons
 
 
 def detection_topics(settings: Settings, topics: Mapping[str, str]) -> list[str]:
     """Return the topics to use when no settings name any, given each topic's type."""
-    types, unused = [CAMERA_TYPE] if settings.space == "image" else DECODERS, left_out(settings, topics)
+    types, unused = CAMERA_TYPES if settings.space == "image" else DECODERS, left_out(settings, topics)
     return [topic for topic, kind in topics.items() if kind in types and topic not in unused]
 
 

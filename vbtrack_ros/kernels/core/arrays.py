@@ -89,7 +89,8 @@ OCCLUSION = 4  # Fraction of P_D that an occluded object loses. 0 if the scan ha
 GHOST_DETECTION = 5  # P_D of a ghost (a persistent false object), relative to that of a real object.
 GATE_OVERFLOW = 6  # The most detections that were left out of one gate for their number. Gating writes it.
 FAINT_SHARE = 7  # Of objects, the share that the sensor detects less often than its P_D says.
-TRAITS = 8
+FADES = 8  # 1 if its misses come in runs, as those of a radar do, else 0.
+TRAITS = 9
 
 # A detection has up to three scalar measurements, each a row (u_x, u_y, u_z, value, variance) with a unit vector u.
 # A velocity row measures u · v. A bearing row measures the angle from the line of sight towards u, as zero.
@@ -174,7 +175,7 @@ class Priors(NamedTuple):
     meta: Floats  # (N, META_STATES) Probabilities. One minus their sum is that of a false track.
     label: Ints  # (N,) The most likely class, or NONE.
     appearance: Floats  # (N, bins) The track's reference histogram, in the form of `Detections.appearance`.
-    sight: Floats  # (N, 1 + 2 sensors) How the sensors see it, given all scans so far. See `estimation.sight`.
+    sight: Floats  # (N, 2 + 2 sensors) How the sensors see it, given all scans so far. See `estimation.sight`.
     seen: Floats  # (N, K) The factor on P_D that `sight` gave for each scan, before that scan's outcome was known.
 
 

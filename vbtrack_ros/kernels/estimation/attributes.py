@@ -79,6 +79,7 @@ __all__ = [
     "SIZE_WEIGHT",
     "SPAN",
     "SPAN_WEIGHT",
+    "TIME",
     "TOP_SPEED",
     "TURN_RATE",
     "UNKNOWN_ANGLE",

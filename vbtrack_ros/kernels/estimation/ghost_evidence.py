@@ -13,10 +13,11 @@ import math
 from vbtrack_ros.kernels.core.arrays import Floats
 from vbtrack_ros.kernels.core.jit import inlined, no_alloc
 
-from .attribute_row import CHECKED, EVIDENCE, EVIDENCE_WEIGHT, GHOST_SHARE, VOUCHER, AttributeModel
+from .attribute_row import CHECKED, EVIDENCE, EVIDENCE_WEIGHT, EXTENT_YAW, GHOST_SHARE, VOUCHER, AttributeModel
 
 YOUTH = 2.0  # Most ghosts are young, so this over its detections is taken off a young track's L.
 INDEPENDENT_SCANS = 2.0  # Of all those that a track remembers.
+BELIEVED, POOR_SPELL = 0.5, 0.25  # The probability of a likely object, and the weight of its poorer radar returns.
 # Some objects are invisible to a sensor, so its misses have this least ratio. A good score outweighs it.
 LEAST_CHECKED = -3.5
 
@@ -36,9 +37,11 @@ def update_from_detection(model: AttributeModel, sensor: int, weight: float, mea
 
     Another sensor than the one that vouches for the track takes over with a ratio above L, and is otherwise ignored.
     Likewise g only falls, within a few detections, to the share of a sensor that has fewer ghosts, and any
-    doubt falls with it.
+    doubt falls with it. A radar's returns lower the L of a likely object only slowly, as echoes have poor spells.
     """
     share, evidence = measured[GHOST_SHARE], measured[EVIDENCE]
+    if not math.isnan(measured[EXTENT_YAW]) and row[EVIDENCE_WEIGHT] and object_probability(model, row) > BELIEVED:
+        evidence = max(evidence, row[EVIDENCE] + POOR_SPELL * (evidence - row[EVIDENCE]))
     before = share if math.isnan(row[GHOST_SHARE]) else row[GHOST_SHARE]
     row[GHOST_SHARE] = before + weight * min(share - before, 0.0) / INDEPENDENT_SCANS
     if row[GHOST_SHARE] < before and row[EVIDENCE] < 0.0:

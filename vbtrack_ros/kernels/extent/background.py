@@ -35,6 +35,9 @@ class Background(NamedTuple):
     is_still: Flags  # (m,) Its spot has not moved across the line of sight either.
     stands_out: Flags  # (m,) It moves, or is an obstacle's.
     flicker: int  # How many returns stand and are not steady.
+    # (3, 2) Sums of the squared errors of known spots' returns, and their weights: in range, in azimuth, and in Doppler
+    # relative to its variance.
+    errors: Floats
 
 
 @inlined
@@ -74,6 +77,23 @@ def _is_in_path(position: Floats, origin: Floats, velocity: Floats) -> bool:
     return math.hypot(x, y) < PATH_WIDTH
 
 
+@no_alloc
+def _count_errors(spot: Floats, returns: Detections, j: int, origin: Floats, limit: float, errors: Floats) -> None:
+    """Add return j to `Background.errors`. A spot is a point that stands, so this shows the radar's noise alone."""
+    x, y = spot[USUALLY], spot[USUALLY + 1]
+    ux, uy = direction(origin, x, y)
+    along, across = to_axes(ux, uy, returns.position[j, 0] - x, returns.position[j, 1] - y)
+    own = 1.0 / (1.0 + max(1.0 / spot[HITS], USUALLY_GAIN / 2))  # The rest of the variance is that of the spot's place.
+    square = along**2 / variance_along(returns.covariance[j], 0, ux, uy)
+    square += across**2 / variance_along(returns.covariance[j], 0, -uy, ux)
+    weight = math.exp(-own * square / 2)  # It keeps out a neighbour's returns, and halves a Gaussian's variance.
+    errors[0, 0] += 2 * weight * own * along**2
+    errors[1, 0] += 2 * weight * own * across**2 / max((x - origin[0]) ** 2 + (y - origin[1]) ** 2, 1.0)
+    errors[2, 0] += weight * unwrapped(returns.scalars[j, 0, VALUE], 0.0, limit) ** 2 / returns.scalars[j, 0, VARIANCE]
+    for a in range(3):
+        errors[a, 1] += weight
+
+
 @kernel
 def remember(
     spots: Floats, returns: Detections, count: int, origin: Floats, velocity: Floats, limit: float
@@ -85,7 +105,7 @@ def remember(
     """
     out, kept, found = np.empty((len(spots) + count, SPOT_COLUMNS)), 0, np.empty(MAX_NEIGHBOURS, np.int64)
     rate, is_still, stands_out = np.full(count, math.nan), np.zeros(count, np.bool_), np.ones(count, np.bool_)
-    is_free, steady, flicker = np.empty(count, np.bool_), 0, 0
+    is_free, steady, flicker, errors = np.empty(count, np.bool_), 0, 0, np.zeros((3, 2))
     for j in range(count):
         doppler, variance = unwrapped(returns.scalars[j, 0, VALUE], 0.0, limit), returns.scalars[j, 0, VARIANCE]
         is_free[j] = returns.kind[j] > 0 and doppler**2 < min(STANDING_SIGMAS**2 * variance, MAX_STANDING**2)
@@ -94,6 +114,7 @@ def remember(
         j = _nearest(spot, returns, is_free, ux, uy, found)
         spot[RATE] += RATE_GAIN * ((j != NONE) - spot[RATE])
         if j != NONE:
+            _count_errors(spot, returns, j, origin, limit, errors)
             spot[HITS] += 1.0
             for a in range(2):
                 spot[LATELY + a] += LATELY_GAIN * (returns.position[j, a] - spot[LATELY + a])
@@ -116,4 +137,4 @@ def remember(
         if rate[j] >= STEADY_RATE:
             stands_out[j] |= steady <= FEW_STEADY or _is_in_path(returns.position[j], origin, velocity)
         flicker += rate[j] < STEADY_RATE
-    return out[:kept], Background(rate, is_still, stands_out, flicker)
+    return out[:kept], Background(rate, is_still, stands_out, flicker, errors)

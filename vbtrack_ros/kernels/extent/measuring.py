@@ -15,17 +15,21 @@ from vbtrack_ros.kernels.estimation import attributes
 from vbtrack_ros.kernels.estimation.attributes import (
     EVIDENCE,
     EXTENT_YAW,
+    FIRST_SEEN,
     GHOST_SHARE,
+    LAST_SEEN,
     MEASURED,
     OFFSET,
     PERSISTENT,
     PRECISION,
+    TIME,
     TOP_SPEED,
 )
 from vbtrack_ros.kernels.estimation.kalman import clear
 
 from .background import Background
-from .bodies import Bodies, add_variance, direction, footprint, is_boxed
+from .bodies import Bodies, add_variance, centre, direction, footprint, is_boxed, to_axes
+from .mirrors import behind_movers
 from .random_matrix import DRIVING, MOVING, hidden_part, set_size, update_span
 from .returns import Groups, Radar
 
@@ -35,13 +39,17 @@ SHARED_ERROR = 0.5  # The part of a return's variance that all returns of its bo
 BOXED_SCATTER = 6.0
 # A body that turns at w gives the Doppler of a point at the radar, which differs by w times the range across the beam.
 TURN_RATE_STD = 0.15  # rad/s
+YOUNG = 0.5  # s
 MAX_CROSS_STD = 10.0  # m/s. A less exact velocity across the beam is left out.
 STILL_RATE = 0.7  # The rate from which a spot that is still speaks for an obstacle.
 EVIDENCE_PER_RETURN, MAX_EVIDENCE = 0.5, 1.5  # Log likelihood ratio of object to clutter, for each further return.
 # A radar with background also has ghosts, such as multipath echoes, that last for some scans. These are the log
 # likelihood ratios of object to ghost for a group of no known body, a further one that has Doppler or is still, and
 # one that only moves across the beam, as a reflection does that slides along a wall.
-NEW_GROUP, FURTHER_GROUP, SLIDING_GROUP = -6.5, 4.5, 1.4
+NEW_GROUP, FURTHER_GROUP, SLIDING_GROUP = -12.0, 5.0, 0.0
+# Ghosts come and go, so a group's ratio falls by the first for each second beyond the second since its body's last one.
+GAP_COST, USUAL_GAP = 12.0, 0.1
+MIRRORED_GROUP = -2.0  # That of a group which may be a mirror image.
 # Returns come from the same parts of a body for seconds on end. So however many there are, its centre stays uncertain
 # by this part of its length and of its width.
 CENTRE_BIAS = 0.2
@@ -58,6 +66,7 @@ class Measured(NamedTuple):
     log_ratio: Floats  # (g,) The log likelihood ratio of object to clutter, for the number of its returns.
     teaches: Flags  # (g,) It is no standing obstacle, which is picked for its steadiness and so can teach nothing.
     is_still: Flags  # (g,) It comes from spots that have stayed in place, and from no body that has moved.
+    is_used: Flags  # (g,) It is not the background within a parked body's box, which would only blur that.
     vehicles: int  # The groups of known bodies that move like vehicles,
     resolved: int  # and how many of those have several returns.
 
@@ -114,15 +123,16 @@ def _write_velocity(returns: Detections, groups: Groups, g: int, distance: float
     for a in range(len(radial)):
         radial[a] /= total
     level = max(math.hypot(radial[0], radial[1]), 1e-9)
-    across, spread, slope = scalars[1], 0.0, 0.0
+    across, spread, slope, scatter = scalars[1], 0.0, 0.0, 0.0
     across[0], across[1] = -radial[1] / level, radial[0] / level
     for at in range(groups.offset[g], groups.offset[g + 1]):
         if not math.isnan(groups.doppler[at]):
             u = returns.scalars[groups.member[at], 0]
             angle = u[0] * across[0] + u[1] * across[1]
+            scatter += groups.weight[at] * (groups.doppler[at] - radial[VALUE]) ** 2
             spread += groups.weight[at] * angle**2
             slope += groups.weight[at] * angle * (groups.doppler[at] - radial[VALUE])
-    variance = radial[VARIANCE] / max(spread, 1e-12) + (TURN_RATE_STD * distance) ** 2
+    variance = max(radial[VARIANCE], scatter / total) / max(spread, 1e-12) + (TURN_RATE_STD * distance) ** 2
     radial[VARIANCE] *= _of_mean(total**2 / squares)
     if not variance < MAX_CROSS_STD**2:
         return 1
@@ -143,11 +153,12 @@ def _is_still(groups: Groups, g: int, background: Background) -> bool:
 
 
 @inlined
-def _ghost_evidence(is_known: bool, doppler: float, is_still: bool) -> float:
+def _ghost_evidence(is_known: bool, doppler: float, is_still: bool, gap: float) -> float:
     """Return the log likelihood ratio of object to ghost that a group adds to its track, among background."""
     if not is_known:
         return NEW_GROUP
-    return FURTHER_GROUP if is_still or abs(doppler) > MOVING else SLIDING_GROUP
+    usual = FURTHER_GROUP if is_still or abs(doppler) > MOVING else SLIDING_GROUP
+    return usual - min(GAP_COST * max(gap - USUAL_GAP, 0.0), FURTHER_GROUP)
 
 
 @no_alloc
@@ -203,6 +214,8 @@ def measure_groups(
     kind, scalars = np.empty(count, np.int64), np.zeros((count, *SCALARS_SHAPE))
     log_ratio, teaches, is_still = np.empty(count), np.ones(count, np.bool_), np.zeros(count, np.bool_)
     fresh, scatter = np.empty(attributes.COLUMNS), scratch((2, 2))
+    is_used = np.ones(count, np.bool_)
+    is_behind = behind_movers(bodies, returns, groups, radar.origin)
     for g, i in enumerate(groups.body):
         row = fresh if i == NONE else bodies.attributes[i]
         number = _moments(d, returns, groups, g, position[g], covariance[g], scatter)
@@ -214,7 +227,13 @@ def measure_groups(
             row[EXTENT_YAW] = math.atan2(y, x) + (math.pi if doppler < 0.0 else 0.0)
         elif row[TOP_SPEED] > DRIVING:
             vehicles, resolved = vehicles + 1, resolved + (number > 1.5)
-        scalars[g, 1, VARIANCE] *= BOXED_SCATTER if is_boxed(row) else 1.0
+        if is_boxed(row):
+            x, y = centre(bodies, i)
+            aside = to_axes(scalars[g, 0, 0], scalars[g, 0, 1], position[g, 0] - x, position[g, 1] - y)[1]
+            scalars[g, 0, VARIANCE] += BOXED_SCATTER * (TURN_RATE_STD * aside) ** 2
+            kind[g] = min(kind[g], 1)
+        elif row[TIME] - row[FIRST_SEEN] > YOUNG:
+            scalars[g, 1, VARIANCE] *= BOXED_SCATTER
         row[TOP_SPEED] = max(row[TOP_SPEED], abs(doppler))
         _write_centre(number, scatter, row, radar, position[g], covariance[g])
         log_ratio[g] = min(EVIDENCE_PER_RETURN * (number - 1.0), MAX_EVIDENCE)
@@ -225,8 +244,16 @@ def measure_groups(
             teaches[g] = row[TOP_SPEED] > MOVING
             is_still[g] = not (teaches[g] or is_boxed(row)) and _is_still(groups, g, background)
             of_score = 0.0 if math.isnan(carried[g, EVIDENCE]) else carried[g, EVIDENCE]
-            carried[g, EVIDENCE] = of_score + _ghost_evidence(i != NONE, doppler, is_still[g])
+            gap = row[TIME] - row[LAST_SEEN]
+            carried[g, EVIDENCE] = of_score + _ghost_evidence(i != NONE, doppler, is_still[g], gap)
             carried[g, GHOST_SHARE] = ghost_share
+            if i != NONE and is_behind[g]:
+                carried[g, EVIDENCE] = MIRRORED_GROUP
+            elif i != NONE and abs(doppler) <= MOVING and row[TOP_SPEED] > DRIVING:  # A vehicle may stop, or cross.
+                carried[g, EVIDENCE] = max(carried[g, EVIDENCE], row[EVIDENCE])
         if is_boxed(row) and abs(doppler) <= MOVING:  # Background within a false box must not confirm it.
+            is_used[g] = not radar.has_background or row[TOP_SPEED] > MOVING
             carried[g, GHOST_SHARE] = math.nan
-    return Measured(position, covariance, kind, scalars, carried, log_ratio, teaches, is_still, vehicles, resolved)
+    return Measured(
+        position, covariance, kind, scalars, carried, log_ratio, teaches, is_still, is_used, vehicles, resolved
+    )

@@ -11,18 +11,20 @@ import numpy as np
 from vbtrack_ros.kernels.association import gating
 from vbtrack_ros.kernels.core.arrays import Axes, Flags, Floats
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc
-from vbtrack_ros.kernels.estimation.attributes import OFFSET, SPAN, SPAN_WEIGHT, TOP_SPEED
+from vbtrack_ros.kernels.estimation.attributes import OFFSET, SIZE, SPAN, SPAN_WEIGHT, TOP_SPEED
 
 from .bodies import Bodies, centre, direction, footprint, is_boxed, to_axes, variance_along
+from .couples import SMALL
 from .random_matrix import CAR, LARGEST, WALKING, hidden_part, set_size
 
 MIN_EXISTENCE = 0.5  # Of the body that stays.
 # The least gap between the echoing parts of two vehicles: some metres and seconds, and at most less than a car.
-GAP, HEADWAY, MAX_GAP = 2.0, 0.2, 4.2
+GAP, HEADWAY, MAX_GAP = 3.5, 0.2, 4.5
 SIDE_BY_SIDE = 1.6  # m. Two parts of a body are no further apart across its travel. Lanes are twice that.
+SLANT = 0.12  # rad. The course of a long body that turns differs from its axis.
 BOX_MARGIN = 0.5  # m. How far outside a box the returns of its object may be.
-SPEED_TOLERANCE = 0.5  # m/s, besides the uncertainty of two velocities.
-MAX_COURSE_STD = 0.3  # rad. Until the direction of travel is known this well, "behind" cannot be told from "beside".
+SPEED_TOLERANCE = 1.0  # m/s, besides the uncertainty of two velocities.
+MAX_COURSE_STD = 0.45  # rad. Until the direction of travel is known this well, "behind" cannot be told from "beside".
 MERGED_WEIGHT = 4.0  # The degrees of freedom that a merged span has at least.
 MAX_NEIGHBOURS = 32
 
@@ -62,7 +64,7 @@ def _absorb(d: int, bodies: Bodies, i: int, other: int, origin: Floats, resolvin
         return length > CAR[0] / 2 and abs(along) < length / 2 + BOX_MARGIN and abs(across) < width / 2 + BOX_MARGIN
     low, high = min(-row[SPAN] / 2, along - part[SPAN] / 2), max(row[SPAN] / 2, along + part[SPAN] / 2)
     gap = min(GAP + HEADWAY * math.hypot(bodies.mean[i, d], bodies.mean[i, d + 1]), MAX_GAP)
-    if abs(across) > SIDE_BY_SIDE or high - low > min(row[SPAN] + part[SPAN] + gap, LARGEST[0]):
+    if abs(across) > SIDE_BY_SIDE + SLANT * abs(along) or high - low > min(row[SPAN] + part[SPAN] + gap, LARGEST[0]):
         return False
     row[SPAN], row[SPAN_WEIGHT] = high - low, max(row[SPAN_WEIGHT], MERGED_WEIGHT)
     set_size(resolving, row)
@@ -85,7 +87,8 @@ def _has_course(d: int, bodies: Bodies, i: int) -> bool:
 def merge_bodies(axes: Axes, bodies: Bodies, origin: Floats, resolving: float) -> Flags:
     """Merge bodies in place, and return which have become part of another. Those are left with zero existence.
 
-    A body with a box takes in any without one. Otherwise the older stays.
+    A body with a box takes in any with none, or with a small one that a detector has put on part of it.
+    Otherwise the older stays.
     """
     d, count = len(axes), len(bodies.id)
     centres, merged = np.empty((count, 2)), np.zeros(count, np.bool_)
@@ -103,8 +106,9 @@ def merge_bodies(axes: Axes, bodies: Bodies, origin: Floats, resolving: float) -
         for hit in range(gating.search(ordered, strip_top, centres[i, 0], centres[i, 1], reach, reach, found)):
             other = order[found[hit]]
             part = bodies.attributes[other]
-            if merged[other] or is_boxed(part) or part[TOP_SPEED] < WALKING:
+            if merged[other] or other == i or (is_boxed(part) and part[SIZE] > SMALL) or part[TOP_SPEED] < WALKING:
                 continue
-            if (is_boxed(row) or (other > i and resolving > 0.0)) and _absorb(d, bodies, i, other, origin, resolving):
+            may_stay = is_boxed(row) or (other > i and resolving > 0.0 and not is_boxed(part))
+            if may_stay and _absorb(d, bodies, i, other, origin, resolving):
                 merged[other], bodies.existence[other] = True, 0.0
     return merged

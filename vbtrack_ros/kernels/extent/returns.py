@@ -29,7 +29,10 @@ KEEPING_RATE = 0.5
 MIN_BLUR, MAX_BLUR = 0.25, 0.7
 SIZE_ERROR = 0.15  # Of a side that is known from the prior alone.
 HEIGHT = 3.0  # m. In a volume, returns that are further above or below a body are not its own.
-BODY_DOPPLER_STD = 0.3  # m/s. Wheels, limbs and turning spread the Doppler over a body.
+BODY_DOPPLER_STD = 0.3  # m/s. Turning and swaying spread the Doppler over a body.
+# Wheels and limbs echo at 0 to twice the body's speed, with this density relative to that of its own Doppler.
+LIMBS = 0.2
+LIMB_REACH = 0.6  # m. Returns of no body that are closer are one object's, whatever their Doppler.
 UNWRAP_SIGMAS = 2.5  # A Doppler is unwrapped by a prediction once the limit is so many of its standard deviations.
 UNWRAP_AGE = 0.5  # s. The prediction of a younger track rests on the prior for its speed, and does not count.
 FASTEST = 45.0  # m/s. A wrapped Doppler has only one reading if all others would be faster than this.
@@ -44,6 +47,7 @@ class Radar(NamedTuple):
 
     origin: Floats  # (3,) Its position.
     doppler_limit: float  # m/s. Its Doppler wraps at plus and minus this. 0: it does not.
+    doppler_step: float  # m/s. Its Doppler is rounded to multiples of this. 0: it is not.
     resolving: float  # The probability that it gives several returns of a vehicle, and not one point.
     has_background: bool  # It has many standing returns that are no obstacles, and false moving ones that persist.
 
@@ -88,10 +92,14 @@ def _has_one_reading(doppler: float, rate: float, limit: float) -> bool:
 
 @no_alloc
 def _doppler_fit(
-    d: int, bodies: Bodies, i: int, returns: Detections, j: int, rate: float, limit: float
+    d: int, bodies: Bodies, i: int, returns: Detections, j: int, rate: float, radar: Radar
 ) -> tuple[float, float, float]:
-    """Return a return's Doppler as unwrapped for body i, its squared distance from the prediction, and the variance."""
-    u = returns.scalars[j, 0]
+    """Return a return's Doppler as unwrapped for body i, its relative density, and the variance of the prediction.
+
+    Of the speeds that round to it, it is the nearest to the prediction.
+    It is NaN if it says nothing of the body's speed, as that of a wheel or a limb does not.
+    """
+    u, limit = returns.scalars[j, 0], radar.doppler_limit
     expected, variance = 0.0, u[VARIANCE] + BODY_DOPPLER_STD**2
     for a in range(d):
         expected += u[a] * bodies.mean[i, d + a]
@@ -100,9 +108,12 @@ def _doppler_fit(
     is_young = bodies.attributes[i, LAST_SEEN] - bodies.attributes[i, FIRST_SEEN] < UNWRAP_AGE
     is_vague = 0.0 < limit < UNWRAP_SIGMAS * math.sqrt(variance)
     if not returns.kind[j] or is_vague or (is_young and not _has_one_reading(u[VALUE], rate, limit)):
-        return math.nan, 0.0, variance
+        return math.nan, 1.0, variance
     doppler = unwrapped(u[VALUE], expected, limit)
-    return doppler, (doppler - expected) ** 2 / variance, variance
+    doppler += min(max(expected - doppler, -radar.doppler_step / 2), radar.doppler_step / 2)
+    of_trunk = math.exp(-((doppler - expected) ** 2) / variance / 2)
+    of_limb = LIMBS * math.exp(-(max(abs(doppler - expected) - abs(expected), 0.0) ** 2) / variance / 2)
+    return doppler if of_trunk > of_limb else math.nan, max(of_trunk, of_limb), variance
 
 
 @no_alloc
@@ -114,17 +125,17 @@ def _fit(
     j: int,
     half_sides: tuple[float, float],
     rate: float,
-    limit: float,
+    radar: Radar,
 ) -> tuple[float, float, float]:
     """Return the density of return j under body i relative to its peak, that peak, and the unwrapped Doppler.
 
-    The density is flat over the footprint. It falls off outside it, and in Doppler, as a Gaussian.
+    The density is flat over the footprint. It falls off outside it as a Gaussian.
     """
     row, (x, y) = bodies.attributes[i], centre(bodies, i)
     yaw = footprint(row)[0]
     ux, uy, dx, dy = math.cos(yaw), math.sin(yaw), returns.position[j, 0] - x, returns.position[j, 1] - y
-    doppler, square, doppler_variance = _doppler_fit(d, bodies, i, returns, j, rate, limit)
-    volume = math.sqrt(doppler_variance)
+    doppler, in_doppler, doppler_variance = _doppler_fit(d, bodies, i, returns, j, rate, radar)
+    volume, square = math.sqrt(doppler_variance), 0.0
     for half in half_sides:
         variance = variance_along(returns.covariance[j], 0, ux, uy) + variance_along(bodies.covariance[i], 0, ux, uy)
         variance = min(max(variance, MIN_BLUR**2), MAX_BLUR**2)
@@ -135,7 +146,7 @@ def _fit(
         ux, uy = -uy, ux
     if d == 3 and abs(returns.position[j, d - 1] - bodies.mean[i, d - 1]) > HEIGHT:
         return 0.0, 1.0, doppler
-    return math.exp(-square / 2), 1.0 / volume, doppler
+    return in_doppler * math.exp(-square / 2), 1.0 / volume, doppler
 
 
 @inlined
@@ -170,7 +181,7 @@ def _associate(
             j, rate = found[hit], background.rate[found[hit]]
             if radar.has_background and rate < KEEPING_RATE and not (is_boxed(row) or row[TOP_SPEED] > MOVING):
                 continue
-            relative, peak, speed = _fit(d, bodies, i, returns, j, half_sides, rate, radar.doppler_limit)
+            relative, peak, speed = _fit(d, bodies, i, returns, j, half_sides, rate, radar)
             is_contested = is_moving and radar.has_background and rate > 0.0
             elsewhere = ELSEWHERE + (STEADY_ELSEWHERE * rate if is_contested else 0.0)
             ratio = bodies.existence[i] * relative / elsewhere
@@ -196,7 +207,8 @@ def _belong_together(d: int, returns: Detections, doppler: Floats, j: int, other
     if d == 3 and abs(returns.position[other, d - 1] - returns.position[j, d - 1]) > HEIGHT:
         return False
     difference = returns.scalars[other, 0, VALUE] - returns.scalars[j, 0, VALUE]
-    return (along / length) ** 2 + (across / GROUP_WIDTH) ** 2 < 1.0 and abs(difference) < GROUP_DOPPLER
+    is_alike = abs(difference) < GROUP_DOPPLER or math.hypot(dx, dy) < LIMB_REACH
+    return (along / length) ** 2 + (across / GROUP_WIDTH) ** 2 < 1.0 and is_alike
 
 
 @kernel

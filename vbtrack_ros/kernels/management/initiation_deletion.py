@@ -6,10 +6,8 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import (
     ACTIVE,
-    FAINT_SHARE,
     META_STATES,
     NONE,
-    SENSOR_NUMBER,
     SLOTS,
     Array,
     Associations,
@@ -148,7 +146,7 @@ def _slide_associations(old: Associations, keep: Ints, dropped: int, k: int, out
 def _slide_seen(old: Floats, keep: Ints, dropped: int, k: int, traits: Floats, priors: Priors) -> None:
     """Write `priors.seen` for the new window, in the same way. The new scan gets each track's present factor."""
     for i, seen in enumerate(priors.seen):
-        factor = sight.factor(traits[FAINT_SHARE], int(traits[SENSOR_NUMBER]), priors.sight[i])
+        factor = sight.factor(traits, priors.sight[i])
         for scan in range(len(seen)):
             seen[scan] = factor if scan == k or i >= len(keep) else old[keep[i], dropped + scan - (scan > k)]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import (
-    FAINT_SHARE,
+    FADES,
     LOCATED,
     SENSOR_NUMBER,
     SLOTS,
@@ -43,17 +43,21 @@ def _is_watched(scans: Scans, p_detect: Floats, seen: Floats, start: int) -> boo
 
 
 @inlined
+def _count(scans: Scans, associations: Associations, priors: Priors, i: int, k: int, is_detected: bool) -> None:
+    """Filter a chain of track i by scan k."""
+    p_detect = min(associations.p_detect[i, k] / priors.seen[i, k], sight.MAX_P_DETECT)
+    sight.update(scans.traits[k], p_detect, is_detected, priors.sight[i])
+
+
+@inlined
 def _count_since_last_detection(scans: Scans, associations: Associations, priors: Priors, i: int, k: int) -> None:
-    """Filter track i's chains by its detection in scan k, and by the misses in the window since its last one."""
+    """Filter track i's slow chains by its detection in scan k, and by the misses in the window since its last one."""
     first = k
     while first > priors.start[i] and not _is_detected(associations, i, first - 1):
         first -= 1
     for scan in range(first, k + 1):
-        p_detect, traits = (
-            min(associations.p_detect[i, scan] / priors.seen[i, scan], sight.MAX_P_DETECT),
-            scans.traits[scan],
-        )
-        sight.update(traits[FAINT_SHARE], int(traits[SENSOR_NUMBER]), p_detect, scan == k, priors.sight[i])
+        if not scans.traits[scan, FADES]:
+            _count(scans, associations, priors, i, scan, scan == k)
 
 
 @no_alloc
@@ -63,7 +67,8 @@ def note_sightings(
     """Take the new scan k into `priors.sight`, for the tracks whose `ids` (N,) are among the probable objects.
 
     A miss counts only once a later detection has shown that the object was there. Else a track whose object has gone
-    would learn to be invisible, and live on other objects' detections.
+    would learn to be invisible, and live on other objects' detections. That is not so for a sensor that FADES, whose
+    chain soon forgets.
     """
     for i, row in enumerate(priors.sight):
         c = np.searchsorted(found.id, ids[i])
@@ -73,6 +78,9 @@ def note_sightings(
         stands = is_object and state.standing_probability(model, found.estimates.mean[c]) > 0.5
         is_watched = _is_watched(scans, associations.p_detect[i], priors.seen[i], priors.start[i])
         row[sight.RESTING] = not is_watched and (stands or row[sight.RESTING] > 0.0)
+        row[sight.STANDS] = stands
+        if scans.traits[k, FADES]:
+            _count(scans, associations, priors, i, k, _is_detected(associations, i, k))
         is_located = associations.detection[i, k, 0] < scans.traits[k, LOCATED]
         if _is_detected(associations, i, k) and (is_located or found.estimates.existence[c] > SURE):
             _count_since_last_detection(scans, associations, priors, i, k)

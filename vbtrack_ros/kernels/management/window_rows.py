@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from vbtrack_ros.kernels.core.arrays import (
     CLASS_MASK,
+    FADES,
     FAINT_SHARE,
     GATE_OVERFLOW,
     GHOST_DETECTION,
@@ -42,6 +43,7 @@ class ScanRow(NamedTuple):
     occlusion: float
     ghost_detection: float
     faint_share: float
+    fades: bool
     birth_intensity: float
     initial_intensity: float
 
@@ -85,6 +87,7 @@ def _write_row(scans: Scans, k: int, row: ScanRow) -> None:
     traits[SENSOR_NUMBER], traits[LOCATED], traits[STARTS_TRACKS] = row.sensor_number, row.located, row.starts_tracks
     traits[CLASS_MASK], traits[GHOST_DETECTION], traits[GATE_OVERFLOW] = row.class_mask, row.ghost_detection, 0.0
     traits[OCCLUSION], traits[FAINT_SHARE] = row.occlusion if len(row.depth_buffer) else 0.0, row.faint_share
+    traits[FADES] = row.fades
 
 
 @inlined

@@ -6,6 +6,7 @@ import numpy as np
 
 from vbtrack_ros.data.scan import Scan, altered
 from vbtrack_ros.kernels.core.arrays import MANOEUVRE_VARIANCE, Floats, Model
+from vbtrack_ros.kernels.estimation.attributes import SIZE
 from vbtrack_ros.kernels.extent import background, measuring, merging, returns
 from vbtrack_ros.kernels.extent.bodies import Bodies
 from vbtrack_ros.kernels.sensing.clutter_speeds import log_speed_density
@@ -30,6 +31,7 @@ STILL_LOG_RATIO = 2.0  # Log likelihood ratio of standing to moving, for returns
 OF_POINTS = Priors(ghost_share=0.65, speed_std=FAST, depth_error=0.0, reference_rank=1)
 # A body's returns come from the same few parts of it for many scans, which is a bias in range, angle and Doppler.
 OF_BODIES = OF_POINTS._replace(bias=(0.2, 0.012, 0.15), depth_error=0.4)
+AMONG_BACKGROUND = OF_BODIES._replace(lifetime=7.0, fades=True)
 
 
 @dataclass
@@ -50,6 +52,7 @@ class Returns(Points):
         super().__init__(context)
         self._radars: _Radars = context.shared.setdefault(self.name, _Radars())
         self._spots, self._own_velocity = np.empty((0, background.SPOT_COLUMNS)), np.zeros(3)
+        self._has_bodies = False
 
     @staticmethod
     def accepts(scan: Scan, columns: Columns, settings: Settings, sensor: Sensor) -> bool:
@@ -84,14 +87,21 @@ class Returns(Points):
         self._spots, standing = call[background.remember](
             self._spots, new.detections, new.located, origin, self._own_velocity, limit
         )
+        standing.errors[2, 0] *= parameters.settings.doppler_std**2
         flicker = self._radars.flicker
-        before = flicker.get(parameters.name, standing.flicker)
-        flicker[parameters.name] = before + FLICKER_GAIN * (standing.flicker - before)
+        if parameters.name in flicker or new.detections.kind.any():  # With no Doppler, nothing is known to stand.
+            before = flicker.get(parameters.name, standing.flicker)
+            flicker[parameters.name] = before + FLICKER_GAIN * (standing.flicker - before)
         resolving = min(max(2 * self._radars.resolved.value / RESOLVED_SHARE - 1.0, 0.0), 1.0)
-        radar = returns.Radar(origin, limit, resolving, max(flicker.values()) > FEW_RETURNS)
-        if radar.has_background or radar.resolving:
-            self.priors = OF_BODIES
+        radar = returns.Radar(
+            origin, limit, self.speeds.step, resolving, max(flicker.values(), default=0.0) > FEW_RETURNS
+        )
+        if (radar.has_background or radar.resolving) and not self.priors.fades:
+            self.priors = AMONG_BACKGROUND if radar.has_background else OF_BODIES
         own_copy = Bodies._make([column.copy() for column in bodies()])  # Their extents are turned and merged.
+        # The scatter of a body's returns is mostly the body's own, and says little of the radar's noise.
+        self._has_bodies |= radar.has_background or radar.resolving > 0 or has_values(own_copy.attributes[:, SIZE])
+        new.noise_samples = standing.errors * radar.has_background if self._has_bodies else None
         return self._group(new, parameters.model, own_copy, standing, radar, parameters.ghost_share)
 
     def _group(
@@ -128,4 +138,4 @@ class Returns(Points):
             credibility=chosen.credibility * out.teaches,
             gone=bodies.id[merged],
         )
-        return indexed(grouped, call)
+        return indexed(grouped if out.is_used.all() else grouped.take(np.flatnonzero(out.is_used)), call)

@@ -18,8 +18,9 @@ from .poses import headings, pose_row, xyz
 # The doubles in each type's box: a pose and a size in space, or a centre, an angle and a size in an image.
 BOX_NUMBERS = {"vision_msgs/msg/Detection3DArray": 10, "vision_msgs/msg/Detection2DArray": 5}
 
-# depthai-ros fills a box with pixels, gives it this third side, and puts the position into the result. Where that has
-# no depth, the box is still told from a flat one in metres by being so many pixels wide and high.
+# depthai-ros fills a box with pixels, gives it this third side, and puts the position into the result. Its y points
+# up, against the optical frame's. Where that has no depth, the box is still told from a flat one in metres by being so
+# many pixels wide and high.
 PIXEL_BOX_DEPTH, MIN_PIXELS = 0.01, 8.0
 
 
@@ -69,6 +70,7 @@ def detection_3d_array(message: Any, name: str, sensor: Sensor) -> Scan:
     if PIXEL_BOX_DEPTH in size[:, 2].tolist():
         in_pixels = (size[:, 2] == PIXEL_BOX_DEPTH) & (poses[:, 2] == 0.0)
         in_pixels &= (found.placed[:, 2] != 0.0) | (size[:, :2].min(axis=1) >= MIN_PIXELS)
+        found.placed[in_pixels, 1] *= -1.0
         poses, size = np.where(in_pixels[:, None], 0.0, poses), np.where(in_pixels[:, None], 0.0, size)
     heading = headings(poses[:, 3:])
     if np.count_nonzero(size) < size.size:  # Pose estimators fill in the result and leave the box empty.
