@@ -9,8 +9,11 @@ find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/Source.msg
   msg/Track.msg
   msg/TrackArray.msg
+  msg/TrackDetails.msg
+  msg/TrackDetailsArray.msg
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
 )
 

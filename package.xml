@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>vbtrack_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>A variational multi-object tracker: detections in, tracks with honest covariance and existence out.</description>
   <maintainer email="maintainers@vbtrack-ros.example">The vbtrack_ros maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>

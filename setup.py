@@ -4,7 +4,7 @@ from setuptools import find_packages, setup
 
 setup(
     name="vbtrack_ros",
-    version="0.1.0",
+    version="0.2.0",
     description="A variational multi-object tracker for ROS 2",
     license="Apache-2.0",
     python_requires=">=3.10",
@@ -26,6 +26,7 @@ setup(
         "hota": ["trackeval>=1.1,<2"],
         "images": ["pillow>=9,<14"],
         "plot": ["matplotlib>=3.7,<4"],
+        "viewer": ["rerun-sdk>=0.47,<0.48"],
         "video": ["av>=12", "pillow>=9,<14"],
     },
     entry_points={"console_scripts": ["vbtrack = vbtrack_ros.cli.main:main"]},

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .data.laser_scan import LaserScan
     from .data.predictions import Predictions
     from .data.scan import Scan
+    from .data.sources import Source
     from .data.tracks import Tracks
     from .errors import InputError
     from .evaluation.messages import score_tracks
@@ -24,13 +25,14 @@ __all__ = [
     "Predictions",
     "Scan",
     "Settings",
+    "Source",
     "Tracker",
     "Tracks",
     "load_settings",
     "score_scene",
     "score_tracks",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # A checkout has no `msg` package, so it would hide the one that colcon built.
 __path__ = extend_path(__path__, __name__)
@@ -42,6 +44,7 @@ _HOMES = {
     "Predictions": ".data.predictions",
     "Scan": ".data.scan",
     "Settings": ".settings.settings",
+    "Source": ".data.sources",
     "Tracker": ".trackers.tracker",
     "Tracks": ".data.tracks",
     "load_settings": ".formats.settings_file",

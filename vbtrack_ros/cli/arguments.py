@@ -35,6 +35,19 @@ def count(text: str) -> int:
     return int(text)
 
 
+def finite(text: str) -> float:
+    """Parse a finite number."""
+    if not abs(float(text)) < 1e15:
+        raise ValueError(text)
+    return float(text)
+
+
+def moment(text: str) -> tuple[float, float, float]:
+    """Parse TIME,X,Y."""
+    time, x, y = map(finite, text.split(","))
+    return time, x, y
+
+
 def limit(text: str) -> tuple[str, float]:
     """Parse NAME=VALUE, where the value is a number."""
     name, _, value = text.partition("=")
@@ -79,6 +92,8 @@ def _add_replay(commands: Any) -> None:
         ("--objects", "tracked_objects", "Autoware's TrackedObjects"),
         ("--predictions", "predicted_objects", "Autoware's PredictedObjects"),
         ("--predicted-markers", "predicted_markers", "the predicted paths as markers"),
+        ("--details", "track_details", "each track's acceleration and its detections"),
+        ("--detection-markers", "detection_markers", "the detections, joined to their tracks"),
         ("--footprints", "swept_footprints", "a PointCloud2 of the ground that moving tracks will sweep"),
     ):
         text = f"add /{topic} ({content}) to an output bag"
@@ -120,6 +135,7 @@ def _add_evaluate(commands: Any) -> None:
     parser.add_argument("--assignments", type=Path, action="append", default=[], metavar="FILE", help=text)
     text = "the CSV of detections with a column id for each one's true object (default: the nearest in the truth)"
     parser.add_argument("--labels", type=Path, metavar="FILE", help=text)
+    parser.add_argument("--no-truth", action="store_true", help="both files are runs: compare them with each other")
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     text = "draw claimed against observed coverage and existence into this .png, .svg or .pdf file"
     parser.add_argument("--calibration", type=Path, metavar="FILE", help=text)
@@ -132,14 +148,27 @@ def _add_evaluate(commands: Any) -> None:
 def _add_plot(commands: Any) -> None:
     parser = _command(commands, "plot", "draw a run from above or in the image, as a picture or an animation")
     parser.add_argument("input", type=Path, help=f"a recording: {RECORDING}; or tracks alone")
-    _add_output(parser, "a .png, .svg or .pdf picture, or a .gif or .mp4 animation")
+    _add_output(parser, "a .png, .svg or .pdf picture, a .gif or .mp4 animation, or an .rrd recording for Rerun")
     _add_settings(parser)
-    parser.add_argument("--tracks", type=Path, metavar="FILE", help=f"{TRACKS} (default: the input is tracked)")
+    text = f"{TRACKS}; give it again to lay another run over it (default: the input is tracked)"
+    parser.add_argument("--tracks", type=Path, action="append", default=[], metavar="FILE", help=text)
+    parser.add_argument("--ids", type=int, nargs="+", metavar="ID", help="draw only these tracks")
+    parser.add_argument("--area", type=finite, nargs=4, metavar=("XMIN", "XMAX", "YMIN", "YMAX"), help="draw only this")
     parser.add_argument("--truth", type=Path, metavar="FILE", help=f"{TRACKS}, or a MOT folder")
     _add_topics(parser)
     for flag, text in (("--start", "leave out the first so many"), ("--duration", "draw no more than so many")):
         kind = float if flag == "--start" else positive
         parser.add_argument(flag, type=kind, metavar="SECONDS", help=f"{text} seconds")
+
+
+def _add_explain(commands: Any) -> None:
+    parser = _command(commands, "explain", "tell a track's life, or why there is no track somewhere")
+    parser.add_argument("input", type=Path, help=RECORDING)
+    _add_settings(parser)
+    question = parser.add_mutually_exclusive_group(required=True)
+    question.add_argument("--track", type=int, metavar="ID", help="as a replay with the same settings numbers it")
+    text = "seconds since the first scan, or a stamp, and a place in the tracking frame"
+    question.add_argument("--at", type=moment, metavar="TIME,X,Y", help=text)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -148,7 +177,7 @@ def parser() -> argparse.ArgumentParser:
     made.add_argument("--version", action="version", version=f"vbtrack {__version__}")
     commands = made.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_settings(_command(commands, "node", "run the ROS 2 node; ROS arguments follow --ros-args"))
-    for add in (_add_replay, _add_fit, _add_evaluate, _add_plot):
+    for add in (_add_replay, _add_fit, _add_evaluate, _add_plot, _add_explain):
         add(commands)
     ahead = _command(commands, "compile", "compile the kernels now, so that no later start with these settings does")
     _add_settings(ahead)

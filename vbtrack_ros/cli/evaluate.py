@@ -4,13 +4,13 @@ import argparse
 import difflib
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from vbtrack_ros.errors import InputError
-from vbtrack_ros.evaluation import identity
+from vbtrack_ros.errors import InputError, printable
+from vbtrack_ros.evaluation import comparison, identity
 from vbtrack_ros.evaluation.alignment import Aligned, Lookup, align
 from vbtrack_ros.evaluation.partition import Partition, nearest_objects, partition
 from vbtrack_ros.evaluation.report import MEANINGS, measures
@@ -19,9 +19,10 @@ from vbtrack_ros.formats.csv.assignments import read_assignments, true_sources
 from vbtrack_ros.formats.track_files import TrackFile, read_tracks
 
 from .destinations import NO_MATPLOTLIB, PICTURES, check_output
-from .terminal import aligned, say
+from .terminal import aligned, say, short_names
 
 PAST_A_LIMIT = 3  # Exit code if a measure breaks --max or --min. 1 and 2 mean bad input and bad usage.
+MOST_DIFFERENCES = 10  # That are printed.
 NO_TRACKEVAL = "CLEAR MOT, IDF1 and HOTA need TrackEval: pip install 'vbtrack_ros[hota]'"
 
 Results = Mapping[str, Mapping[str, float]]
@@ -63,26 +64,20 @@ def _cell(value: float) -> str:
     return str(value) if isinstance(value, int) else f"{value:.3f}"
 
 
-def _short_names(paths: Collection[str]) -> list[str]:
-    """Return the files' names, or their paths if the names are not all different."""
-    names = [Path(path).name for path in paths]
-    return names if len(set(names)) == len(names) else list(paths)
-
-
 def _draw(runs: Mapping[str, Aligned], cutoff: float, path: Path, force: bool) -> None:
     try:
         from vbtrack_ros.evaluation.reliability import save_reliability
     except ImportError:
         raise InputError(NO_MATPLOTLIB) from None
     with staged(path, force) as draft:
-        save_reliability(dict(zip(_short_names(runs), runs.values(), strict=True)), cutoff, draft)
+        save_reliability(dict(zip(short_names(runs), runs.values(), strict=True)), cutoff, draft)
     say(f"wrote {path}")
 
 
 def _table(results: Results) -> str:
     known = [name for name in MEANINGS if any(not math.isnan(run.get(name, math.nan)) for run in results.values())]
     rows = [(name, *(_cell(run[name]) for run in results.values()), MEANINGS[name]) for name in known]
-    return aligned([("", *_short_names(results), ""), *rows], range(1, len(results) + 1))
+    return aligned([("", *short_names(results), ""), *rows], range(1, len(results) + 1))
 
 
 def _breaches(given: argparse.Namespace, results: Results) -> Iterator[str]:
@@ -96,8 +91,44 @@ def _breaches(given: argparse.Namespace, results: Results) -> Iterator[str]:
                     yield f"{path}: {name} is {run[name]:.4g}, but must be {side} {limit:g}"
 
 
+def _compare(given: argparse.Namespace) -> None:
+    """Print the measures of two runs with no truth, and where they differ."""
+    if given.tracks[1:] or given.max or given.min or given.assignments or given.calibration:
+        raise InputError("--no-truth takes two files of tracks, and no limits, assignments or calibration")
+    paths = given.truth, *given.tracks
+    runs, names = (
+        [read_tracks(path, "tracks", given.tracks_topic, say) for path in paths],
+        short_names(list(map(str, paths))),
+    )
+    cutoff = given.cutoff or _default_cutoff(runs[0], runs[0].boxes or given.space == "image")
+    results, differences = comparison.compare(runs[0], runs[1], cutoff)
+    if given.json:
+        plain = [{k: None if math.isnan(v) else v for k, v in run.items()} for run in results]
+        print(
+            json.dumps(
+                {"cutoff": cutoff, "results": plain, "differences": [d._asdict() for d in differences]}, indent=2
+            )
+        )
+        return
+    rows = [(name, *(_cell(run[name]) for run in results), text) for name, text in comparison.MEANINGS.items()]
+    print(aligned([("", *names, ""), *rows], range(1, 3)))
+    print(
+        f"\nThey differ in {len(differences)} places, with a cutoff of {cutoff:g}"
+        + (". The longest:" if differences else ".")
+    )
+    for run, name, start, seconds, x, y, text in sorted(differences[:MOST_DIFFERENCES], key=lambda found: found.start):
+        print(
+            printable(
+                f"{start:8.2f} s, for {seconds:.2f} s: track {name} of {names[run]} near ({x:.1f}, {y:.1f}): {text}"
+            )
+        )
+
+
 def evaluate(given: argparse.Namespace) -> int:
     """Print the scores, and return the exit code."""
+    if given.no_truth:
+        _compare(given)
+        return 0
     _check(given)
     truth = read_tracks(given.truth, "truth", given.truth_topic, say)
     space = given.space or ("image" if truth.boxes else "plane")

@@ -82,6 +82,10 @@ def _run(given: argparse.Namespace, ros_arguments: list[str]) -> int:
         from .plot import plot
 
         plot(given, overrides)
+    elif given.command == "explain":
+        from .explain import explain
+
+        explain(given, overrides)
     elif given.command == "follow":
         from .follow import follow
 

@@ -1,7 +1,8 @@
 """What the commands print besides their results."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
@@ -25,3 +26,9 @@ def aligned(rows: Sequence[Sequence[str]], numeric: range) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     cells = ([c.rjust(widths[i]) if i in numeric else c.ljust(widths[i]) for i, c in enumerate(row)] for row in rows)
     return "\n".join("  ".join(row).rstrip() for row in cells)
+
+
+def short_names(paths: Collection[str]) -> list[str]:
+    """Return the files' names, or their paths if the names are not all different."""
+    names = [Path(path).name for path in paths]
+    return names if len(set(names)) == len(names) else list(paths)

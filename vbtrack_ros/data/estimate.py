@@ -17,6 +17,8 @@ class Estimate(NamedTuple):
     covariance: Floats | None = None  # (n, d, d) NaN where unknown.
     existence: Floats | None = None  # (n,)
     size: Floats | None = None  # (n, 2) Width and height of a box in an image.
+    body: Floats | None = None  # (n, 4) Heading, length, width and height. NaN or 0 where unknown.
+    velocity: Floats | None = None  # (n, 3)
 
     def take(self, rows: Ints | Flags) -> "Estimate":
         """Return some of the tracks."""

@@ -37,6 +37,8 @@ class Scan:
         image_size: Width and height in pixels.
         appearance: (m, bins) A histogram for each detection, with the same bins in all scans.
         beams: (b, 2) Evenly spaced azimuths, each with the range beyond which an object would be hidden.
+        detection_id: m strings: the detector's own ids. Tracking does not use them, but `Source` gives them back.
+        index: (m,) What `Source` gives back as each one's index, if that is not its row here.
     """
 
     time: float
@@ -59,6 +61,8 @@ class Scan:
     image_size: ArrayLike | None = None
     appearance: ArrayLike | None = None
     beams: ArrayLike | None = None
+    detection_id: Sequence[str] | None = None
+    index: ArrayLike | None = None
 
 
 class SensorKinds(NamedTuple):

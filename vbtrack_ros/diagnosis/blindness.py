@@ -124,7 +124,7 @@ class BlindnessMonitor:
         if self._had_tracks and watch.duration < LATER_PATIENCE and not watch.cause:
             return
         others = [other.latest for other in self._watches.values() if other is not watch]
-        cause = find_cause(self._learner, block, paths, others, probe)
+        cause = find_cause(self._learner, block, paths.detection, others, probe)
         if cause.key == LEARNT_SCORES and self._had_tracks and watch.duration < GHOST_PATIENCE:
             return
         if cause.is_filter and probe(None).has_tracks:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import NONE, SPEED_VARIANCE, Flags, Floats, Ints
-from vbtrack_ros.kernels.learning.path_evidence import Paths
 from vbtrack_ros.kernels.sensing.frame_transform import MAX_COORDINATE
 from vbtrack_ros.learning.learner import Learner
 from vbtrack_ros.learning.summary import rounded, score_text
@@ -30,6 +29,7 @@ class Outcome(NamedTuple):
 
     has_tracks: bool
     has_own_track: bool  # One of them has a detection in that scan.
+    doubt: Callable[[], str] = str  # Tells by `terms.doubt` what holds back a track that has one, if there is any.
 
 
 Probe = Callable[[Settings | None], Outcome]  # Gives the outcome under other output settings, or the present ones.
@@ -75,12 +75,12 @@ class _Steady(NamedTuple):
     pose: Floats  # (n, 3, 4)
 
 
-def _hits(block: Sequence[Sighting], paths: Paths) -> Iterator[tuple[int, Sighting, int, int]]:
+def _hits(block: Sequence[Sighting], paths: Ints) -> Iterator[tuple[int, Sighting, int, int]]:
     """Yield each detection on the paths: its path, its scan, and its index in the `Scan` and in the `Measurements`.
 
     The last is NONE for one that was left out. A return that was merged with others has the index of their group.
     """
-    for number, path in enumerate(paths.detection[:: 1 + len(paths.detection) // (MAX_PATHS + 1)].tolist()):
+    for number, path in enumerate(paths[:: 1 + len(paths) // (MAX_PATHS + 1)].tolist()):
         for sighting, j in zip(block, path, strict=True):
             if j == NONE:
                 continue
@@ -112,7 +112,7 @@ def _steady(hits: Sequence[tuple[int, Measurements, int]]) -> _Steady:
     return _Steady._make(map(np.array, zip(*(columns(*hit) for hit in hits), strict=True)))
 
 
-def _outside(limits: Floats, pose: Floats, position: Floats) -> dict[str, Flags]:
+def outside(limits: Floats, pose: Floats, position: Floats) -> dict[str, Flags]:
     """Tell for each limit of a (3, 2) field of view which of (n, d) positions are beyond it, from (n, 3, 4) poses."""
     d = position.shape[1]
     x, y, z = np.einsum("nab,na->bn", pose[:, :d, :3], position - pose[:, :d, 3])
@@ -187,7 +187,7 @@ class _Inquiry:
             centre = steady.position[:, :2]
             beyond[prefix + "image_size"] = ((centre < fov[:2, 0]) | (centre > fov[:2, 1])).any(axis=1)
         else:
-            beyond |= {prefix + key: found for key, found in _outside(fov, steady.pose, steady.position).items()}
+            beyond |= {prefix + key: found for key, found in outside(fov, steady.pose, steady.position).items()}
         return max(beyond, key=lambda name: beyond[name].sum()), np.any(list(beyond.values()), axis=0)
 
     def of_output(self, probe: Probe) -> Iterator[Cause]:
@@ -243,23 +243,24 @@ class _Inquiry:
         """Explain tracks that another sensor should detect and does not."""
         for other in sorted(self._others, key=lambda other: other.sensor.settings.ghost_detection):
             poses = np.broadcast_to(other.pose, steady.pose.shape)
-            beyond = list(_outside(other.sensor.fov, poses, steady.position).values())
+            beyond = list(outside(other.sensor.fov, poses, steady.position).values())
             if self._model.image or np.any(beyond, axis=0).mean() < 0.5:
                 name = other.sensor.name
                 key = "raise its ghost_detection, " * (other.sensor.settings.ghost_detection < 1)
                 remedy = f"{key}lower sensors.{name}.detection_probability, or limit its classes or field of view"
                 yield Cause(f"veto {name}", f"{name} should see them and does not, which vetoes them; {remedy}")
 
-    def last_resort(self) -> Cause:
-        """Name the settings that are left."""
+    def last_resort(self, doubt: str) -> Cause:
+        """Name the settings that are left, and the `doubt` about their track if they have one."""
         settings, prefix = self._settings, self._prefix
         if settings.birth.rate < Birth.rate / 100 and not is_learnt(settings, "birth.rate"):
             return Cause("birth.rate", f"birth.rate is only {settings.birth.rate:g}; raise it{self._or_learn()}")
         names = f"{prefix}clutter_rate and detection_probability, birth.rate, mean_lifetime and motion.accel_density"
-        return Cause("model", f"the model takes them for clutter; check the sensor's noise, {names}")
+        of_track = f" (of their track, {doubt})" if doubt else ""
+        return Cause("model", f"the model takes them for clutter{of_track}; check the sensor's noise, {names}")
 
 
-def _causes(inquiry: _Inquiry, block: Sequence[Sighting], paths: Paths, probe: Probe) -> Iterator[Cause]:
+def _causes(inquiry: _Inquiry, block: Sequence[Sighting], paths: Ints, probe: Probe) -> Iterator[Cause]:
     hits = list(_hits(block, paths))
     left_out = [(sighting, row) for _, sighting, row, j in hits if j == NONE]
     kept = [(path, sighting.measurements, j) for path, sighting, _, j in hits if j != NONE]
@@ -285,8 +286,12 @@ def _causes(inquiry: _Inquiry, block: Sequence[Sighting], paths: Paths, probe: P
 
 
 def find_cause(
-    learner: Learner, block: Sequence[Sighting], paths: Paths, others: Sequence[Measurements], probe: Probe
+    learner: Learner, block: Sequence[Sighting], paths: Ints, others: Sequence[Measurements], probe: Probe
 ) -> Cause:
-    """Return the first step at which the detections on some paths fail. `others` are other sensors' latest scans."""
+    """Return the first step at which the detections on some paths fail.
+
+    `paths` has a row for each, with its detection in each scan of the block or NONE.
+    `others` are the other sensors' latest scans.
+    """
     inquiry = _Inquiry(learner, block, others)
-    return next(_causes(inquiry, block, paths, probe), inquiry.last_resort())
+    return next(_causes(inquiry, block, paths, probe), None) or inquiry.last_resort(probe(None).doubt())

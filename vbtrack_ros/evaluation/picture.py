@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vbtrack_ros.data.estimate import FIRM, NOTHING, Estimate
-from vbtrack_ros.formats.common.drawing import colour, ellipse
+from vbtrack_ros.formats.common.drawing import colour, ellipse, footprints
 from vbtrack_ros.kernels.core.arrays import Array, Floats
 
 from .run import DrawnScan, Run
@@ -25,6 +25,7 @@ FAINT, MAX_STATIC_POINTS = "0.8", 100_000  # For a laser's static returns.
 MAX_LABELS = 60  # More ids than this would hide the tracks.
 STAYING = 0.02  # Among more tracks than that, those that move less than this part of the picture are grey.
 GREY = 0.45, 0.45, 0.45
+OVERLAY, OVERLAYS = "#b00020", ("--", ":", "-.")  # The colour and the line styles of further runs.
 CLUTTER_RANGE = 300  # Ratio of the highest clutter density that is drawn to the lowest.
 GRID = 240  # Cells along each side of a clutter map.
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
@@ -67,7 +68,7 @@ class Picture:
 
     def __init__(self, run: Run, dpi: int) -> None:
         self._run, self._span = run, run.span()
-        self._truth = _paths(run.truth)
+        self._truth, self._others = _paths(run.truth), [_paths(frames) for frames in run.others.values()]
         self._tracks = {name: path for name, path in _paths(run.tracks).items() if path[:, 3].max() >= FIRM}
         self._limits = left, right, low, high = self._choose_limits()
         self._staying: set[int] = set()
@@ -129,8 +130,10 @@ class Picture:
             keys.append(Line2D([], [], color="0.25", linestyle="--", marker="s", label="sensor"))
         if self._truth:
             keys.append(Line2D([], [], color="black", linewidth=0.9, label="truth"))
-        label = "tracks, with id and " + ("box" if run.image else "95 % ellipse")
+        label = f"{_plain(run.name)}, with id" + (" and box" if run.image else ", box and 95 % ellipse")
         keys.append(Line2D([], [], color=colour(1), linewidth=3, label=label))
+        for name, style in zip(run.others, itertools.cycle(OVERLAYS)):
+            keys.append(Line2D([], [], color=OVERLAY, linestyle=style, label=_plain(name)))
         if self._staying:
             keys.append(Line2D([], [], color=GREY, linestyle="", marker="o", label="tracks that stay in place"))
         columns = len(keys) if len(keys) <= 4 else 3
@@ -175,6 +178,16 @@ class Picture:
         inside = {n: p[(p[:, 0] >= since) & (p[:, 0] <= until) & (p[:, 3] >= FIRM), 1:3] for n, p in paths.items()}
         return {name: line for name, line in inside.items() if len(line)}
 
+    def _bodies(self, since: float, until: float) -> Any:
+        """Draw each track's last box within a time span, or among many tracks only the boxes at its end."""
+        frames = [frame.firm() for at, frame in self._run.tracks if since <= at <= until]
+        last: dict[int, Floats] = {}
+        for frame in frames[-1:] if len(self._tracks) > MAX_LABELS or since > self._span[0] else frames:
+            if frame.body is not None:
+                last.update(zip(frame.id.tolist(), footprints(frame.position, frame.body), strict=True))
+        shades = [self._colour(name) for name in last]
+        return self._axes.add_collection(LineCollection(list(last.values()), colors=shades, linewidths=1.2, zorder=5))
+
     def _objects(self, since: float, until: float) -> Iterator[Any]:
         """Draw the tracks and the truth within a time span, and yield the artists."""
         axes, run = self._axes, self._run
@@ -185,6 +198,13 @@ class Picture:
         yield axes.add_collection(
             LineCollection(list(truth.values()), colors="black", linewidths=width / 3.5, zorder=4)
         )
+        for paths, style in zip(self._others, itertools.cycle(OVERLAYS)):
+            lines = list(self._lines(paths, since, until).values())
+            yield axes.add_collection(
+                LineCollection(lines, colors=OVERLAY, linestyles=style, linewidths=1.1, zorder=4.5)
+            )
+        if not run.image:
+            yield self._bodies(since, until)
         now, real = _latest(run.tracks, until).firm(), _latest(run.truth, until)
         shades = [self._colour(name) for name in now.id.tolist()]
         if run.image and real.size is not None:

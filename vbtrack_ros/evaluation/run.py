@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vbtrack_ros.data.estimate import Estimate
+from vbtrack_ros.data.predictions import Predictions
+from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.kernels.core.arrays import RAY, Array, Floats
 from vbtrack_ros.kernels.estimation.attributes import SIZE
 from vbtrack_ros.models.clutter import map_coordinates
 from vbtrack_ros.sensors.measurements import Measurements
+
+from .lives import Event
 
 
 class DrawnScan(NamedTuple):
@@ -36,6 +40,12 @@ class Run:
     limits: tuple[float, ...] = ()  # xmin, xmax, ymin, ymax, if known.
     mapped: dict[str, list[tuple[float, Measurements]]] = field(default_factory=dict)  # Scans of sensors with a map.
     backdrop: Callable[[float], Array | None] = lambda time: None  # The camera's image at a time.
+    name: str = "tracks"
+    others: dict[str, list[tuple[float, Estimate]]] = field(default_factory=dict)  # Runs to lay over it, by name.
+    # Only for a viewer:
+    raw: list[tuple[float, Scan]] = field(default_factory=list)  # Scans as they came. Clouds are thinned.
+    predictions: dict[float, Predictions] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
 
     def add(self, time: float, seen: Measurements) -> None:
         """Add a scan."""

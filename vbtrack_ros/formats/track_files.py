@@ -25,6 +25,7 @@ from .recordings import is_bag
 
 TRACK_TYPES = (TRACKS_TYPE, "vision_msgs/msg/Detection3DArray", CAMERA_TYPE)
 MOT_COLUMNS = ("frame", "id", "left", "top", "width", "height", "score", "class", "visibility", "z")
+_MOTION = "yaw", "length", "width", "height", "vx", "vy", "vz"
 PEDESTRIAN, DISTRACTORS = 1, (2, 7, 8, 12)  # Of MOT16 and later: riders, people who sit or lie, figures, reflections.
 
 
@@ -64,7 +65,9 @@ def _read_csv(path: Path) -> TrackFile:
     xy = np.nan_to_num(xy)
     covariance = np.column_stack((xx, xy, zero, xy, yy, zero, zero, zero, zz)).reshape(-1, 3, 3)
     size = np.column_stack((table.numbers("width"), table.numbers("height")))
-    rows = Estimate(ids, np.column_stack((x, y, np.nan_to_num(z))), covariance, np.nan_to_num(existence, nan=1.0), size)
+    body, velocity = np.split(np.column_stack([table.numbers(name) for name in _MOTION]), [4], axis=1)
+    position, existence = np.column_stack((x, y, np.nan_to_num(z))), np.nan_to_num(existence, nan=1.0)
+    rows = Estimate(ids, position, covariance, existence, size, body, velocity)
     return TrackFile(_by_stamp(table, table.stamps("time").tolist(), rows, used))
 
 
@@ -92,10 +95,12 @@ def _read_mot(path: Path, is_truth: bool, rate: float | None) -> TrackFile:
 
 def estimate_of(tracks: Sequence[Any]) -> Estimate:
     """Return the content of a TrackArray's tracks."""
-    rows = np.array([(*xyz(t.position), t.existence, t.size.y, t.size.z) for t in tracks]).reshape(-1, 6)
+    rows = np.array(
+        [(*xyz(t.position), t.existence, t.heading, *xyz(t.size), *xyz(t.velocity)) for t in tracks]
+    ).reshape(-1, 11)
     covariance = np.array([track.covariance for track in tracks]).reshape(-1, 6, 6)[:, :3, :3]
     ids = np.array([track.id % 2**63 for track in tracks], np.int64)
-    return Estimate(ids, rows[:, :3], covariance, rows[:, 3], rows[:, 4:])
+    return Estimate(ids, rows[:, :3], covariance, rows[:, 3], rows[:, 6:8], rows[:, 4:8], rows[:, 8:])
 
 
 def _estimate_of_boxes(message: Any, kind: str, numbers: dict[str, int]) -> Estimate:

@@ -69,3 +69,11 @@ def reach_of(counts: Floats, moments: Floats, has_azimuths: bool) -> float:
         spread = max(squares / number - (x * x + y * y) / number**2, 0.0)
         reach = min(reach, max(math.sqrt(2 * spread), NOMINAL_RANGE / math.sqrt(number)))
     return max(LEAST_REACH, reach)
+
+
+def sector_of(counts: Floats) -> tuple[float, tuple[float, float]]:
+    """Return the range and the azimuths within which a sensor has had detections."""
+    ranges, blind = counts[RANGES].nonzero()[0], blind_bins(counts[AZIMUTHS].nonzero()[0])
+    width, first = math.tau * (1 - len(blind) / AZIMUTH_BINS), blind[-1] + 1 if len(blind) else 0
+    right = math.tau * first / AZIMUTH_BINS - math.pi
+    return math.sqrt(2.0 ** (ranges.max(initial=0) + 1) - 1), (right, right + width)

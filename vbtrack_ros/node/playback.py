@@ -13,7 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.formats.bags.reader import Bag
 from vbtrack_ros.formats.messages.decode import DECODERS, MAP_TYPE
-from vbtrack_ros.formats.messages.outputs import BOXES_TOPIC, MARKERS_TOPIC, OBJECTS_TOPIC, TRACKS_TOPIC
+from vbtrack_ros.formats.messages.outputs import outlets
 from vbtrack_ros.formats.messages.simulated import (
     CLOCK_TOPIC,
     CLOCK_TYPE,
@@ -26,6 +26,7 @@ from vbtrack_ros.formats.scene_file import load_scene, switch_entries
 from vbtrack_ros.pipeline.transforms import SECOND
 from vbtrack_ros.settings.rules import flag, number, text
 from vbtrack_ros.settings.schema import build_group, group_entries, without_ros
+from vbtrack_ros.settings.settings import Settings
 from vbtrack_ros.stopping import BackgroundCall
 
 from .inputs import DEPTH, message_class
@@ -170,7 +171,7 @@ def run_player(overrides: Mapping[str, Any], ros_arguments: Sequence[str]) -> No
         (bag,) = opened
         if bag.ros1:
             raise InputError(f"{path} is a ROS 1 bag; convert it with rosbags-convert, or use vbtrack replay")
-        left_out = "clock", "rosout", "parameter_events", TRACKS_TOPIC, MARKERS_TOPIC, BOXES_TOPIC, OBJECTS_TOPIC
+        left_out = "clock", "rosout", "parameter_events", *outlets(Settings())
         topics = {topic: kind for topic, kind in bag.types.items() if topic.rpartition("/")[2] not in left_out}
         playback.advertise(topics | {CLOCK_TOPIC: CLOCK_TYPE})
         playback.lead(_with_clock(bag, topics))

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from vbtrack_ros.data.cloud_scan import CloudScan
 from vbtrack_ros.data.scan import Scan
-from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.core.arrays import Floats, Ints
 
 LEAST_POINTS, SAMPLES = 100, 200
 # A raw cloud samples surfaces: LEAST_SHARE of its points have two others within this part of their range, or within
@@ -16,14 +16,14 @@ SPACING, SPACING_LIMITS, LEAST_SHARE = 0.04, (0.3, 1.5), 0.75
 RETEST = 20  # Of a sensor's clouds that are large enough to tell, one in so many is tested.
 
 
-def _returns(points: Floats) -> Floats:
-    """Return the points but for the zeros and NaNs with which drivers mark a beam with no return."""
-    return points[points.any(axis=1) & ~np.isnan(points).all(axis=1)]
+def _returns(points: Floats) -> Ints:
+    """Return the rows of the points, but for the zeros and NaNs with which drivers mark a beam with no return."""
+    return np.flatnonzero(points.any(axis=1) & ~np.isnan(points).all(axis=1))
 
 
 def samples_surfaces(points: Floats) -> bool:
     """Tell whether (n, 3) points are a sensor's raw returns."""
-    points = _returns(points[np.isfinite(points).all(axis=1)])
+    points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
     if len(points) < LEAST_POINTS:
         return False
     some = points[:: 1 + len(points) // SAMPLES]
@@ -45,4 +45,7 @@ class CloudSorter:
             if not self._large[name] % RETEST and samples_surfaces(points):
                 self._raw.add(name)
             self._large[name] += 1
-        return scan if name in self._raw and not is_grouped else Scan(scan.time, _returns(points), name)
+        if name in self._raw and not is_grouped:
+            return scan
+        rows = _returns(points)
+        return Scan(scan.time, points[rows], name, index=rows)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.data.sources import Source, View
 from vbtrack_ros.data.tracks import Report, Tracks
 from vbtrack_ros.kernels.core.arrays import Floats
 
@@ -33,6 +34,8 @@ class Output:
     predict: Callable[[float], Predictions] | None = None
     base: Callable[[], Floats | None] = lambda: None  # Returns the (4, 4) pose of the robot's base, likewise.
     lasts: Callable[[], int] = lambda: 0  # Returns the ns within which the next output is due.
+    sources: Callable[[], list[list[Source]]] = list  # Returns those of each track, likewise.
+    views: Callable[[], list[View]] = list  # Returns the sensors' latest scans, likewise.
 
     @cached_property
     def tracks(self) -> Tracks:

@@ -11,7 +11,7 @@ from vbtrack_ros.kernels.core.arrays import Array
 from vbtrack_ros.learning.associations import SettledScan
 from vbtrack_ros.sensors.camera.calibration import Calibration
 from vbtrack_ros.settings.settings import Settings
-from vbtrack_ros.trackers.core import SAME_TIME, TrackerCore
+from vbtrack_ros.trackers.core import SAME_TIME, Step, TrackerCore
 from vbtrack_ros.trackers.method import MAX_SCANS
 
 from .items import Arrival, Output
@@ -73,6 +73,10 @@ class Pipeline:
         self._tracker.add_listener(
             lambda settled: listener(self._origin + round(settled.measurements.time * SECOND), settled)
         )
+
+    def observe(self, observer: Callable[[Arrival, Step], None]) -> None:
+        """Show `observer` each scan as it came, with its pose, and what the tracker has made of it."""
+        self._tracker.observer = lambda step: observer(self._taken, step)
 
     def retune(self, settings: Settings) -> None:
         """Keep the tracks and go on with new settings, of which none in `schema.STRUCTURAL` may have changed."""
@@ -178,6 +182,7 @@ class Pipeline:
                 self._unpublished.append((stamp, self.scans))
         self._synchroniser.record(sensor, stamp)
         if measured:
+            self._taken = arrival
             self._tracker.take(measured)
             self.scans += 1
         # Should the lag span more scans than the window can hold, the oldest stamp goes out early.
@@ -228,7 +233,9 @@ class Pipeline:
         frame = self.pose_lookup.frame or PREFERRED_FRAME
         assert self._newest
         base = partial(self.pose_lookup.base_pose, self._newest)
-        self._publish(Output(report, stamp, self._origin, frame, predict, base, self._time_to_silence))
+        scanned = time if is_scan else self._seconds(self._newest.stamp)
+        details = partial(tracker.sources, scanned, report.id), partial(tracker.views, scanned)
+        self._publish(Output(report, stamp, self._origin, frame, predict, base, self._time_to_silence, *details))
 
     def _time_to_silence(self) -> int:
         """Return the ns after the newest scan from which all sensors, and then the outputs, are overdue."""

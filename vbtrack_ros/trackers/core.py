@@ -13,22 +13,25 @@ from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.data.sources import Source, View
 from vbtrack_ros.data.tracks import Report, Tracks, empty_report
 from vbtrack_ros.diagnosis.blindness import BlindnessMonitor
 from vbtrack_ros.diagnosis.causes import Outcome
 from vbtrack_ros.diagnosis.sensor_errors import SensorErrors
+from vbtrack_ros.diagnosis.terms import Terms, doubt
 from vbtrack_ros.errors import InputError, printable
 from vbtrack_ros.frames.localisation import Localisation
 from vbtrack_ros.frames.mounts import Mounts
-from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.core.arrays import Floats, Ints
 from vbtrack_ros.kernels.core.dispatch import unchecked_calls
 from vbtrack_ros.kernels.extent.bodies import Bodies, no_bodies
 from vbtrack_ros.learning.associations import SettledScan
+from vbtrack_ros.learning.coverage import sector_of
 from vbtrack_ros.learning.learner import Learner
 from vbtrack_ros.learning.storage import restore
 from vbtrack_ros.learning.synonyms import foreign_labels, learn_synonyms
 from vbtrack_ros.models.target import longest_gap
-from vbtrack_ros.sensors.front_end import Context
+from vbtrack_ros.sensors.front_end import Context, FrontEnd
 from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.sensors.registry import FrontEnds, Reading
 from vbtrack_ros.settings.scope import NOTHING
@@ -36,6 +39,8 @@ from vbtrack_ros.settings.settings import Settings
 
 from .assignments import Reporter
 from .registry import make_method
+from .sources import owners_of, view_of
+from .terms import terms_of
 
 SAME_TIME = 1e-6  # s. Closer times count as equal, since seconds since 1970 have no more digits as a float.
 MAX_PATH_POINTS = 100  # Autoware's older messages hold no more.
@@ -60,6 +65,15 @@ class Measured(NamedTuple):
     measurements: Measurements
 
 
+class Step(NamedTuple):
+    """What an observer is shown of a scan that has just been tracked."""
+
+    front_end: FrontEnd
+    measurements: Measurements  # In the smooth frame.
+    motion: Floats | None  # (4, 4) From that to the tracking frame, unless they are one.
+    terms: Terms
+
+
 class TrackerCore:
     """Takes each scan through five steps: place, measure, update, learn and report.
 
@@ -71,6 +85,7 @@ class TrackerCore:
         learner: What has been learnt of the sensors and objects. `reset` keeps it.
         blindness: Which sensors' steady detections give no published track, and why.
         sensor_errors: What is known of the sensors' mounts, clocks and innovations. `reset` keeps it.
+        observer: If set, it is called after each scan.
         gap_limit: The time without scans after which `take` resets.
     """
 
@@ -84,6 +99,7 @@ class TrackerCore:
         self._mounts = Mounts(settings, self.learner.model, self.learner.changes)
         self.blindness, self.sensor_errors = BlindnessMonitor(self.learner), SensorErrors(self._mounts)
         self._listeners: list[Callable[[SettledScan], None]] = []
+        self.observer: Callable[[Step], None] | None = None
         self._localisation = Localisation(settings)
         self._start(first_id)
 
@@ -216,6 +232,9 @@ class TrackerCore:
             innovations[name].add(self._unchecked, new, before, path.viewpoint(new.pose, reading.priors.depth_error))
         if self.blindness.is_due(new):
             self.blindness.check(reading.front_end, new, partial(self._outcome, k))
+        if self.observer:
+            motion = self._localisation.motion_at(new.time)
+            self.observer(Step(reading.front_end, at_stamp, motion, terms_of(method, k, motion)))
 
     def _learn_synonyms(self, reading: Reading, new: Measurements, bodies: Bodies, foreign: set[int]) -> None:
         vocabulary, names = self._front_ends.vocabularies[reading.name], self.learner.labels.names
@@ -234,9 +253,17 @@ class TrackerCore:
         lagged = bisect_left(times, times[-1] - self.settings.output.lag + SAME_TIME) - 1
         published = set(method.published(lagged if lagged >= 0 else len(times) - 1).id.tolist())
         if not published:
-            return Outcome(has_tracks=False, has_own_track=False)
+            return Outcome(False, False, partial(self._doubt, k))
         detected = method.table.associations.weight[:, k].sum(axis=1) > MIN_ASSOCIATION
-        return Outcome(True, not published.isdisjoint(method.table.records.id[detected].tolist()))
+        return Outcome(
+            True, not published.isdisjoint(method.table.records.id[detected].tolist()), partial(self._doubt, k)
+        )
+
+    def _doubt(self, k: int) -> str:
+        """Tell what holds back the unpublished track that most probably has a detection in scan k, if there is one."""
+        terms = terms_of(self.method, k, None)
+        claims = terms.own * ~terms.is_published
+        return doubt(terms, int(claims.argmax()), self.settings.output.min_existence)[1] if claims.any() else ""
 
     def warnings(self) -> list[str]:
         """Return a line for each kind of bad input so far, and for each sensor that is blind or inconsistent now."""
@@ -272,6 +299,19 @@ class TrackerCore:
     def _published(self, k: int, ahead: float) -> Report:
         """Return the tracks at `ahead` seconds after scan k, in the tracking frame as that was then."""
         return self.method.published(k, ahead, self._localisation.motion_at(self.method.window.times[k] + ahead))
+
+    def sources(self, time: float | None, ids: Ints | None = None) -> list[list[Source]]:
+        """Return each sensor's latest detection of the `tracks` at a time, or of these ids."""
+        k = self._scan_at(time)[0]
+        return [] if k < 0 else self.method.sources(k, self._published(k, 0.0).id if ids is None else ids)
+
+    def views(self, time: float) -> list[View]:
+        """Return each sensor's latest scan up to a time, as far as the window has one."""
+        recent, views = self.method.window.measurements[: self._scan_at(time)[0] + 1], []
+        for name, k in {seen.sensor.name: k for k, seen in enumerate(recent)}.items():
+            learnt, track = self.learner.sensor(name), owners_of(self.method.pairs(k), len(recent[k].row))
+            views.append(view_of(self._localisation.unsmoothed(recent[k]), track, *sector_of(learnt.counts)))
+        return views
 
     def predictions(self, time: float | None, horizon: float, is_scan: bool = True) -> Predictions:
         """Return the paths over a horizon of the `tracks` at a time or, unless it `is_scan`, of those `predicted`."""

@@ -8,6 +8,7 @@ import numpy as np
 from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.data.faults import Fault, Faults
 from vbtrack_ros.data.predictions import Predictions
+from vbtrack_ros.data.sources import Source
 from vbtrack_ros.data.tracks import Report
 from vbtrack_ros.kernels.association import feature_likelihood
 from vbtrack_ros.kernels.core.arrays import GATE_OVERFLOW, Associations, Detections, Floats, Ints, Scans, Summary
@@ -26,6 +27,7 @@ from vbtrack_ros.sensors.measurements import Measurements
 from vbtrack_ros.settings.settings import Settings
 
 from .assignments import Reporter
+from .sources import Pairs, SourceMemory, pairs_of
 from .track_table import TrackTable
 from .window import Window
 
@@ -54,6 +56,7 @@ class Method(ABC):
         self.summary = Summary(np.empty(0), np.empty(0))
         self._with_id = np.empty(0, np.int64)  # The rows of the tracks that have an id.
         self.reporter: Reporter | None = None
+        self._source_memory: SourceMemory | None = None  # Kept only once sources have been asked for.
         self._camera_motion = np.zeros(camera_motion.STATE_SHAPE) if self._policy.stabilised else None
         self._jitter = np.zeros(2)  # In an image, the sums of `seen_boxes`.
 
@@ -95,7 +98,7 @@ class Method(ABC):
         """Run one cycle for a new scan, whose time must have passed `accepts`. Return its index in the window."""
         window, table, times = self.window, self.table, self.window.times
         if self._camera_motion is not None and times and (dt := new.time - times[-1]) > MIN_CAMERA_STEP:
-            before = self._candidates(len(times) - 1).estimates
+            before = self.candidates(len(times) - 1).estimates
             self._unchecked[camera_motion.estimate_camera_motion](
                 self._camera_motion, dt, before, new.detections.position, new.detections.covariance
             )
@@ -126,7 +129,7 @@ class Method(ABC):
             window.owner,
             self.next_id,
         )
-        found = self._candidates(len(window) - 1)
+        found = self.candidates(len(window) - 1)
         self._unchecked[sightings.note_sightings](
             self.model, window.scans, table.associations, table.priors, table.records.id, found, k
         )
@@ -139,7 +142,7 @@ class Method(ABC):
 
     def tracked(self) -> Tracked:
         """Return the columns of the track table that the learner needs."""
-        found = self._candidates(len(self.window) - 1)
+        found = self.candidates(len(self.window) - 1)
         priors, (_, mean, covariance) = self.table.priors, found.estimates
         return Tracked(
             self.table.records.id, priors.label, self._real_probability(), priors.seen, found.id, mean, covariance
@@ -149,6 +152,15 @@ class Method(ABC):
         """Report the final associations of the oldest `count` scans. Tracks not in `keep` are about to be deleted."""
         if self.reporter:
             self.reporter.settle(self.window, self.table, self._real_probability(), count, keep)
+
+    def pairs(self, k: int) -> Pairs:
+        """Return the ids and the detections of scan k that may belong together."""
+        return pairs_of(self.table, self._real_probability(), k)
+
+    def sources(self, k: int, ids: Ints) -> list[list[Source]]:
+        """Return each sensor's latest detection of these ids, up to scan k and since the window of the first call."""
+        self._source_memory = self._source_memory or SourceMemory()
+        return self._source_memory.sources(self.window, self.table, self._real_probability(), k, ids)
 
     def _real_probability(self) -> Floats:
         """Return each track's probability of being or having been an object, for the reporter."""
@@ -182,16 +194,16 @@ class Method(ABC):
         if not (times := self.window.times):
             return bodies.no_bodies(self.model)
         if not (self._bodies and self._bodies[0] == time):
-            found, camera = self._candidates(len(times) - 1), self.window.scans.camera_motion[-1]
+            found, camera = self.candidates(len(times) - 1), self.window.scans.camera_motion[-1]
             predict, dt = self._unchecked[bodies.predict_bodies], float(time - times[-1])
             self._bodies = time, predict(self.model, self._attribute_model, camera, found, times[-1], dt)
         return self._bodies[1]
 
     def _for_output(self, k: int, ahead: float) -> Candidates:
         """Return the candidates, with any fainter ones that are to be published. Tracking never uses those."""
-        return self._candidates(k, ahead, min(self._policy.min_existence, self._least))
+        return self.candidates(k, ahead, min(self._policy.min_existence, self._least))
 
-    def _candidates(self, k: int, ahead: float = 0.0, least: float = 0.0) -> Candidates:
+    def candidates(self, k: int, ahead: float = 0.0, least: float = 0.0) -> Candidates:
         """Return the probable objects at `ahead` seconds after scan k. The result must not be changed."""
         least = least or self._least
         if self._gathered and self._gathered[0] == (k, ahead, least):
@@ -259,6 +271,8 @@ class Method(ABC):
             keep = np.sort(keep[np.argsort(-self.summary.existence[keep], kind="stable")[:MAX_TRACKS]])
         self.settle(dropped, keep)
         if dropped:
+            if self._source_memory:
+                self._source_memory.settle(window, table, self._real_probability(), dropped)
             if priors.appearance.size:
                 feature_likelihood.update_appearance(
                     scans,

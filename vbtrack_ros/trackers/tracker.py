@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from vbtrack_ros.data.predictions import Predictions
 from vbtrack_ros.data.scan import Scan, SensorKinds
+from vbtrack_ros.data.sources import Source
 from vbtrack_ros.data.tracks import Tracks
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.settings.schema import validated
@@ -106,6 +107,13 @@ class Tracker:
     def predictions(self, time: float | None = None) -> Predictions:
         """Return where the `tracks` of that time will be over `prediction.horizon`, each by its own motion model."""
         return self._exclusively(self._core.predictions, time, self._core.settings.prediction.horizon)
+
+    def sources(self, time: float | None = None) -> list[list[Source]]:
+        """Return for each of the `tracks` of that time the latest detection of it by each sensor.
+
+        Detections older than the window are remembered only from the first call on, since that takes time.
+        """
+        return self._exclusively(self._core.sources, time)
 
     def lower_bound(self) -> float:
         """Return the variational lower bound on the log evidence of the scans in the window; NaN if there is none."""

@@ -95,6 +95,7 @@ class Window:
         scans: A row for each scan.
         detections: A row for each detection.
         times: `scans.time` as a list, which is faster to search from Python.
+        measurements: The scans as their front ends made them.
         attributes: (M, MEASURED) Each detection's score evidence, height, heading and size.
         owner: (M,) The id of the track that last held each detection, or NONE.
         all_free: (M,) Ones, which tell a kernel that every detection is available to it. They must not be changed.
@@ -104,6 +105,7 @@ class Window:
         self.scans, self.detections = _no_scans(), _no_detections(dimensions)
         self.attributes, self.owner, self.all_free = np.empty((0, MEASURED)), np.empty(0, np.int64), np.ones(0)
         self.times: list[float] = []
+        self.measurements: list[Measurements] = []
         self._initial_objects = InitialObjects()
 
     def __len__(self) -> int:
@@ -121,7 +123,8 @@ class Window:
         `camera` is the state of the camera motion compensation, if that is used.
         """
         k, sensor = bisect_right(self.times, new.time) - dropped, new.sensor
-        del self.times[:dropped]
+        del self.times[:dropped], self.measurements[:dropped]
+        self.measurements.insert(k, new)
         self.times.insert(k, new.time)
         self._fit_scans(dropped, new)
         self._free_rows(k, new)

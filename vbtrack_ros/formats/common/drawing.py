@@ -20,3 +20,10 @@ def ellipse(covariance: Floats) -> Floats:
     variances, axes = np.linalg.eigh(covariance[:2, :2])
     circle = np.column_stack((np.cos(_ANGLES), np.sin(_ANGLES)))
     return np.asarray(circle * np.sqrt(CHI2_95 * variances.clip(min=0)) @ axes.T)
+
+
+def footprints(position: Floats, body: Floats) -> Floats:
+    """Return (n, 7, 2) the outlines of bodies with these (n, 4) headings and sizes. Each begins with its nose."""
+    heading, length, width = np.nan_to_num(body[:, :3, None]).transpose(1, 0, 2)
+    own = length * np.array([0, 1, 1, -1, -1, 1, 1]) / 2 + 1j * width * np.array([0, 0, 1, 1, -1, -1, 0]) / 2
+    return np.asarray(position[:, None, :2] + (own * np.exp(1j * heading))[..., None].view(float))

@@ -48,6 +48,7 @@ class CsvScans:
         self._size, self._pose = self._columns("length", "width", "height"), self._columns(*POSE)
         self._covariance = self._columns("var_x", "cov_xy", "cov_xy", "var_y")
         self._classes = np.array(table.texts("class"), object) if "class" in table else None
+        self._ids = np.array(table.texts("id"), object) if "id" in table else None
         self._scans: defaultdict[int, defaultdict[str, list[slice]]] = defaultdict(lambda: defaultdict(list))
         self._doppler, self._in_image = table.numbers("doppler"), settings.space == "image"
         if self._in_image and not all(name in table for name in ("x", "y", "width", "height")):
@@ -157,4 +158,5 @@ class CsvScans:
             doppler=self._doppler[rows] if sensor in self._radars else None,
             bearing=self._bearing[rows] if sensor in self._bearing_sensors else None,
             box=box,
+            detection_id=None if self._ids is None else self._ids[rows].tolist(),
         )

@@ -4,7 +4,7 @@ Making a Python object for each field of each box would cost more than tracking 
 """
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 
 from vbtrack_ros.kernels.codecs.cdr import Body, read_boxes
 from vbtrack_ros.kernels.codecs.orientation import quaternion_headings, upright_boxes
+from vbtrack_ros.kernels.core.arrays import Ints
 from vbtrack_ros.pipeline.transforms import SECOND, Transform
 
 from .decode import TRANSFORM_TYPE
@@ -23,18 +24,31 @@ from .layouts import typestore
 _UINT32, _STAMP, _POSE = struct.Struct("<I"), struct.Struct("<iI"), struct.Struct("<7d")
 
 
+class _Texts(Sequence[str]):
+    """Strings in a message, which are decoded only if they are asked for."""
+
+    def __init__(self, body: bytes, spans: Ints) -> None:
+        self._body, self._spans = body, spans
+
+    def __len__(self) -> int:
+        return len(self._spans)
+
+    def __getitem__(self, row: Any) -> Any:
+        return self._body[slice(*self._spans[row])].decode(errors="replace")
+
+
 def _boxes(width: int, body: bytes) -> Boxes | None:
     """Read a message whose boxes have `width` numbers each. Return None if it is damaged."""
     doubles = np.empty(len(body) // 8 + 1, "<f8")
     octets = doubles.view(np.uint8)[: len(body)]
     octets.data[:] = body
-    is_whole, spans, which, box, score, placed = read_boxes(Body(octets, doubles.view("<u4"), doubles), width)
+    is_whole, spans, which, box, score, placed, ids = read_boxes(Body(octets, doubles.view("<u4"), doubles), width)
     if not is_whole:
         return None
     texts = [body[begin:end].decode() for begin, end in spans.tolist()]
     seconds, nanoseconds = _STAMP.unpack_from(body)
     header = make_header(seconds * SECOND + nanoseconds, texts[0])
-    return Boxes(header, box, score, [texts[row] for row in which.tolist()], placed)
+    return Boxes(header, box, score, [texts[row] for row in which.tolist()], placed, _Texts(body, ids))
 
 
 def _string(body: bytes, at: int) -> tuple[str, int]:

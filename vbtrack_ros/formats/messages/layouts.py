@@ -116,6 +116,21 @@ LAYOUTS = {
         "builtin_interfaces/Time last_seen",
     ),
     "vbtrack_ros/msg/TrackArray": (_HEADER, "vbtrack_ros/Track[] tracks"),
+    "vbtrack_ros/msg/Source": (
+        "string sensor",
+        "builtin_interfaces/Time stamp",
+        "int32 index",
+        "string detection_id",
+        "float64 probability",
+    ),
+    "vbtrack_ros/msg/TrackDetails": (
+        "uint64 id",
+        "geometry_msgs/Vector3 acceleration",
+        "float64[9] acceleration_covariance",
+        "float64 standing",
+        "vbtrack_ros/Source[] sources",
+    ),
+    "vbtrack_ros/msg/TrackDetailsArray": (_HEADER, "vbtrack_ros/TrackDetails[] tracks"),
 }
 
 

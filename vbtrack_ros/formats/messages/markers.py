@@ -13,7 +13,7 @@ from vbtrack_ros.pipeline.transforms import SECOND
 from .encode import make, make_header, make_pose, serialise
 
 MARKERS_TYPE = "visualization_msgs/msg/MarkerArray"
-ARROW, CUBE, LINE_STRIP, TEXT = 0, 1, 4, 9
+ARROW, CUBE, LINE_STRIP, LINE_LIST, SPHERE_LIST, TEXT = 0, 1, 4, 5, 7, 9
 ADD, DELETE_ALL = 0, 3
 MIN_LIFETIME = SECOND  # Markers last for this long, or until the next output is overdue.
 POINT_SIZE = 0.3  # m. The box of a track with no size.

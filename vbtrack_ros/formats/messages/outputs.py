@@ -7,6 +7,7 @@ from typing import NamedTuple
 from vbtrack_ros.pipeline.items import Output
 from vbtrack_ros.settings.settings import Settings
 
+from .details import DETAILS_TYPE, encode_details, encode_detection_markers
 from .encode import TRACKS_TYPE, encode_tracks
 from .markers import MARKERS_TYPE, encode_markers
 from .objects import encode_boxes_2d, encode_boxes_3d, encode_objects
@@ -14,7 +15,7 @@ from .predictions import encode_footprints, encode_predicted_markers, encode_pre
 
 TRACKS_TOPIC, MARKERS_TOPIC, BOXES_TOPIC, OBJECTS_TOPIC = "tracks", "markers", "tracked_boxes", "tracked_objects"
 PREDICTIONS_TOPIC, PREDICTED_MARKERS_TOPIC = "predicted_objects", "predicted_markers"
-FOOTPRINTS_TOPIC = "swept_footprints"
+FOOTPRINTS_TOPIC, DETAILS_TOPIC, DETECTION_MARKERS_TOPIC = "swept_footprints", "track_details", "detection_markers"
 
 
 class Outlet(NamedTuple):
@@ -26,11 +27,12 @@ class Outlet(NamedTuple):
 
 def outlets(settings: Settings, run: bytes = bytes(8)) -> dict[str, Outlet]:
     """Return every output that the settings' space has, by topic. The eight bytes of the `run` go into UUIDs."""
-    tracks = {TRACKS_TOPIC: Outlet(TRACKS_TYPE, encode_tracks)}
+    tracks = {TRACKS_TOPIC: Outlet(TRACKS_TYPE, encode_tracks), DETAILS_TOPIC: Outlet(DETAILS_TYPE, encode_details)}
     if settings.space == "image":
         return tracks | {BOXES_TOPIC: Outlet("vision_msgs/msg/Detection2DArray", encode_boxes_2d)}
     return tracks | {
         MARKERS_TOPIC: Outlet(MARKERS_TYPE, encode_markers),
+        DETECTION_MARKERS_TOPIC: Outlet(MARKERS_TYPE, encode_detection_markers),
         BOXES_TOPIC: Outlet("vision_msgs/msg/Detection3DArray", encode_boxes_3d),
         OBJECTS_TOPIC: Outlet("autoware_perception_msgs/msg/TrackedObjects", partial(encode_objects, run)),
         PREDICTIONS_TOPIC: Outlet(

@@ -65,7 +65,7 @@ def _number_of(body: Body, begin: int, end: int, spans: Ints, count: int) -> int
 
 
 @kernel
-def read_boxes(body: Body, width: int) -> tuple[bool, Ints, Ints, Floats, Floats, Floats]:
+def read_boxes(body: Body, width: int) -> tuple[bool, Ints, Ints, Floats, Floats, Floats, Ints]:
     """Read a Detection2DArray or Detection3DArray, whose bounding boxes consist of `width` float64 values.
 
     Of each detection's results, the one with the highest score is used. For m detections, the return values are:
@@ -76,6 +76,7 @@ def read_boxes(body: Body, width: int) -> tuple[bool, Ints, Ints, Floats, Floats
         (m, width)   the boxes
         (m,)         the scores, NaN for a detection without results
         (m, PLACED)  the poses with covariance, zeros for a detection without results
+        (m, 2)       the begin and end offsets of the detections' ids
     """
     begin, at = _skip_string(body, _aligned(STAMP_BYTES, 4))
     end, length = at - 1, len(body.octets)
@@ -84,6 +85,7 @@ def read_boxes(body: Body, width: int) -> tuple[bool, Ints, Ints, Floats, Floats
         count, at = 0, PAST_END
     spans, which, box = np.empty((count + 1, 2), np.int64), np.empty(count, np.int64), np.empty((count, width))
     score, pose = np.full(count, math.nan), np.zeros((count, PLACED))
+    ids = np.empty((count, 2), np.int64)
     spans[0, 0], spans[0, 1], texts = begin, end, runtime_int(1)
     for j in range(count):
         at = _skip_string(body, _aligned(at, 4) + STAMP_BYTES)[1]  # The detection's own header.
@@ -95,12 +97,13 @@ def read_boxes(body: Body, width: int) -> tuple[bool, Ints, Ints, Floats, Floats
             first = _aligned(end, 8) // 8
             at = 8 * (first + 1 + PLACED)
             if at > length:
-                return False, spans, which, box, score, pose
+                return False, spans, which, box, score, pose, ids
             if not best or body.doubles[first] > (-math.inf if math.isnan(score[j]) else score[j]):
                 best, score[j] = first, body.doubles[first]
                 name_begin, name_end = begin, end - 1
         first = _aligned(at, 8) // 8
-        at = _skip_string(body, 8 * (first + width))[1]  # The detection's id follows its box.
+        begin, at = _skip_string(body, 8 * (first + width))  # The detection's id follows its box.
+        ids[j, 0], ids[j, 1] = begin, at - 1
         if at > length:
             break
         which[j] = _number_of(body, name_begin, name_end, spans, texts)
@@ -111,4 +114,4 @@ def read_boxes(body: Body, width: int) -> tuple[bool, Ints, Ints, Floats, Floats
         for a in range(PLACED if best else 0):
             pose[j, a] = body.doubles[best + 1 + a]
     is_whole = length - 4 < at <= length  # Up to three bytes of padding may be left.
-    return is_whole, spans[:texts], which, box, score, pose
+    return is_whole, spans[:texts], which, box, score, pose, ids

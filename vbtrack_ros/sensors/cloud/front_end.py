@@ -10,7 +10,7 @@ from vbtrack_ros.data.cloud_scan import MAX_POINTS, CloudScan
 from vbtrack_ros.data.scan import Scan
 from vbtrack_ros.errors import InputError
 from vbtrack_ros.kernels.cloud import ground, levelling, movers, views
-from vbtrack_ros.kernels.core.arrays import Floats
+from vbtrack_ros.kernels.core.arrays import NONE, Floats
 from vbtrack_ros.kernels.estimation.attributes import EVIDENCE, GHOST_SHARE, LAST_SEEN, PERSISTENT
 from vbtrack_ros.models.parameters import Parameters
 from vbtrack_ros.sensors.boxes import follow_faces
@@ -98,7 +98,9 @@ class Cloud(Points):
         found, pose = self._detector.detect(sweep, predicted, records), np.eye(4)
         pose[:3, 3] = sweep.origin
         centre, size, heading, _ = found.boxes
-        objects = Scan(scan.time, centre, scan.sensor, heading=heading, size=size, sensor_pose=pose)
+        objects = Scan(
+            scan.time, centre, scan.sensor, heading=heading, size=size, sensor_pose=pose, index=[NONE] * len(size)
+        )
         columns = columns_of(objects)
         columns.is_unsigned = np.ones(len(columns), bool)
         new = self.locate(objects, columns, parameters, 0.0, {"range_limits": (0.0, levelling.MAX_RANGE)})

@@ -10,7 +10,7 @@ import numpy as np
 
 from vbtrack_ros.data.laser_scan import LaserScan
 from vbtrack_ros.data.scan import Scan, altered
-from vbtrack_ros.kernels.core.arrays import Flags, Floats, Ints
+from vbtrack_ros.kernels.core.arrays import NONE, Flags, Floats, Ints
 from vbtrack_ros.kernels.core.dispatch import UncheckedCalls
 from vbtrack_ros.kernels.estimation.attributes import LAST_SEEN
 from vbtrack_ros.kernels.extent.bodies import Bodies
@@ -80,7 +80,15 @@ class LaserDetector:
         # A return occludes only what is further behind it than its own object's centre could be.
         out = call[conversions.findings](sweeps, beams, found, side, widest / 2 + 2 * sensor.position_std)
         call[free_space.keep_scan](sweeps)
-        scan = Scan(raw.time, out.position, raw.sensor, size=out.size, sensor_pose=raw.sensor_pose, beams=out.beams)
+        scan = Scan(
+            raw.time,
+            out.position,
+            raw.sensor,
+            size=out.size,
+            sensor_pose=raw.sensor_pose,
+            beams=out.beams,
+            index=[NONE] * len(out.size),
+        )
         if wide.beams:
             narrow = np.full(len(out.size) - len(wide.beams), np.nan)
             out.size[len(narrow) :, :2], scan = wide.size, altered(scan, heading=np.append(narrow, side * wide.heading))

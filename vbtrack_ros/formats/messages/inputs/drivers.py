@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vbtrack_ros.data.scan import Scan
+from vbtrack_ros.data.scan import Scan, altered
 from vbtrack_ros.kernels.codecs.orientation import upright_boxes
 from vbtrack_ros.settings.sensor import Sensor
 
@@ -30,22 +30,36 @@ def frame_in_space(message: Any) -> str:
 
 def yolo_detections(message: Any, name: str, sensor: Sensor, in_space: bool = False) -> Scan:
     """Read a DetectionArray: its boxes in pixels or `in_space`. The latter lie along their frame's axes."""
-    entries = [found for found in message.detections if found.bbox3d.frame_id or not in_space]
+    index = [j for j, found in enumerate(message.detections) if found.bbox3d.frame_id or not in_space]
+    entries = [message.detections[j] for j in index]
     score, classes = np.array([found.score for found in entries], float), [found.class_name for found in entries]
+    scan = Scan(
+        0.0, (), name, score=score, class_name=classes, detection_id=[found.id for found in entries], index=index
+    )
     if in_space:
         rows = np.reshape([(*xyz(found.bbox3d.center.position), *xyz(found.bbox3d.size)) for found in entries], (-1, 6))
-        return Scan(0.0, rows[:, :3], name, score=score, size=rows[:, 3:], class_name=classes)
+        return altered(scan, position=rows[:, :3], size=rows[:, 3:])
     boxes = [found.bbox for found in entries]
     flat = [(b.center.position.x, b.center.position.y, b.center.theta, b.size.x, b.size.y) for b in boxes]
-    return Scan(0.0, (), name, score=score, class_name=classes, box=upright_boxes(np.array(flat, float).reshape(-1, 5)))
+    return altered(scan, box=upright_boxes(np.array(flat, float).reshape(-1, 5)))
 
 
 def zed_objects(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read ObjectsStamped. Velocities and covariances are those of the camera's own tracker, and are not used."""
-    seen = [found for found in message.objects if found.tracking_state < ZED_SEARCHING]
+    index = [j for j, found in enumerate(message.objects) if found.tracking_state < ZED_SEARCHING]
+    seen = [message.objects[j] for j in index]
     rows = np.array([(*found.position, *found.dimensions_3d, found.confidence) for found in seen], float).reshape(-1, 7)
-    classes = [found.label for found in seen]
-    return Scan(0.0, rows[:, :3], name, score=rows[:, 6] / 100, size=rows[:, (5, 3, 4)], class_name=classes)
+    classes, ids = [found.label for found in seen], [str(found.label_id) for found in seen]
+    return Scan(
+        0.0,
+        rows[:, :3],
+        name,
+        score=rows[:, 6] / 100,
+        size=rows[:, (5, 3, 4)],
+        class_name=classes,
+        detection_id=ids,
+        index=index,
+    )
 
 
 def _size(shape: Any) -> tuple[float, ...]:
@@ -70,4 +84,5 @@ def derived_objects(message: Any, name: str, sensor: Sensor) -> Scan:
         size=size,
         class_name=[DERIVED_CLASSES[label] for label in labels],
         velocity=np.where(is_measured, velocity, np.nan),
+        detection_id=[str(o.id) for o in objects],
     )

@@ -23,7 +23,7 @@ def radar_scan(message: Any, name: str, sensor: Sensor) -> Scan:
 
 
 def radar_tracks(message: Any, name: str, sensor: Sensor) -> Scan:
-    """Read RadarTracks. Their ids are not used, since drivers recycle them."""
+    """Read RadarTracks. Their ids are not used in tracking, since drivers recycle them."""
     rows = [
         (*xyz(t.position), *xyz(t.velocity), *xyz(t.size), *t.position_covariance, *t.velocity_covariance)
         for t in message.tracks
@@ -42,4 +42,5 @@ def radar_tracks(message: Any, name: str, sensor: Sensor) -> Scan:
         size=size,
         velocity=velocity,
         velocity_covariance=speed_noise[:, _FULL],
+        detection_id=[bytes(track.uuid.uuid).hex() for track in message.tracks],
     )

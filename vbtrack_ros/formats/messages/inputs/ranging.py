@@ -82,6 +82,7 @@ def point_cloud(message: Any, name: str, sensor: Sensor) -> Scan:
         name,
         score=None if score is None else score[rows],
         doppler=None if doppler is None else doppler[rows],
+        index=np.flatnonzero(rows),
     )
 
 

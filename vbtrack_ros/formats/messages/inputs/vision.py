@@ -1,7 +1,7 @@
 """Boxes from vision_msgs, in space and in images."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ class Boxes(NamedTuple):
     score: Floats  # (m,) NaN for a box with no result.
     class_name: list[str]
     placed: Floats  # (m, PLACED) The result's pose and covariance; zeros for a box with none.
+    id: Sequence[str]
 
 
 def _hypothesis(result: Any) -> tuple[float, str]:
@@ -51,8 +52,9 @@ def _as_boxes(message: Any, width: int, numbers: Callable[[Any], tuple[float, ..
     if isinstance(message, Boxes):
         return message
     count = len(message.detections)
+    ids = [getattr(found, "id", None) or getattr(found, "tracking_id", "") for found in message.detections]
     out = Boxes(
-        message.header, np.empty((count, width)), np.full(count, np.nan), [""] * count, np.zeros((count, PLACED))
+        message.header, np.empty((count, width)), np.full(count, np.nan), [""] * count, np.zeros((count, PLACED)), ids
     )
     for j, detection in enumerate(message.detections):
         out.box[j] = numbers(detection.bbox)
@@ -90,6 +92,7 @@ def detection_3d_array(message: Any, name: str, sensor: Sensor) -> Scan:
         heading,
         size,
         found.class_name,
+        detection_id=found.id,
         orientation=poses[:, 3:],
     )
 
@@ -102,4 +105,12 @@ def _numbers_2d(box: Any) -> tuple[float, ...]:
 def detection_2d_array(message: Any, name: str, sensor: Sensor) -> Scan:
     """Read a Detection2DArray. A turned box becomes the upright one around it."""
     found = _as_boxes(message, 5, _numbers_2d)
-    return Scan(0.0, (), name, score=found.score, class_name=found.class_name, box=upright_boxes(found.box))
+    return Scan(
+        0.0,
+        (),
+        name,
+        score=found.score,
+        class_name=found.class_name,
+        box=upright_boxes(found.box),
+        detection_id=found.id,
+    )
