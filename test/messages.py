@@ -26,9 +26,9 @@ def result(name, score, pose=None, covariance=None):
     return make("vision_msgs/ObjectHypothesisWithPose", make("vision_msgs/ObjectHypothesis", name, score), placed)
 
 
-def box(pose, results, size=(4.0, 2.0, 1.5)):
+def box(pose, results, size=(4.0, 2.0, 1.5), name=""):
     extent = make("vision_msgs/BoundingBox3D", pose, make("geometry_msgs/Vector3", *size))
-    return make("vision_msgs/Detection3D", make_header(0, ""), results, extent, "")
+    return make("vision_msgs/Detection3D", make_header(0, ""), results, extent, name)
 
 
 def boxes(stamp, frame, detections):

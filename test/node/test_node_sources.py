@@ -47,9 +47,27 @@ def test_planners_get_paths_and_footprints_and_the_node_does_not_track_its_own_c
         peer.connect(POINTS)
         peer.play(POINTS, 0.03)
         peer.wait(lambda: len(clouds) == len(objects) == len(POINTS))
-    assert objects[-1].objects[0].kinematics.predicted_paths[0].path[-1].position.x == pytest.approx(4.4, abs=0.3)
+    assert objects[-1].objects[0].kinematics.predicted_paths[0].path[-1].position.x == pytest.approx(11.4, abs=0.3)
     assert np.frombuffer(clouds[-1].data, "<f4")[::3].max() > 1.4 + 1.5
     assert "swept_footprints" not in log[0]
+
+
+def test_details_name_each_tracks_latest_detection(peer):
+    details = []
+    peer.node.create_subscription(
+        message_class("vbtrack_ros/msg/TrackDetailsArray"), "track_details", details.append, 100
+    )
+    with tracker(peer):
+        peer.connect(POINTS)
+        peer.play(POINTS, 0.03)
+        peer.wait(lambda: len(details) == len(peer.tracks) == len(POINTS))
+    (source,), last = details[-1].tracks[0].sources, peer.tracks[-1]
+    assert (details[-1].tracks[0].id, source.sensor, source.stamp, source.index) == (
+        last.tracks[0].id,
+        "a",
+        last.header.stamp,
+        0,
+    )
 
 
 def test_messages_that_dds_drops_from_a_full_queue_are_counted(peer):

@@ -80,6 +80,10 @@ def _table(results: Results) -> str:
     return aligned([("", *short_names(results), ""), *rows], range(1, len(results) + 1))
 
 
+def _for_json(results: Mapping[str, Mapping[str, float]]) -> dict[str, dict[str, float | None]]:
+    return {path: {k: None if math.isnan(v) else v for k, v in run.items()} for path, run in results.items()}
+
+
 def _breaches(given: argparse.Namespace, results: Results) -> Iterator[str]:
     """Yield a line for each --max or --min that a result breaks. A measure that is NaN breaks any limit."""
     for limits, sign, side in ((given.max, 1, "at most"), (given.min, -1, "at least")):
@@ -103,7 +107,7 @@ def _compare(given: argparse.Namespace) -> None:
     cutoff = given.cutoff or _default_cutoff(runs[0], runs[0].boxes or given.space == "image")
     results, differences = comparison.compare(runs[0], runs[1], cutoff)
     if given.json:
-        plain = [{k: None if math.isnan(v) else v for k, v in run.items()} for run in results]
+        plain = _for_json(dict(zip(map(str, paths), results, strict=True)))
         print(
             json.dumps(
                 {"cutoff": cutoff, "results": plain, "differences": [d._asdict() for d in differences]}, indent=2
@@ -153,8 +157,7 @@ def evaluate(given: argparse.Namespace) -> int:
         _draw(runs, cutoff, given.calibration, given.force)
     breaches = list(_breaches(given, results))
     if given.json:
-        plain = {path: {k: None if math.isnan(v) else v for k, v in run.items()} for path, run in results.items()}
-        print(json.dumps({"space": space, "cutoff": cutoff, "results": plain}, indent=2))
+        print(json.dumps({"space": space, "cutoff": cutoff, "results": _for_json(results)}, indent=2))
     else:
         print(f"In the {space}, with a cutoff of {cutoff:g} {'px' if boxes else 'm'}:\n{_table(results)}")
     for line in breaches:

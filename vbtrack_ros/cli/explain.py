@@ -26,7 +26,7 @@ def explain(given: argparse.Namespace, overrides: Mapping[str, Any]) -> None:
     settings = settings_for(given.input, given.config, overrides)
     source = open_recording(given.input, settings, say)
     load_kernels(settings, say, source.kinds, reading_kernels(source), predicts=False)
-    pipeline, journal = Pipeline(settings, lambda _: None, say), Journal(settings.output.min_existence)
+    pipeline, journal = Pipeline(settings, lambda _: None, say), Journal(settings)
     wanted, *place = given.at or (0.0, 0.0, 0.0)
     inquest, lines, times = Inquest(pipeline.learner, journal, np.array(place)), list[str](), list[float]()
 

@@ -72,7 +72,7 @@ def _shown(scan: Scan) -> Scan:
 
 def _track(path: Path, settings: Settings, for_viewer: bool) -> _Tracked:
     source, frames, out = open_recording(path, settings, say), {}, _Tracked()
-    journal = Journal(settings.output.min_existence)
+    journal = Journal(settings)
 
     def publish(output: Output) -> None:
         found = output.tracks

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from vbtrack_ros.kernels.core.arrays import Flags, Floats, Ints
+from vbtrack_ros.settings.settings import Settings
 
 CHECKED_AGAINST = -1.0  # A log likelihood ratio from other sensors' misses that is worth naming.
 
@@ -27,14 +28,12 @@ class Terms(NamedTuple):
     rivals: Floats
 
 
-def doubt(terms: Terms, i: int, min_existence: float) -> tuple[str, str]:
+def doubt(terms: Terms, i: int, settings: Settings) -> tuple[str, str]:
     """Return the term that holds track i back, which is "std", "genuine" or "presence", and that in words."""
     presence, genuine = terms.presence[i], terms.genuine[i]
-    if presence * genuine >= min_existence:
-        return (
-            "std",
-            f"its position is uncertain by {terms.std[i]:.2g}, or out of the image; see output.max_position_std",
-        )
+    if presence * genuine >= settings.output.min_existence:
+        text = f"its position is uncertain by {terms.std[i]:.2g}, which is over output.max_position_std"
+        return "std", "its box is outside the image, or " * (settings.space == "image") + text
     if genuine >= presence:
         return "presence", f"the probability that something is there is {presence:.2f}"
     is_checked = terms.checked[i] < CHECKED_AGAINST

@@ -1,7 +1,9 @@
 """Tells the life of each track from the model's terms after every scan."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import groupby, zip_longest
 from typing import Any, NamedTuple
 
@@ -11,6 +13,7 @@ from vbtrack_ros.diagnosis.terms import Terms, doubt
 from vbtrack_ros.kernels.core.arrays import NONE
 from vbtrack_ros.pipeline.items import Arrival
 from vbtrack_ros.pipeline.transforms import SECOND
+from vbtrack_ros.settings.settings import Settings
 from vbtrack_ros.trackers.core import Step
 
 DETECTED = 0.5  # The probability from which a detection is a track's.
@@ -18,7 +21,7 @@ CONTESTED = 0.3  # A detection is contested if two published tracks each have th
 LOOKED = 0.05  # A scan with a lower P_D did not look at a track.
 # A new track takes over from one that left the output at most so many seconds before or after, if it lies within these
 # metres of that one's course, and three of its stds and so many metres for each second.
-HANDOVER_TIME, HANDOVER_REACH, DRIFT = 3.0, 1.5, 1.0
+HANDOVER_TIME, HANDOVER_REACH, DRIFT = 6.0, 1.5, 0.5
 
 
 class Event(NamedTuple):
@@ -57,9 +60,9 @@ def _place(moment: _Moment) -> str:
 class Journal:
     """Observes a pipeline, and afterwards tells what became of each id."""
 
-    def __init__(self, min_existence: float) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.origin: int | None = None  # The first scan's stamp.
-        self._min_existence, self._scans = min_existence, list[_Scan]()
+        self._settings, self._scans = settings, list[_Scan]()
         self._lives: defaultdict[int, list[_Moment]] = defaultdict(list)
         self._spans: dict[int, tuple[_Moment, _Moment]] = {}  # When each id was first and last published.
 
@@ -92,7 +95,10 @@ class Journal:
         for moment in since:
             if moment.terms.p_detect >= LOOKED:
                 looks[moment.scan.sensor].append(moment.terms.p_detect)
-        missed = [f"{name} missed it {len(own)} times at a P_D of {np.mean(own):.2f}" for name, own in looks.items()]
+        missed = [
+            f"{name} missed it {f'{len(own)} times' if own[1:] else 'once'} at a P_D of {np.mean(own):.2f}"
+            for name, own in looks.items()
+        ]
         text = f"since {life[last].scan.time:.2f} s " + (", and ".join(missed) or "it was hidden or out of view")
         taken = max(since, key=lambda moment: moment.terms.rivals)
         if taken.terms.rivals >= DETECTED:
@@ -108,16 +114,27 @@ class Journal:
             return f"{self._scans[until].sensor} showed that its place is empty, or another body's"
         if life[-1].number < until:
             return f"it was deleted, as unlikely, too uncertain or outside the region; {self._misses(life)}"
-        term, text = doubt(life[-1].scan.terms, life[-1].row, self._min_existence)
+        term, text = doubt(life[-1].scan.terms, life[-1].row, self._settings)
         return text if term == "genuine" else f"{text}; {self._misses(life)}"
 
-    def _takes_over(self, old: int, new: int) -> bool:
+    def _off_course(self, old: int, new: int) -> float:
+        """Return how far from the old track's course the new one began, where 1 is too far to have taken over."""
         (began, left), came = self._spans[old], self._spans[new][0]
         dt, was, now = came.scan.time - left.scan.time, left.scan.terms, came.scan.terms
         if not (began.number < came.number and abs(dt) < HANDOVER_TIME and left.number < self._spans[new][1].number):
-            return False
+            return math.inf
         apart = np.linalg.norm(was.position[left.row] + dt * was.velocity[left.row] - now.position[came.row])
-        return bool(apart < HANDOVER_REACH + 3 * left.terms.std + DRIFT * abs(dt))
+        return float(apart / (HANDOVER_REACH + 3 * was.std[left.row] + DRIFT * abs(dt)))
+
+    @cached_property
+    def _heirs(self) -> dict[int, int]:
+        """The id that took over from each. The nearest pairs come first, and an id takes over only once."""
+        pairs = ((self._off_course(old, new), old, new) for old in self._spans for new in self._spans)
+        heirs: dict[int, int] = {}
+        for _, old, new in sorted(pair for pair in pairs if pair[0] < 1.0):
+            if old not in heirs and new not in heirs.values():
+                heirs[old] = new
+        return heirs
 
     def _handover(self, old: int, new: int) -> str:
         """Tell how the two explanations of the new track's detections compared."""
@@ -128,10 +145,11 @@ class Journal:
             if moment.number <= came.number and moment.terms.rival == old
         ]
         own = max(moment.terms.own for moment in self._lives[new] if moment.number <= came.number)
-        return (
-            f"the id probably changed from {old} to {new}: the detections at {_place(came)} were a new object's with "
-            f"probability {own:.2f}, and track {old}'s with {max(theirs, default=0.0):.2f}"
-        )
+        change, last = f"the id probably changed from {old} to {new} at {_place(came)}", self._lives[old][-1]
+        if last.number < self._lives[new][0].number:
+            return f"{change}: track {old} had been deleted at {last.scan.time:.2f} s, and could claim nothing"
+        odds = f"with probability {own:.2f}, and track {old}'s with {max(theirs, default=0.0):.2f}"
+        return f"{change}: the detections were a new object's {odds}"
 
     def _beginning(self, name: int) -> Iterator[Event]:
         life = self._lives[name]
@@ -151,8 +169,8 @@ class Journal:
             name,
             f"was first published, with an existence of {first.terms.presence * first.terms.genuine:.2f}",
         )
-        for old in self._spans:
-            if self._takes_over(old, name):
+        for old, new in self._heirs.items():
+            if new == name:
                 yield Event(first.scan.time, name, self._handover(old, name))
 
     def _middle_and_end(self, name: int) -> Iterator[Event]:
@@ -176,9 +194,8 @@ class Journal:
                 yield Event(time, name, f"{what} near {_place(moment)}: {self.why_withheld(name, after)}")
 
     def life(self, name: int, with_heirs: bool = True) -> list[Event]:
-        """Return what happened to an id, in order of time."""
+        """Return what happened to an id, in order of time. Ask only after the last scan."""
         events = [*self._beginning(name), *self._middle_and_end(name)]
-        for new in self._spans if with_heirs and name in self._spans else ():
-            if self._takes_over(name, new):
-                events.append(Event(self._spans[new][0].scan.time, name, self._handover(name, new)))
+        if with_heirs and (new := self._heirs.get(name)) is not None:
+            events.append(Event(self._spans[new][0].scan.time, name, self._handover(name, new)))
         return sorted(events, key=lambda event: event.time)

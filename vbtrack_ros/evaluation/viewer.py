@@ -94,7 +94,11 @@ class _Writer:
             moves = np.ones(count, bool) if frame.velocity is None else np.hypot(*frame.velocity[:, :2].T) > MOVING
             named = np.flatnonzero(moves | (count <= MOST_LABELS))
             ids = rr.Points3D(
-                top[named], colors=shades[named], labels=[labels[i] for i in named], show_labels=True, radii=THIN
+                (top + body[:, 3:] * (0, 0, 0.6))[named],
+                colors=shades[named],
+                labels=[labels[i] for i in named],
+                show_labels=True,
+                radii=THIN,
             )
             self._log(time, _path("world", name, "ids"), ids)
             if frame.covariance is not None:
@@ -184,7 +188,7 @@ def _layout(run: Run) -> Any:
         middle = np.append(np.median(places, axis=0), 0.0)
         reach = max(float(np.quantile(np.hypot(*(places - middle[:2]).T), 0.8)), 5.0)
         eye = rrb.EyeControls3D(
-            position=middle + reach * np.array([-0.9, -0.9, 1.1]), look_target=middle, eye_up=(0, 0, 1)
+            position=middle + reach * np.array([-0.7, -0.7, 0.75]), look_target=middle, eye_up=(0, 0, 1)
         )
         origin = "world/sensor" if own else "world"
         scene = rrb.Spatial3DView(

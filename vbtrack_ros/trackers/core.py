@@ -263,7 +263,7 @@ class TrackerCore:
         """Tell what holds back the unpublished track that most probably has a detection in scan k, if there is one."""
         terms = terms_of(self.method, k, None)
         claims = terms.own * ~terms.is_published
-        return doubt(terms, int(claims.argmax()), self.settings.output.min_existence)[1] if claims.any() else ""
+        return doubt(terms, int(claims.argmax()), self.settings)[1] if claims.any() else ""
 
     def warnings(self) -> list[str]:
         """Return a line for each kind of bad input so far, and for each sensor that is blind or inconsistent now."""
