@@ -31,7 +31,7 @@ FLOORS: dict[str, dict[str, tuple[float, ...]]] = {
         "busy95": (0.86, 0.86),
         "flips": (0.3, 0.3),
     },
-    "radar": {"mota": (0.52,), "position": (1.2,)},
+    "radar": {"mota": (0.53,), "position": (1.2,), "blinks": (6.5,)},
     "dance": {"hota": (53.0,)},
     "mot17_yolox": {"hota": (56.0,)},
     "mot17": {"hota": (41.0,)},
@@ -41,10 +41,10 @@ FLOORS: dict[str, dict[str, tuple[float, ...]]] = {
 CAMERA_FLOORS = {"mono": ("driving", 0.65, 0.12), "cameras_room": ("", 0.90, 0.2), "cameras_square": ("", 0.89, 0.05)}
 LASER_FLOORS = {"people": {"recall": 0.98, "switches": 7, "velocity": 0.25}, "buildings": {"moving": 0.3}}
 # For these lower is better, so their figures above are ceilings.
-ERRORS = {"phantom", "position", "velocity", "switches", "moving", "flips"}
+ERRORS = {"phantom", "position", "velocity", "switches", "moving", "flips", "blinks"}
 # The scenes' objects never manoeuvre, and allowing for that costs most where scans are slow.
 MAX_GOSPA_RATIO = {"crossing": 1.25, "faint": 1.15, "plaza": 1.10, "storm": 1.10}
-FUSION_NOISE = 0.12  # Of MOTA. The one drive with a lidar and radars is so short that one track moves it by this much.
+MAX_FUSED_VELOCITY = 0.9  # The velocity error of a lidar and radars, over that of the lidar alone.
 # The sets whose covariance and existence are checked, each with its preset, and with the least and the greatest value
 # of some measures. The widths keep the covariances from being padded.
 CALIBRATED = 0.90, 0.98
@@ -87,13 +87,18 @@ def recordings(folder: Path) -> Iterator[str]:
 
 
 def fusion(folder: Path) -> Iterator[str]:
-    """The same for a lidar with and without five radars, which must make it no worse."""
-    alone = score_set(folder, "radar_lidar", "-p", "sensor_names:=[lidar]")
-    fused, measures = score_set(folder, "radar_lidar"), ("mota", "position", "velocity")
-    rows = [[name, *(run[measure] for measure in measures)] for name, run in (("Lidar", alone), ("And radars", fused))]
-    print(table(("`radar_lidar`", *(f"`{measure}`" for measure in measures)), rows))
-    if fused["mota"] < alone["mota"] - FUSION_NOISE or fused["velocity"] >= alone["velocity"]:
-        yield "the gain from radars"
+    """The same for a lidar with and without five radars, which must make its velocities better.
+
+    MOTA has no floor: the drives are so short that one track moves it by over 0.1.
+    """
+    rows, measures = [], ("mota", "position", "velocity", "blinks")
+    for name in "radar_lidar", "radar_lidar_bus":
+        alone, fused = score_set(folder, name, "-p", "sensor_names:=[lidar]"), score_set(folder, name)
+        for sensors, run in ("lidar", alone), ("lidar and radars", fused):
+            rows.append([f"`{name}`, {sensors}", *(run[measure] for measure in measures)])
+        if fused["velocity"] > MAX_FUSED_VELOCITY * alone["velocity"]:
+            yield f"the gain from radars on {name}"
+    print(table(("Set", *(f"`{measure}`" for measure in measures)), rows))
 
 
 def cameras(folder: Path) -> Iterator[str]:

@@ -4,22 +4,17 @@ import gc
 import itertools
 import math
 import os
-import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import redirect_stderr
 from functools import partial
 from io import StringIO
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 
 import numpy as np
-from common import crowd_settings, milliseconds, parser, read_scans, replay, table, true_model, vbtrack
+from common import crowd_settings, milliseconds, parser, read_scans, table, true_settings, vbtrack
 
 from vbtrack_ros import Scan, Settings, load_settings
 from vbtrack_ros.cli.inputs import collect
-from vbtrack_ros.formats.csv.scans import CsvScans
 from vbtrack_ros.simulation.scene import simulate
 
 Row = list[str]
@@ -34,41 +29,20 @@ def row(work: str, ours: Sequence[float], peer: str, theirs: Sequence[float]) ->
     return [work, next(figures), peer, *figures]
 
 
-def replayed(data: Path, output: Path, tracker: str) -> list[float]:
-    """Return the milliseconds of `vbtrack replay` for each scan, with all that it does besides spread over them."""
-    times, play = [], CsvScans.play
-
-    def timed(*arguments: Any) -> Iterator[None]:
-        began = time.perf_counter()
-        for _ in play(*arguments):
-            times.append(time.perf_counter() - began)
-            yield
-            began = time.perf_counter()
-
-    with patch.object(CsvScans, "play", timed):
-        began = time.perf_counter()
-        replay(data / "detections.csv", output, data / "params.yaml", *true_model(data), f"tracker:={tracker}")
-        rest = time.perf_counter() - began - sum(times)
-    return [1000 * (own + rest / len(times)) for own in times]
-
-
 def plaza(folder: Path) -> Iterator[Row]:
-    """Stone Soup's side leaves its files out."""
+    """Both are timed from arrays to arrays, and have the true model."""
     from peers import stone_soup
 
     data, ours, theirs = folder / "data/scenes/plaza", {"vb": [], "jpda_lbp": []}, []
     scans = read_scans(data / "detections.csv")
     steps = stone_soup(load_settings(data / "params.yaml"), scans)
-    with tempfile.TemporaryDirectory() as scratch:
-        for tracker in ours:
-            replayed(data, Path(scratch, "tracks.csv"), tracker)
-        for _ in range(PIECES):
-            theirs += itertools.islice(steps, len(scans) // PIECES)
-            gc.freeze()  # Else we would pay for walking the peer's objects.
-            for tracker, times in ours.items():
-                times += replayed(data, Path(scratch, "tracks.csv"), tracker)
+    for _ in range(PIECES):
+        theirs += itertools.islice(steps, len(scans) // PIECES)
+        gc.freeze()  # Else we would pay for walking the peer's objects.
+        for tracker, times in ours.items():
+            times += milliseconds(true_settings(data, {"tracker": tracker}), scans)
     for tracker, times in ours.items():
-        yield row(f"`plaza`, replay with `{tracker}`", times, "Stone Soup", theirs)
+        yield row(f"`plaza`, `{tracker}`", times, "Stone Soup", theirs)
 
 
 def _side_by_side(

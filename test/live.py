@@ -98,7 +98,7 @@ class Peer:
             if topic not in self._publishers:
                 self._publishers[topic] = self.node.create_publisher(message_class(kind), topic, qos)
         self.wait(lambda: self.node.count_publishers(self._subscription.topic_name), 400)
-        self.wait(lambda: all(publisher.get_subscription_count() for publisher in self._publishers.values()))
+        self.wait(lambda: all(publisher.get_subscription_count() for publisher in self._publishers.values()), 400)
         self.pause(1.0)
 
     def play(self, messages, period=0.01):

@@ -181,3 +181,13 @@ def test_a_mount_that_is_knocked_or_put_right_is_followed_within_seconds(random,
     assert accuracy(outputs, things, first=620) > 0.85
     assert np.degrees(core.sensor_errors.mounts.registration_of("b").mean[2]) == pytest.approx(-after, abs=0.3)
     assert "change in mount or clock" in core.learner.changes.of_sensor("b")
+
+
+@pytest.mark.parametrize("scores", [(0.5, 0.5), (1.0, 1.0), (0.5, 1.0)])
+def test_scores_that_say_nothing_do_not_turn_dense_clutter_into_tracks(scores):
+    random, tracker = np.random.default_rng(0), Tracker()
+    places, velocities = random.uniform(-30, 30, (60, 2)), random.normal(0, 1, (60, 2))
+    for step in range(120):
+        points = np.vstack((random.normal(places + step / 10 * velocities, 0.1), random.uniform(-30, 30, (60, 2))))
+        tracker.update(Scan(step / 10, points, score=random.uniform(*scores, len(points))))
+    assert 58 <= len(tracker.tracks()) <= 66

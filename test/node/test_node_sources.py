@@ -1,5 +1,8 @@
 """What a real node does about namespaces, derived topics, full queues and its outputs for planners."""
 
+import os
+import shutil
+
 import numpy as np
 import pytest
 from messages import START, TICK, poses, transform
@@ -8,9 +11,10 @@ from sensing import laser_scan
 rclpy = pytest.importorskip("rclpy", reason="the node needs ROS")
 
 from live import POINTS, tracker
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import LaserScan, PointCloud2
 
 from vbtrack_ros.formats.messages.encode import serialise
+from vbtrack_ros.kernels.core.cache import cache_root
 from vbtrack_ros.node.drain import MAX_HOLDUP, Drain, were_held_back
 from vbtrack_ros.node.inputs import DEPTH, message_class
 
@@ -68,6 +72,26 @@ def test_details_name_each_tracks_latest_detection(peer):
         last.header.stamp,
         0,
     )
+
+
+def test_a_new_kind_of_sensor_is_compiled_for_while_the_others_are_tracked(peer, tmp_path):
+    with tracker(peer):  # Fills the usual cache.
+        peer.connect(POINTS)
+    without_a_lasers = shutil.ignore_patterns("*find_objects*", "environments")
+    shutil.copytree(cache_root(), tmp_path / "vbtrack_ros", ignore=without_a_lasers, copy_function=os.symlink)
+    sent = 0
+    with tracker(peer, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) as log:
+        peer.pause(1.0)
+        peer.connect(POINTS)
+        laser = peer.node.create_publisher(LaserScan, "scan", 1)
+        while not laser.get_subscription_count():
+            peer.play([("a/detections", 0, poses(START + sent * TICK, "odom", [(3, 2)]))], 0.0)
+            sent += 1
+            peer.wait(lambda sent=sent: len(peer.tracks) == sent, 2)
+            peer.pause(0.1)
+            assert sent < 2000
+    assert sent > 10
+    assert log[0].index("ready") < log[0].index("compiling kernels")
 
 
 def test_messages_that_dds_drops_from_a_full_queue_are_counted(peer):

@@ -48,6 +48,14 @@ def _undone(motion: Floats, pose: Floats) -> Floats:
     return np.asarray(motion[:3, :3].T.dot(shifted))
 
 
+def _reversed_zoom(motion: Floats) -> Floats:
+    """Return the inverse of a (4, 4) motion that scales and shifts an image."""
+    inverse, scale = _SAME.copy(), 1.0 / motion.item(0, 0)
+    inverse[0, 0] = inverse[1, 1] = scale
+    inverse[0, 3], inverse[1, 3] = -scale * motion.item(0, 3), -scale * motion.item(1, 3)
+    return inverse
+
+
 def _square(pose: Floats) -> Floats:
     """Return a (3, 4) pose as (4, 4)."""
     return np.concatenate((pose, _SAME[3:]))
@@ -156,14 +164,14 @@ class Localisation:
         if self._follows_view and box is not None and time >= self._jumps.times[-1]:
             back, known = self._to_smooth(time), bodies(time)
             jump = find_jump(known.existence, known.mean, box if back is None else boxes_through(back, box))
-            if jump.any():
+            if np.count_nonzero(jump):
                 step = np.diag([math.exp(jump[2])] * 2 + [1.0, 1.0])
                 step[:2, 3] = jump[:2]
-                self._note_jump(time, np.linalg.inv(step))
+                self._note_jump(time, _reversed_zoom(step))
         return altered(scan, sensor_pose=self._to_smooth(time))
 
     def _to_smooth(self, time: float) -> Floats | None:
-        return None if self._is_same() else np.asarray(np.linalg.inv(self._at(time)), float)
+        return None if self._is_same() else _reversed_zoom(self._jumps.at(time))
 
     def motion_at(self, time: float) -> Floats | None:
         """Return the (4, 4) motion from the smooth frame to the tracking frame at a time, or None if they are one."""

@@ -28,6 +28,7 @@ TAIL_GATE_NOISE = 4.0
 MAX_POSITION_STD = 1e6  # m. A track is deleted at this uncertainty, even if no region or range limit is set.
 GAP_LIFETIMES = 10  # After this many mean lifetimes an object survives with probability 5e-5.
 MIN_GAP, MAX_GAP = 200.0, 3600.0  # s. The limits on that time. A learnt lifetime may be far above the setting.
+GAUSSIAN_DOF = 1e6  # So many degrees of freedom are taken as infinite, which is less work.
 OUTLIER_DOF = 4.0  # Of the tails of the noise in space.
 
 
@@ -87,7 +88,7 @@ def object_model(settings: Settings) -> Model:
         neutral_appearance=settings.appearance.neutral_distance,
         gate=gate,
         gate_probability=settings.gate_probability,
-        outlier_dof=dof,
+        outlier_dof=dof if dof < GAUSSIAN_DOF else math.inf,
         gate_noise=TAIL_GATE_NOISE if dof + settings.dimensions < gate else 1.0,
         max_variance=min(_extent(settings), MAX_POSITION_STD) ** 2,
         low=(region[0], region[2], region[4]),

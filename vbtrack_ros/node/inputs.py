@@ -40,6 +40,7 @@ class Input:
 
     Attributes:
         obstacle: Why nothing can arrive, as far as the graph shows; else empty.
+        is_waiting: It does not subscribe yet, since `is_ready` says that its message type cannot be used yet.
         arrivals: The latest times of arrival, on the steady clock.
     """
 
@@ -50,8 +51,10 @@ class Input:
         types: Collection[str],
         receive: Callable[[str, bytes], None],
         latched: bool = False,
+        is_ready: Callable[[str], bool] = lambda message_type: True,
     ) -> None:
         self._node, self._topic, self._types, self._receive = node, topic, types, receive
+        self._is_ready, self.is_waiting = is_ready, False
         self._durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         self._subscription: Any = None
         self._retiring: Any = None  # A reliable subscription, kept until its best-effort successor gets a message.
@@ -75,12 +78,15 @@ class Input:
         if self._retiring and self._heard_by == ReliabilityPolicy.BEST_EFFORT:
             self._node.destroy_subscription(self._retiring)
             self._retiring = None
-        if self.type and not self._subscription:
+        self.is_waiting = bool(self.type) and not (self._subscription or self._is_ready(self.type))
+        if self.type and not self._subscription and not self.is_waiting:
             self._subscribe()
         if not publishers:
             self.obstacle = f"nothing publishes {self.name}; check the driver, the topic's name and ROS_DOMAIN_ID"
         elif not usable:
             self.obstacle = f"{self.name} has the type {publishers[0].topic_type}, not {' or '.join(self._types)}"
+        elif self.is_waiting:
+            self.obstacle = f"{self.name} is not read until the kernels for its type are compiled, the first time only"
         elif not self._subscription:
             self.obstacle = f"cannot listen to {self.name}: install the package {self.type.split('/')[0]}"
         elif all(lossy) and self._subscription.qos_profile.reliability == ReliabilityPolicy.RELIABLE:

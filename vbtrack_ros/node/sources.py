@@ -30,6 +30,7 @@ from vbtrack_ros.settings.settings import Settings
 
 from .inbox import Inbox, Received
 from .inputs import Input
+from .kernels import LaterKernels
 
 _SHARED, _OWN = "transforms", "own transforms"  # The roles of /tf, and of tf in the node's namespace.
 
@@ -62,7 +63,8 @@ class Sources:
     def __init__(self, node: Node, settings: Settings, own: Collection[str], say: Callable[[str], None]) -> None:
         self._node, self._settings, self._own, self._say = node, settings, own, say
         self._inputs: dict[tuple[str, str], Input] = {}
-        self._lossy = False
+        self._lossy, self._kernels = False, LaterKernels(settings, lambda progress: say(str(progress)))
+        self._home = node.get_namespace().rstrip("/") + "/"
         self._left_out: set[str] = set()  # The topics of which that has been said.
         self.inbox, self.opened = Inbox(), time.monotonic()
         try:
@@ -86,8 +88,7 @@ class Sources:
     @property
     def discovered(self) -> dict[str, str]:
         """The topic of each sensor that the settings do not name, relative to the node's namespace."""
-        home = self._node.get_namespace().rstrip("/") + "/"
-        found = self.sensors.items()
+        home, found = self._home, self.sensors.items()
         return {name: source.name.removeprefix(home) for name, source in found if name not in self._settings.sensors}
 
     def source_of(self, topic: str) -> str:
@@ -120,12 +121,35 @@ class Sources:
             now = int(self._node.get_clock().now().nanoseconds)
             self.inbox.put(Received(source, message_type, data, now, time.monotonic()))
 
+        def is_ready(message_type: str) -> bool:
+            return role != "topic" or self._kernels.are_ready([message_type, *self._types_beside(source, topic)])
+
         latched = source == "/tf_static" or role == "map_topic"
-        self._inputs[source, role] = made = Input(self._node, topic, types, receive, latched)
+        self._inputs[source, role] = made = Input(self._node, topic, types, receive, latched, is_ready)
         if role == "topic":
             self._say(f"reading sensor {source} from {made.name}")
         elif role not in (_SHARED, _OWN):
             self._say(f"reading {made.name} for {source}")
+
+    def _types_beside(self, sensor: str, topic: str) -> list[str]:
+        """Return the message types of the other sensors that are being read.
+
+        On simulated time it is those of all that will be, since a player starts at the first subscriber.
+        """
+        if not self._node.get_parameter("use_sim_time").value:
+            others = (source for name, source in self.sensors.items() if name != sensor)
+            return [source.type for source in others if source.type and not source.is_waiting]
+        settings, topics, resolve = self._settings, self._graph(), self._node.resolve_topic_name
+        wanted = {resolve(topic_of(settings, name)) for name in settings.sensors}
+        wanted.update(() if settings.sensor_names else detection_topics(settings, self._near(topics)))
+        return [topics[other] for other in wanted - {resolve(topic)} if other in topics]
+
+    def _graph(self) -> dict[str, str]:
+        return {topic: types[0] for topic, types in self._node.get_topic_names_and_types() if types}
+
+    def _near(self, topics: dict[str, str]) -> dict[str, str]:
+        """Return the topics within the node's namespace. Another robot's sensors lie in another."""
+        return {topic: kind for topic, kind in topics.items() if topic.startswith(self._home)}
 
     def _discover(self) -> None:
         """Subscribe to each camera's calibration and, if `sensor_names` is empty, to every topic of detections."""
@@ -134,20 +158,18 @@ class Sources:
         uncalibrated = [name for name in cameras if (name, "camera_info_topic") not in self._inputs]
         if self._settings.sensor_names and not uncalibrated:
             return
-        topics = {topic: types[0] for topic, types in self._node.get_topic_names_and_types() if types}
+        topics = self._graph()
         for name in uncalibrated:
             if topic := calibration_topic(sensors[name].name, topics):
                 self._listen(name, "camera_info_topic", topic, [CALIBRATION_TYPE])
         if self._settings.sensor_names:
             return
         known = {*(source.name for source in sensors.values()), *self._own}
-        # Another robot's sensors lie in another namespace.
-        home = self._node.get_namespace().rstrip("/") + "/"
-        near = {topic: kind for topic, kind in topics.items() if topic.startswith(home)}
+        near = self._near(topics)
         for topic, reason in left_out(self._settings, near).items():
             if topic not in known | self._left_out:
                 self._left_out.add(topic)
                 self._say(leaving_out(topic, reason))
         for topic in detection_topics(self._settings, near):
             if topic not in known and len(self.sensors) < MAX_SENSORS:
-                self._listen(name_after(topic.removeprefix(home), self.sensors), "topic", topic, list(DECODERS))
+                self._listen(name_after(topic.removeprefix(self._home), self.sensors), "topic", topic, list(DECODERS))

@@ -15,11 +15,9 @@ from std_srvs.srv import Trigger
 
 from vbtrack_ros.data.faults import Fault
 from vbtrack_ros.errors import InputError
-from vbtrack_ros.formats.messages.cdr import warm_up_reading
 from vbtrack_ros.formats.messages.decode import DECODERS, deliver
 from vbtrack_ros.formats.messages.markers import MARKERS_TYPE
 from vbtrack_ros.formats.messages.outputs import TRACKS_TOPIC, outlets
-from vbtrack_ros.formats.messages.topics import configured_kinds
 from vbtrack_ros.formats.settings_file import NODE_NAME
 from vbtrack_ros.kernels.core.parallel import Progress
 from vbtrack_ros.pipeline.items import Output
@@ -27,12 +25,12 @@ from vbtrack_ros.pipeline.pipeline import Pipeline
 from vbtrack_ros.pipeline.transforms import SECOND
 from vbtrack_ros.settings.settings import Settings
 from vbtrack_ros.stopping import BackgroundCall
-from vbtrack_ros.trackers.warm_up import warm_up
 
 from . import qos
 from .diagnostics import REPORT_PERIOD
 from .health import Health
 from .inputs import DEPTH, deserialise, message_class
+from .kernels import load_at_start
 from .log import Log
 from .parameters import Parameters
 from .run import Stopped, node_process, spin
@@ -194,8 +192,7 @@ class TrackerNode(LifecycleNode):
             raise InputError("stopped while compiling kernels")
 
     def _warm_up(self) -> None:
-        settings = self._given.settings
-        warm_up(settings, self._note_progress, configured_kinds(settings), [warm_up_reading])
+        load_at_start(self._given.settings, self._note_progress)
 
     def _note_progress(self, progress: Progress) -> None:
         self._progress = progress

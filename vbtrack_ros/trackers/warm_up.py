@@ -15,6 +15,7 @@ from vbtrack_ros.sensors.camera.appearance import AppearanceExtractor
 from vbtrack_ros.sensors.camera.calibration import Calibration, undistort
 from vbtrack_ros.sensors.camera.image import Image
 from vbtrack_ros.sensors.clustering import FEW_RETURNS
+from vbtrack_ros.sensors.front_end import FrontEnd
 from vbtrack_ros.sensors.points import Points
 from vbtrack_ros.sensors.registry import KINDS
 from vbtrack_ros.sensors.speed_readings import PATH_SCANS
@@ -25,29 +26,58 @@ from .core import TrackerCore
 from .variational import Variational
 
 ANY_SENSORS = SensorKinds(frozenset(kind.name for kind in KINDS if kind.on_demand), several=True)
+SEVERAL = "several sensors"
 
 
 @dataclass(frozen=True)
-class _Scene:
-    """A few scans that call every kernel that some settings and sensors need."""
+class _Setup:
+    """The settings that decide which kernels are called, and with which types."""
 
     method: str
     space: str
     counting: Counting
-    sensors: SensorKinds
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(tracker=self.method, space=self.space, counting=self.counting, motion=Motion(sway=True))
+
+    def run_example(self, kind: type[FrontEnd]) -> None:
+        if (kind.space == "image") == (self.space == "image"):
+            tracker = TrackerCore(dataclasses.replace(self.settings, sensors={"": kind.example_settings}))
+            for step in range(PATH_SCANS):
+                tracker.update(kind.example(step / 10))
+
+
+@dataclass(frozen=True)
+class _Extra(_Setup):
+    """A few scans that call the kernels of one front end that is on demand, or those of SEVERAL sensors."""
+
+    name: str
+
+    def __call__(self) -> None:
+        if self.name != SEVERAL:
+            self.run_example(next(kind for kind in KINDS if kind.name == self.name))
+        elif self.space == "image":
+            _match_names(self.settings, Image.example)
+        else:
+            _register_sensors(self.settings)
+            _match_names(self.settings, Points.example)
+
+
+@dataclass(frozen=True)
+class _Common(_Setup):
+    """A few scans that call the kernels which are needed whatever the sensors are."""
+
     has_images: bool
     has_lag: bool
     has_rate: bool
     predicts: bool
 
     def __call__(self) -> None:
-        settings = Settings(tracker=self.method, space=self.space, counting=self.counting, motion=Motion(sway=True))
-        is_image = self.space == "image"
+        settings, is_image = self.settings, self.space == "image"
         for kind in KINDS:
-            if (kind.space == "image") == is_image and (not kind.on_demand or kind.name in self.sensors.on_demand):
-                tracker = TrackerCore(dataclasses.replace(settings, sensors={"": kind.example_settings}))
-                for step in range(PATH_SCANS):
-                    tracker.update(kind.example(step / 10))
+            if not kind.on_demand:
+                self.run_example(kind)
         if not is_image:
             _call_the_rest(settings)
         tracker, kind = TrackerCore(settings), Image if is_image else Points
@@ -60,12 +90,8 @@ class _Scene:
             tracker.tracks(settings.vb.window)
         if self.has_rate:
             tracker.predicted(1000.0)
-        if self.space != "image" and self.predicts:
+        if self.predicts and not is_image:
             tracker.predictions(None, 1.0)
-        if self.space != "image" and self.sensors.several:
-            _register_sensors(settings)
-        if self.sensors.several:
-            _match_names(settings, kind.example)
         if isinstance(tracker.method, Variational):  # One lone object has no ambiguous association to cause a sweep.
             tracker.method.sweep(np.empty(0, np.int64))
         if self.has_images:
@@ -98,6 +124,12 @@ def _match_names(settings: Settings, example: Callable[[float], Scan]) -> None:
         tracker.update(altered(example(step / 10), sensor=name, class_name=[name]))
 
 
+def rehearsals_of(settings: Settings, sensors: SensorKinds) -> list[Rehearsal]:
+    """Return the rehearsals of the kernels that such sensors need besides the common ones."""
+    names = sorted(sensors.on_demand) + [SEVERAL] * sensors.several
+    return [_Extra(settings.tracker, settings.space, settings.counting, name) for name in names]
+
+
 def warm_up(
     settings: Settings,
     report: Callable[[Progress], None],
@@ -111,7 +143,5 @@ def warm_up(
     """
     has_images = any(sensor.image_topic for sensor in settings.sensors.values())
     has_lag, has_rate = bool(settings.output.lag), bool(settings.output.rate)
-    scene = _Scene(
-        settings.tracker, settings.space, settings.counting, sensors, has_images, has_lag, has_rate, predicts
-    )
-    prepare_kernels([scene, *more], report)
+    common = _Common(settings.tracker, settings.space, settings.counting, has_images, has_lag, has_rate, predicts)
+    prepare_kernels([common, *rehearsals_of(settings, sensors), *more], report)

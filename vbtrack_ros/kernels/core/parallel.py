@@ -5,6 +5,7 @@ makes those first calls, is run as plain Python to learn the kernels and their a
 compile them into the cache.
 """
 
+import gc
 import os
 import re
 import sys
@@ -25,6 +26,7 @@ from .jit import COMPILED, NotCachedError, only_cached
 
 WORKER_MEMORY = 900e6  # Bytes.
 MAX_WORKERS = 6  # More would only wait for the largest kernel.
+GC_THRESHOLD = 200_000  # Allocations between two garbage collections. The default costs a tenth of the compile time.
 REPORT_PERIOD = 3.0  # s. The least time between two reports of progress.
 
 Rehearsal = Callable[[], object]  # It must be possible to pickle it.
@@ -96,6 +98,7 @@ def _in_order(tasks: list[_Task]) -> list[_Task]:
 
 
 def _compile(task: _Task) -> None:
+    gc.set_threshold(GC_THRESHOLD)
     with suppress(Exception):  # The parent compiles whatever is missing, and then shows the error.
         task.kernel.compile(task.signature)
 
@@ -125,27 +128,35 @@ def _fill_cache(rehearsals: Sequence[Rehearsal], report: Callable[[Progress], No
                 reported = now
 
 
+def is_prepared(rehearsal: Rehearsal) -> bool:
+    """Tell, without waiting, whether all the kernels that a rehearsal calls have been loaded."""
+    return not COMPILED or rehearsal in _rehearsed
+
+
+def load_if_cached(rehearsals: Sequence[Rehearsal]) -> bool:
+    """Load the kernels that the rehearsals call, up to the first that is not cached. Return whether that was all."""
+    with _lock, only_cached(), suppress(NotCachedError):
+        _rehearse(rehearsals)
+        return True
+    return False
+
+
 def prepare_kernels(rehearsals: Sequence[Rehearsal], report: Callable[[Progress], None]) -> None:
     """Load every kernel that the rehearsals call, once in a process. If some must be compiled, report the progress.
 
     What the workers fail to leave in the cache, as on a full disk, is compiled in this process.
     """
     with _lock:
-        waiting = [rehearsal for rehearsal in rehearsals if COMPILED and rehearsal not in _rehearsed]
-        try:
-            with only_cached():
-                _rehearse(waiting)
+        if load_if_cached(rehearsals):
             return
-        except NotCachedError:
-            pass
         if os.name == "posix" and sys.executable:
             with suppress(OSError):  # No process could be started.
-                _fill_cache(waiting, report)
-        _rehearse(waiting)
+                _fill_cache([rehearsal for rehearsal in rehearsals if not is_prepared(rehearsal)], report)
+        _rehearse(rehearsals)
 
 
-def _rehearse(waiting: list[Rehearsal]) -> None:
-    """Run the rehearsals, and take each from the list when it has ended."""
-    while waiting:
-        waiting[0]()
-        _rehearsed.add(waiting.pop(0))
+def _rehearse(rehearsals: Sequence[Rehearsal]) -> None:
+    for rehearsal in rehearsals:
+        if not is_prepared(rehearsal):
+            rehearsal()
+            _rehearsed.add(rehearsal)

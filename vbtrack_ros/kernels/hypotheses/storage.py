@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import META_STATES, NONE, OPENING_SCANS, Hypotheses, Model, Priors
+from vbtrack_ros.kernels.core.arrays import ACTIVE, DORMANT, META_STATES, NONE, OPENING_SCANS, Hypotheses, Model, Priors
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
 from vbtrack_ros.kernels.estimation import meta_state, sight, state
 from vbtrack_ros.kernels.sensing.detection_probability import delete_if_lost
@@ -77,6 +77,8 @@ def predict_hypotheses(model: Model, dt: float, priors: Priors, hypotheses: Hypo
         filled = meta_state.refill_for_track(model, priors, i, dt, filled, transition)
         for b in range(hypotheses.offset[i], hypotheses.offset[i + 1]):
             mean, covariance, meta = hypotheses.mean[b], hypotheses.covariance[b], hypotheses.meta[b]
+            if meta[ACTIVE] + meta[DORMANT] == 0.0:  # Nothing brings it back, so its state is of no more use.
+                continue
             state.predict_hypothesis(
                 model, label[i], sight.moved(priors.sight[i], dt), meta_state.mass(meta), mean, covariance
             )

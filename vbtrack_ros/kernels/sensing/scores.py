@@ -77,6 +77,17 @@ def _quality(curve: ScoreCurve, logit: float, ghost_factor: float, above_neutral
     return prior + (relative - prior) * curve.trust
 
 
+@inlined
+def _clutter_scale(curve: ScoreCurve, neutral: float) -> float:
+    """Return the factor on the clutter intensity that keeps the lowest score from speaking for an object.
+
+    A likelihood ratio cannot be above 1 for all scores, though in dense clutter they all lie on lasting paths.
+    """
+    lowest = curve.logit[0]
+    against = math.exp(GAIN * (NEUTRAL - _quality(curve, lowest, 1.0, lowest - neutral))) + curve.isolated[0]
+    return float(min(against, 1.0) ** -curve.trust)
+
+
 @kernel
 def weigh_detections(
     model: Model,
@@ -91,12 +102,12 @@ def weigh_detections(
     """Complete the first `located` detections and their attributes, `measured`, in place. Bearings are left alone.
 
     With u the quality of its score, the log likelihood ratio of object against ghost is e = GAIN (u - NEUTRAL). False
-    detections are ghosts or isolated, so the clutter intensity is multiplied by (exp(-e) + isolated) ^ weight. The std
-    of the noise is multiplied by 1 + noise_growth (1 - u), since a detector that doubts a box has seen little of the
-    body. What that adds is bias. A detection with no score is left as it is.
+    detections are ghosts or isolated, so the clutter intensity is multiplied by (c (exp(-e) + isolated)) ^ weight,
+    with c from `_clutter_scale`. The std of the noise is multiplied by 1 + noise_growth (1 - u), since a detector that
+    doubts a box has seen little of the body. What that adds is bias. A detection with no score is left as it is.
     """
     log_ratio, credibility, notes = np.zeros(len(score)), np.ones(len(score)), np.empty((located, NOTES))
-    largest = 1.0
+    largest, scale = 1.0, _clutter_scale(curve, sensor.neutral)
     for j in range(located):
         position, noise, row, growth = detections.position[j], detections.covariance[j], measured[j], 1.0
         class_bin = bin_of_class(detections.label[j])
@@ -110,7 +121,7 @@ def weigh_detections(
                 curve, logit, curve.ghost_factor[class_bin], logit - sensor.neutral + sensor.falloff * distance
             )
             against = math.exp(GAIN * (NEUTRAL - quality)) + interpolate(curve.logit, curve.isolated, logit)
-            log_ratio[j] = min(max(-sensor.weight * math.log(against), -MAX_EVIDENCE), MAX_EVIDENCE)
+            log_ratio[j] = min(max(-sensor.weight * math.log(scale * against), -MAX_EVIDENCE), MAX_EVIDENCE)
             row[EVIDENCE] = min(max(sensor.weight * GHOST_GAIN * (quality - NEUTRAL), -MAX_EVIDENCE), MAX_EVIDENCE)
             notes[j, SCORE], credibility[j] = logit, 1.0 / (1.0 + math.exp(-row[EVIDENCE]))
             row[GHOST_SHARE], growth = sensor.ghost_share, (1.0 + sensor.noise_growth * (1.0 - quality)) ** 2

@@ -110,7 +110,8 @@ class Image(FrontEnd):
                 sensor.fov, new.detections.position, new.attributes
             )
         width, height = image_size or (math.inf, math.inf)
-        priors, predicted = cut_priors(box[columns.row.searchsorted(new.row)], (float(width), float(height))), bodies()
+        priors = call[cut_priors](box[columns.row.searchsorted(new.row)], (float(width), float(height)))
+        predicted = bodies()
         has_moved = call[cut_boxes.measure_cut_boxes](
             predicted, self._widths.rows(predicted), priors, new.detections, new.attributes
         )
