@@ -70,7 +70,7 @@ class Fatal:
 
 def test_a_worker_that_dies_costs_only_its_own_recording(bags, tmp_path):
     jobs = [
-        batch.Job(bag, tmp_path / f"{number}.csv", batch.Settings(), extras, True)
+        batch.Job(bag, tmp_path / f"{number}.csv", batch.Settings(), extras, True, "")
         for number, (bag, extras) in enumerate(((bags[0], Fatal()), (bags[1], ())))
     ]
     assert {job.output.name: done for job, done, _ in batch._results(jobs, 2, None)} == {"0.csv": False, "1.csv": True}

@@ -33,7 +33,8 @@ def check_same(ours, theirs, kind):
     stamps = (10**9 * message.header.stamp.sec + message.header.stamp.nanosec for message in (ours, theirs))
     assert next(stamps) == next(stamps)
     with np.errstate(all="ignore"):
-        np.testing.assert_equal(*(vars(DECODERS[kind](message, "a", Sensor())) for message in (ours, theirs)))
+        scans = [DECODERS[kind](message, "a", Sensor()) for message in (ours, theirs)]
+    np.testing.assert_equal(*(vars(scan) | {"detection_id": list(scan.detection_id)} for scan in scans))
 
 
 NOT_IN_TRACK = "acceleration", "acceleration_covariance", "standing", "has_front"

@@ -38,7 +38,7 @@ def measure(points, doppler, weight, doppler_variance=0.01):
     returns = Detections(points, noise, zeros, zeros, labels, zeros, kind, scalars, np.empty((count, 0)), zeros)
     groups = Groups(np.array([NONE]), np.array([0, count]), np.arange(count), weight, doppler)
     background = Background(np.full(count, np.nan), np.zeros(count, bool), np.ones(count, bool), 0, np.zeros((3, 2)))
-    radar = Radar(np.zeros(3), 0.0, 0.0, 0.0, False)
+    radar = Radar(np.zeros(3), np.zeros(3), 0.0, 0.0, 0.0, False)
     return measuring.measure_groups(
         (0, 1), NO_BODIES, returns, np.zeros((count, MEASURED)), background, groups, radar, 0.5
     )

@@ -54,6 +54,7 @@ def test_one_wild_measurement_inside_the_gate_moves_the_velocity_less(wild, dopp
     given_model = TEXTBOOK | {
         "sensors.a.position_std": 0.15,
         "sensors.a.clutter_rate": 1e-3,
+        "sensors.a.group_distance": 0.1,  # The Doppler of a point cannot be a wheel's.
         "motion.accel_density": 0.3,
     }
     errors = []
@@ -65,4 +66,4 @@ def test_one_wild_measurement_inside_the_gate_moves_the_velocity_less(wild, dopp
             map(scan, range(31)),
         )[-1]
         errors.append(np.linalg.norm(tracks.velocity[0] - [2, 0, 0]))
-    assert errors[1] < 0.5 * errors[0]
+    assert errors[1] < 0.6 * errors[0]

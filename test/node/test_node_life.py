@@ -158,7 +158,7 @@ def test_under_overload_the_newest_scan_wins_and_the_rest_are_counted(peer):
     assert all(a < b for a, b in itertools.pairwise(stamp_of(message.header.stamp) for message in peer.tracks))
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_with_no_writable_home_the_node_compiles_answers_and_stops_cleanly(peer, tmp_path, stop):
     kept = {
         name: value

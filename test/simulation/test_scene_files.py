@@ -76,8 +76,15 @@ def test_an_obstacle_hides_and_a_fault_lasts_for_its_time(write):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_sensor_gives_messages_that_are_tracked(write, kind):
-    score = score_scene(write(CROSSING.replace("boxes", kind)), "rig" if kind == "camera" else None, cutoff=1.5)
+    scene = CROSSING.replace("boxes", kind).replace("[8, 30]", "[-20, 25]" if kind == "radar" else "[8, 30]")
+    score = score_scene(write(scene), "rig" if kind == "camera" else None, cutoff=1.5)
     assert (score.worst_delay < 2, score.worst_coverage > 0.65, score.switches) == (True, True, 0), score
+
+
+def test_a_walker_with_no_doppler_is_found_before_a_wall_that_flickers(write):
+    scores = [score_scene(write(CROSSING.replace("boxes", "radar")), None, {"seed": n}, 1.5) for n in range(10)]
+    assert np.median([score.worst_delay for score in scores]) < 2
+    assert np.mean([score.worst_coverage for score in scores]) > 0.45
 
 
 def test_the_worst_object_shows_a_sensor_that_starts_late(write):

@@ -1,6 +1,6 @@
 """A user's `Scan` as float arrays of known shapes, in the sensor's frame."""
 
-from collections.abc import Sized
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,9 +112,11 @@ def columns_of(scan: Scan) -> Columns:
         position = _padded("position", position, (m, 3), 0.0) if position.size else checked("position", None, (m, 3))
     if scan.class_name is not None and len(scan.class_name) != m:
         raise InputError(f"the scan has {len(scan.class_name)} class names for {m} detections")
-    for name, given in ("detection_id", scan.detection_id), ("index", scan.index):
-        if given is not None and not (isinstance(given, Sized) and len(given) == m):
-            raise InputError(f"the scan's {name} needs an entry for each of its {m} detections")
+    ids = scan.detection_id
+    if ids is not None and not ((isinstance(ids, Sequence) or np.ndim(ids) == 1) and len(ids) == m):
+        raise InputError(f"the scan's detection_id needs an entry for each of its {m} detections")
+    if scan.index is not None and not np.isfinite(checked("index", scan.index, (m,))).all():
+        raise InputError("the scan's index must hold whole numbers")
     label = np.empty(m, np.int64)
     label.fill(NONE)
     out = Columns(

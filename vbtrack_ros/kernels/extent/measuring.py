@@ -31,7 +31,7 @@ from .background import Background
 from .bodies import Bodies, add_variance, centre, direction, footprint, is_boxed, to_axes
 from .mirrors import behind_movers
 from .random_matrix import DRIVING, MOVING, hidden_part, set_size, update_span
-from .returns import Groups, Radar
+from .returns import Groups, Radar, crosses
 
 SHARED_ERROR = 0.5  # The part of a return's variance that all returns of its body share, and that does not average out.
 # Returns come from the same parts of a body for many scans. Where a box gives the centre they must not outweigh it,
@@ -153,11 +153,14 @@ def _is_still(groups: Groups, g: int, background: Background) -> bool:
 
 
 @inlined
-def _ghost_evidence(is_known: bool, doppler: float, is_still: bool, gap: float) -> float:
-    """Return the log likelihood ratio of object to ghost that a group adds to its track, among background."""
+def _ghost_evidence(is_known: bool, doppler: float, is_plain: bool, gap: float) -> float:
+    """Return the log likelihood ratio of object to ghost that a group adds to its track, among background.
+
+    `is_plain`: it stands still or crosses the beam, so it needs no Doppler to be told from a reflection.
+    """
     if not is_known:
         return NEW_GROUP
-    usual = FURTHER_GROUP if is_still or abs(doppler) > MOVING else SLIDING_GROUP
+    usual = FURTHER_GROUP if is_plain or abs(doppler) > MOVING else SLIDING_GROUP
     return usual - min(GAP_COST * max(gap - USUAL_GAP, 0.0), FURTHER_GROUP)
 
 
@@ -244,8 +247,8 @@ def measure_groups(
             teaches[g] = row[TOP_SPEED] > MOVING
             is_still[g] = not (teaches[g] or is_boxed(row)) and _is_still(groups, g, background)
             of_score = 0.0 if math.isnan(carried[g, EVIDENCE]) else carried[g, EVIDENCE]
-            gap = row[TIME] - row[LAST_SEEN]
-            carried[g, EVIDENCE] = of_score + _ghost_evidence(i != NONE, doppler, is_still[g], gap)
+            gap, is_plain = row[TIME] - row[LAST_SEEN], is_still[g] or (i != NONE and crosses(d, bodies, i, radar))
+            carried[g, EVIDENCE] = of_score + _ghost_evidence(i != NONE, doppler, is_plain, gap)
             carried[g, GHOST_SHARE] = ghost_share
             if i != NONE and is_behind[g]:
                 carried[g, EVIDENCE] = MIRRORED_GROUP

@@ -22,8 +22,8 @@ from .random_matrix import CAR, MOVING, WALKING, hidden_part, set_size, vehicle_
 # because another object may well be next to this one and move alike.
 ELSEWHERE = 0.05
 STEADY_ELSEWHERE = 2.0  # Added for a moving body and a standing return, times the rate of its spot.
-# Among background, what radar alone has seen and never seen move keeps only the spots with this rate. Else it would
-# slide along a rail.
+# Among background, what radar alone has seen and never seen move or cross keeps only the spots with this rate.
+# Else it would slide along a rail.
 KEEPING_RATE = 0.5
 # Limits on the blur of a body's edge, in m. Where noise is larger, returns reach the tracker as points.
 MIN_BLUR, MAX_BLUR = 0.25, 0.7
@@ -46,6 +46,7 @@ class Radar(NamedTuple):
     """What association needs to know of the sensor."""
 
     origin: Floats  # (3,) Its position.
+    velocity: Floats  # (3,)
     doppler_limit: float  # m/s. Its Doppler wraps at plus and minus this. 0: it does not.
     doppler_step: float  # m/s. Its Doppler is rounded to multiples of this. 0: it is not.
     resolving: float  # The probability that it gives several returns of a vehicle, and not one point.
@@ -60,6 +61,13 @@ class Groups(NamedTuple):
     member: Ints  # The index of a return in the scan.
     weight: Floats  # The probability that it belongs to the group.
     doppler: Floats  # Its unwrapped Doppler over ground, or NaN if that cannot be told.
+
+
+@inlined
+def crosses(d: int, bodies: Bodies, i: int, radar: Radar) -> bool:
+    """Tell whether body i moves, and not along with the radar, as a reflection does that slides along a wall."""
+    vx, vy, ux, uy = bodies.mean[i, d], bodies.mean[i, d + 1], radar.velocity[0], radar.velocity[1]
+    return math.hypot(vx, vy) > MOVING and math.hypot(vx - ux, vy - uy) > max(MOVING, math.hypot(ux, uy) / 2)
 
 
 @kernel
@@ -177,9 +185,10 @@ def _associate(
         half_sides, (x, y) = _half_sides(row), centre(bodies, i)
         reach = math.hypot(half_sides[0], half_sides[1]) + 4 * MAX_BLUR
         is_moving = math.hypot(bodies.mean[i, d], bodies.mean[i, d + 1]) > WALKING
+        takes_flicker = is_boxed(row) or row[TOP_SPEED] > MOVING or crosses(d, bodies, i, radar)
         for hit in range(gating.search(position, strip_top, x, y, reach, reach, found)):
             j, rate = found[hit], background.rate[found[hit]]
-            if radar.has_background and rate < KEEPING_RATE and not (is_boxed(row) or row[TOP_SPEED] > MOVING):
+            if radar.has_background and rate < KEEPING_RATE and not takes_flicker:
                 continue
             relative, peak, speed = _fit(d, bodies, i, returns, j, half_sides, rate, radar)
             is_contested = is_moving and radar.has_background and rate > 0.0

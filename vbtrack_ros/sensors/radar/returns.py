@@ -93,9 +93,8 @@ class Returns(Points):
             before = flicker.get(parameters.name, standing.flicker)
             flicker[parameters.name] = before + FLICKER_GAIN * (standing.flicker - before)
         resolving = min(max(2 * self._radars.resolved.value / RESOLVED_SHARE - 1.0, 0.0), 1.0)
-        radar = returns.Radar(
-            origin, limit, self.speeds.step, resolving, max(flicker.values(), default=0.0) > FEW_RETURNS
-        )
+        has_background = max(flicker.values(), default=0.0) > FEW_RETURNS
+        radar = returns.Radar(origin, self._own_velocity, limit, self.speeds.step, resolving, has_background)
         if (radar.has_background or radar.resolving) and not self.priors.fades:
             self.priors = AMONG_BACKGROUND if radar.has_background else OF_BODIES
         own_copy = Bodies._make([column.copy() for column in bodies()])  # Their extents are turned and merged.
