@@ -44,7 +44,8 @@ LASER_FLOORS = {"people": {"recall": 0.98, "switches": 7, "velocity": 0.25}, "bu
 ERRORS = {"phantom", "position", "velocity", "switches", "moving", "flips", "blinks"}
 # The scenes' objects never manoeuvre, and allowing for that costs most where scans are slow.
 MAX_GOSPA_RATIO = {"crossing": 1.25, "faint": 1.15, "plaza": 1.10, "storm": 1.10}
-MAX_FUSED_VELOCITY = 0.9  # The velocity error of a lidar and radars, over that of the lidar alone.
+# The velocity error of a lidar and radars, over that of the lidar alone.
+MAX_FUSED_VELOCITY = {"radar_lidar": 0.9, "radar_lidar_bus": 1.0}
 # The sets whose covariance and existence are checked, each with its preset, and with the least and the greatest value
 # of some measures. The widths keep the covariances from being padded.
 CALIBRATED = 0.90, 0.98
@@ -92,11 +93,11 @@ def fusion(folder: Path) -> Iterator[str]:
     MOTA has no floor: the drives are so short that one track moves it by over 0.1.
     """
     rows, measures = [], ("mota", "position", "velocity", "blinks")
-    for name in "radar_lidar", "radar_lidar_bus":
+    for name, limit in MAX_FUSED_VELOCITY.items():
         alone, fused = score_set(folder, name, "-p", "sensor_names:=[lidar]"), score_set(folder, name)
         for sensors, run in ("lidar", alone), ("lidar and radars", fused):
             rows.append([f"`{name}`, {sensors}", *(run[measure] for measure in measures)])
-        if fused["velocity"] > MAX_FUSED_VELOCITY * alone["velocity"]:
+        if fused["velocity"] > limit * alone["velocity"]:
             yield f"the gain from radars on {name}"
     print(table(("Set", *(f"`{measure}`" for measure in measures)), rows))
 

@@ -12,7 +12,7 @@ from vbtrack_ros.trackers import variational
 def both_ways(monkeypatch):
     def outputs(settings, scans):
         taken_over = run(settings, scans)
-        monkeypatch.setattr(variational, "REGROWTH_INTERVAL", 1)
+        monkeypatch.setattr(variational.Variational, "_interval", 1)
         return taken_over, run(settings, scans)
 
     return outputs

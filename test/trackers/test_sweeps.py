@@ -13,7 +13,7 @@ SWEEPERS = pytest.mark.parametrize(("tracker", "lag"), [("turner", 0.0), ("vb", 
 @SWEEPERS
 def test_sweeps_use_later_scans_to_reject_clutter_that_fitted_the_prediction(tracker, lag, monkeypatch):
     """The object turns at scan 20, where clutter lies on its old course. Only later scans tell the two apart."""
-    monkeypatch.setattr(variational, "REGROWTH_INTERVAL", 1)  # Else the search would keep that scan open for them.
+    monkeypatch.setattr(variational.Variational, "_interval", 1)  # Else the search would keep that scan open.
     path = [[k / 10, 0.25 * max(k - 19, 0)] for k in range(26)]
     scans = [Scan(k / 10, [point] + [[2.0, -0.2]] * (k == 20)) for k, point in enumerate(path)]
     model = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from vbtrack_ros.data.classes import Labels
 from vbtrack_ros.data.faults import Faults
-from vbtrack_ros.kernels.core.arrays import OPENING_SCANS, Associations, Detections, Ints, Model, Priors, Scans
+from vbtrack_ros.kernels.core.arrays import Associations, Detections, Ints, Model, Priors, Scans
 from vbtrack_ros.kernels.hypotheses import branching
 from vbtrack_ros.kernels.hypotheses.storage import make_hypotheses
 from vbtrack_ros.kernels.methods import vb_search, vb_smoothing, vb_updates
@@ -15,15 +15,13 @@ from vbtrack_ros.kernels.posterior import mixture_moments
 from vbtrack_ros.kernels.posterior.mixture_moments import Estimates
 from vbtrack_ros.settings.settings import Settings
 
-from .method import Method
+from .method import MAX_SCANS, Method
 
 # A hypothesis is pruned below this probability, relative to its track's best. At 0.01 accuracy begins to fall.
 PRUNING_THRESHOLD = 2e-3
+LEAST_HYPOTHESIS = 3e-4  # And below this probability, unless it is the best. Else clutter would have most of them.
 # Convergence thresholds of belief propagation. The search's is loose, as its multi-scan step revises the result.
 SEARCH_TOLERANCE, SWEEP_TOLERANCE = 2e-2, 1e-4
-# The hypotheses are grown anew from the frontier after so many scans. In between they only grow by each new scan.
-# `advance_past` needs their meta-state after each scan that leaves the window meanwhile.
-REGROWTH_INTERVAL = OPENING_SCANS
 AMBIGUITY = 0.02  # An association probability within this of 0 or 1 is treated as decided, which saves work.
 
 
@@ -47,27 +45,37 @@ class Variational(VariationalWindow):
     def __init__(self, settings: Settings, labels: Labels, faults: Faults) -> None:
         super().__init__(settings, max(settings.vb.window, settings.vb.open_scans + 2), labels, faults)
         self._limits = vb_search.SearchLimits(
-            branching.Pruning(settings.vb.branches, PRUNING_THRESHOLD), SEARCH_TOLERANCE, AMBIGUITY
+            branching.Pruning(settings.vb.branches, PRUNING_THRESHOLD, LEAST_HYPOTHESIS), SEARCH_TOLERANCE, AMBIGUITY
         )
         none = np.empty(0, np.int64)
         empty = make_hypotheses(self.model, 0, 0, 0)
         self._search = vb_search.Search(none, none, empty, empty.null, empty.meta)
         self._dropped = 0  # Scans that have left the window since the last search.
-        self._age = REGROWTH_INTERVAL  # Scans by which the window has moved on since the hypotheses were grown anew.
+        self._age = MAX_SCANS  # Scans by which the window has moved on since the hypotheses were grown anew.
 
     @property
     def _frontier(self) -> int:
         """The scan from which hypotheses are grown anew. It is negative while the window is shorter than the search."""
         return len(self.window) - self.settings.vb.open_scans
 
+    @property
+    def _interval(self) -> int:
+        """The number of scans after which the hypotheses are grown anew. In between they only grow by each new scan.
+
+        Growing anew costs more in a longer window, so it is rarer there. `advance_past` needs the meta-states that a
+        hypothesis had in the scans which leave the window meanwhile.
+        """
+        return int(self._search.hypotheses.opening.shape[1])
+
     def _associate(self, k: int) -> None:
         """Search the open scans, then sweep the clusters that have ambiguous associations."""
         records, age = self.table.records, self._age + max(self._dropped, 1)
         is_late = k < len(self.window) - 1
-        resumes = age < REGROWTH_INTERVAL and not is_late
+        interval = self._interval
+        resumes = age < interval and not is_late
         self._age = age if resumes else 0
         # Sweeps revise the states that hypotheses grow from, so they come just before that, or with it if it is sudden.
-        sweeps = self._age == REGROWTH_INTERVAL - 1 or is_late or age > REGROWTH_INTERVAL
+        sweeps = self._age == interval - 1 or is_late or age > interval
         step = vb_search.Step(k, self._frontier, self._dropped, resumes, sweeps)
         self._dropped = 0
         self._search, self.summary, to_sweep = self._unchecked[vb_search.search_open_scans](

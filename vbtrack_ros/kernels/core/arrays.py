@@ -49,7 +49,7 @@ GONE = 2  # It existed, and does no longer.
 META_STATES = 3
 
 SLOTS = 4  # Association probabilities kept for one track in one scan. Those after the largest four are negligible.
-OPENING_SCANS = 5  # A hypothesis keeps the meta-state that it had after each of its first so many scans.
+
 DEPTH_CELLS = 1024  # Cells of a scan's depth buffer: 0.35° each in the plane.
 
 # The modes of the default motion model, which `estimation.manoeuvres` describes.
@@ -192,7 +192,7 @@ class Hypotheses(NamedTuple):
     covariance: Floats  # (B, n, n)
     meta: Floats  # (B, META_STATES) Joint probability of the hypothesis and each meta-state.
     path: Ints  # (B, K) Its detection in each scan, as an index within the scan, or NONE.
-    opening: Floats  # (B, OPENING_SCANS, META_STATES) `meta` as it was after scan `Priors.start` and the next ones.
+    opening: Floats  # (B, o, META_STATES) `meta` as it was after scan `Priors.start` and the next o - 1.
     share: Floats  # (B,) The factor in `meta` that is due to other tracks competing for the same detections.
 
 

@@ -39,6 +39,7 @@ SHARED_ERROR = 0.5  # The part of a return's variance that all returns of its bo
 BOXED_SCATTER = 6.0
 # A body that turns at w gives the Doppler of a point at the radar, which differs by w times the range across the beam.
 TURN_RATE_STD = 0.15  # rad/s
+SHORTEST_CAR = 2.5  # m
 YOUNG = 0.5  # s
 MAX_CROSS_STD = 10.0  # m/s. A less exact velocity across the beam is left out.
 STILL_RATE = 0.7  # The rate from which a spot that is still speaks for an obstacle.
@@ -66,7 +67,7 @@ class Measured(NamedTuple):
     log_ratio: Floats  # (g,) The log likelihood ratio of object to clutter, for the number of its returns.
     teaches: Flags  # (g,) It is no standing obstacle, which is picked for its steadiness and so can teach nothing.
     is_still: Flags  # (g,) It comes from spots that have stayed in place, and from no body that has moved.
-    is_used: Flags  # (g,) It is not the background within a parked body's box, which would only blur that.
+    is_used: Flags  # (g,) It is not the background within a parked car's box, which would only blur that.
     vehicles: int  # The groups of known bodies that move like vehicles,
     resolved: int  # and how many of those have several returns.
 
@@ -255,7 +256,7 @@ def measure_groups(
             elif i != NONE and abs(doppler) <= MOVING and row[TOP_SPEED] > DRIVING:  # A vehicle may stop, or cross.
                 carried[g, EVIDENCE] = max(carried[g, EVIDENCE], row[EVIDENCE])
         if is_boxed(row) and abs(doppler) <= MOVING:  # Background within a false box must not confirm it.
-            is_used[g] = not radar.has_background or row[TOP_SPEED] > MOVING
+            is_used[g] = not radar.has_background or row[TOP_SPEED] > MOVING or footprint(row)[1] < SHORTEST_CAR
             carried[g, GHOST_SHARE] = math.nan
     return Measured(
         position, covariance, kind, scalars, carried, log_ratio, teaches, is_still, is_used, vehicles, resolved

@@ -14,7 +14,6 @@ from vbtrack_ros.kernels.core.arrays import (
     GONE,
     META_STATES,
     NONE,
-    OPENING_SCANS,
     Detections,
     Floats,
     Hypotheses,
@@ -39,6 +38,7 @@ class Pruning(NamedTuple):
 
     width: int  # Their greatest number.
     floor: float  # Their least probability, as a fraction of that of the track's most probable hypothesis.
+    least: float = 0.0  # The least probability of any but that one.
 
 
 @inlined
@@ -51,7 +51,7 @@ def _branch_track(
     hypotheses: Hypotheses,
     gated: GatedDetections,
     marginals: Marginals,
-    floor: float,
+    pruning: Pruning,
     best: TopK,
     out: Hypotheses,
 ) -> int:
@@ -75,7 +75,7 @@ def _branch_track(
             child = marginals.pair[e] * gated.weight[o] / pairs.weight[e]
             count = push(best, count, child, b, e)
             total += child
-    while count > 1 and not mass[count - 1] > floor * mass[0]:
+    while count > 1 and not mass[count - 1] > max(pruning.floor * mass[0], pruning.least):
         count -= 1
     kept = TINY
     for c in range(count):
@@ -141,13 +141,11 @@ def branch(
     for i in range(tracks):
         to, count = out.offset[i], 0
         if hypotheses.offset[i] < hypotheses.offset[i + 1]:
-            count = _branch_track(
-                model, scans, detections, k, i, hypotheses, gated, marginals, pruning.floor, best, out
-            )
+            count = _branch_track(model, scans, detections, k, i, hypotheses, gated, marginals, pruning, best, out)
         elif priors.start[i] == k:
             j, count = scans.offset[k] + priors.first_detection[i], 1
             _start_track(model, detections, priors, i, j, free[j] * marginals.free[priors.first_detection[i]], out, to)
-        if 0 <= k - priors.start[i] < OPENING_SCANS:
+        if 0 <= k - priors.start[i] < out.opening.shape[1]:
             for b in range(to, to + count):
                 for s in range(META_STATES):
                     out.opening[b, k - priors.start[i], s] = out.meta[b, s]

@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from vbtrack_ros.kernels.core.arrays import ACTIVE, DORMANT, META_STATES, NONE, OPENING_SCANS, Hypotheses, Model, Priors
+from vbtrack_ros.kernels.core.arrays import ACTIVE, DORMANT, META_STATES, NONE, Hypotheses, Model, Priors
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
 from vbtrack_ros.kernels.estimation import meta_state, sight, state
 from vbtrack_ros.kernels.sensing.detection_probability import delete_if_lost
+
+LEAST_OPENING, OPENING_SHARE = 5, 0.42
+
+
+@no_alloc
+def opening_scans(window: int) -> int:
+    """Return for how many of its first scans a hypothesis keeps its meta-state, in a window of so many."""
+    return max(LEAST_OPENING, int(OPENING_SHARE * window))
 
 
 @kernel
@@ -19,7 +27,7 @@ def make_hypotheses(model: Model, tracks: int, room: int, scans: int) -> Hypothe
         np.empty((room, rows, model.order)),
         np.empty((room, META_STATES)),
         np.empty((room, scans), np.int64),
-        np.empty((room, OPENING_SCANS, META_STATES)),
+        np.empty((room, opening_scans(scans), META_STATES)),
         np.empty(room),
     )
 
@@ -31,7 +39,7 @@ def start_from_prior(priors: Priors, i: int, out: Hypotheses, to: int) -> None:
     out.null[i], out.share[to] = 1.0, 1.0
     for s in range(META_STATES):
         out.meta[to, s] = priors.meta[i, s]
-        for age in range(OPENING_SCANS):
+        for age in range(out.opening.shape[1]):
             out.opening[to, age, s] = priors.meta[i, s]
         out.null[i] = max(out.null[i] - priors.meta[i, s], 0.0)
     for k in range(out.path.shape[1]):
@@ -45,7 +53,7 @@ def copy_hypothesis(hypotheses: Hypotheses, b: int, out: Hypotheses, to: int) ->
     out.share[to] = hypotheses.share[b]
     for s in range(META_STATES):
         out.meta[to, s] = hypotheses.meta[b, s]
-        for age in range(OPENING_SCANS):
+        for age in range(out.opening.shape[1]):
             out.opening[to, age, s] = hypotheses.opening[b, age, s]
     for k in range(out.path.shape[1]):
         out.path[to, k] = hypotheses.path[b, k]
@@ -58,11 +66,11 @@ def slide_hypothesis(hypotheses: Hypotheses, b: int, dropped: int, lost: int, ou
     The first `lost` scans of the hypothesis itself were among those dropped.
     """
     state.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
-    out.share[to], newest = hypotheses.share[b], out.path.shape[1] - 1
+    out.share[to], newest, last = hypotheses.share[b], out.path.shape[1] - 1, hypotheses.opening.shape[1] - 1
     for s in range(META_STATES):
         out.meta[to, s] = hypotheses.meta[b, s]
-        for age in range(OPENING_SCANS):
-            out.opening[to, age, s] = hypotheses.opening[b, min(age + lost, OPENING_SCANS - 1), s]
+        for age in range(out.opening.shape[1]):
+            out.opening[to, age, s] = hypotheses.opening[b, min(age + lost, last), s]
     for k in range(newest):
         out.path[to, k] = hypotheses.path[b, k + dropped]
     out.path[to, newest] = NONE
