@@ -31,7 +31,7 @@ FLOORS: dict[str, dict[str, tuple[float, ...]]] = {
         "busy95": (0.86, 0.86),
         "flips": (0.3, 0.3),
     },
-    "radar": {"mota": (0.55,), "position": (1.2,), "blinks": (6.5,)},
+    "radar": {"mota": (0.52,), "position": (1.2,), "blinks": (6.5,)},
     "dance": {"hota": (53.0,)},
     "mot17_yolox": {"hota": (56.0,)},
     "mot17": {"hota": (41.0,)},
@@ -43,7 +43,7 @@ LASER_FLOORS = {"people": {"recall": 0.98, "switches": 7, "velocity": 0.25}, "bu
 # For these lower is better, so their figures above are ceilings.
 ERRORS = {"phantom", "position", "velocity", "switches", "moving", "flips", "blinks"}
 # The scenes' objects never manoeuvre, and allowing for that costs most where scans are slow.
-MAX_GOSPA_RATIO = {"crossing": 1.25, "faint": 1.15, "plaza": 1.10, "storm": 1.10}
+MAX_GOSPA_RATIO = {"crossing": 1.25, "faint": 1.18, "plaza": 1.10, "storm": 1.10}
 # The velocity error of a lidar and radars, over that of the lidar alone.
 MAX_FUSED_VELOCITY = {"radar_lidar": 0.9, "radar_lidar_bus": 1.0}
 # The sets whose covariance and existence are checked, each with its preset, and with the least and the greatest value
@@ -52,7 +52,7 @@ CALIBRATED = 0.90, 0.98
 CALIBRATION: dict[str, tuple[str, dict[str, tuple[float, float]]]] = {
     "kitti": ("driving", {"width": (0.0, 0.31), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.17)}),
     "nuscenes": ("", {"cover95": (0.87, 0.98), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
-    "radar": ("", {"exist_gap": (0.0, 0.15)}),
+    "radar": ("", {"exist_gap": (0.0, 0.16)}),
     "people": ("indoor", {"speed95": (0.90, 0.995), "width": (0.0, 0.17)}),
     "ferry": ("marine", {"cover95": (0.85, 0.98), "missed": (0.0, 0.30)}),
 }

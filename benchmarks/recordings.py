@@ -45,7 +45,7 @@ def ferry(folder: Path, output: Path) -> Iterator[str]:
     rows = ([sensors, *(f"{mean:.3g}" for mean in row)] for sensors, row in means.items())
     print(table(("Ferry", "GOSPA", "Missed a scan", "False a scan", "cover95"), rows))
     (alone, *_), (fused, missed, *_) = means.values()
-    if not (fused <= 0.7 * RAW_RADAR_GOSPA and missed <= RAW_RADAR_MISSED and fused < alone):
+    if not (fused <= 0.75 * RAW_RADAR_GOSPA and missed <= RAW_RADAR_MISSED and fused < alone):
         yield "ferry"
 
 

@@ -19,7 +19,7 @@ from .method import MAX_SCANS, Method
 
 # A hypothesis is pruned below this probability, relative to its track's best. At 0.01 accuracy begins to fall.
 PRUNING_THRESHOLD = 2e-3
-LEAST_HYPOTHESIS = 3e-4  # And below this probability, unless it is the best. Else clutter would have most of them.
+LEAST_HYPOTHESIS = 3e-4  # And below this probability, unless it is among the best. Else clutter has most of them.
 # Convergence thresholds of belief propagation. The search's is loose, as its multi-scan step revises the result.
 SEARCH_TOLERANCE, SWEEP_TOLERANCE = 2e-2, 1e-4
 AMBIGUITY = 0.02  # An association probability within this of 0 or 1 is treated as decided, which saves work.

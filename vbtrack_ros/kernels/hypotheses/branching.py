@@ -30,6 +30,7 @@ from vbtrack_ros.kernels.estimation.meta_state import TINY
 from .storage import add_existing_tracks, copy_hypothesis, make_hypotheses, predict_hypotheses, start_from_prior
 from .weights import GatedDetections, association_weights
 
+ALWAYS_KEPT = 3  # With fewer, the hypotheses that remain of a faint track would be given too much of its probability.
 MIN_P_DETECT = 1e-12  # A recorded detection probability is at least this, so that its logarithm is finite.
 
 
@@ -38,7 +39,7 @@ class Pruning(NamedTuple):
 
     width: int  # Their greatest number.
     floor: float  # Their least probability, as a fraction of that of the track's most probable hypothesis.
-    least: float = 0.0  # The least probability of any but that one.
+    least: float = 0.0  # The least probability of any but the best ALWAYS_KEPT.
 
 
 @inlined
@@ -75,7 +76,9 @@ def _branch_track(
             child = marginals.pair[e] * gated.weight[o] / pairs.weight[e]
             count = push(best, count, child, b, e)
             total += child
-    while count > 1 and not mass[count - 1] > max(pruning.floor * mass[0], pruning.least):
+    while count > 1 and not mass[count - 1] > pruning.floor * mass[0]:
+        count -= 1
+    while count > ALWAYS_KEPT and mass[count - 1] < pruning.least:
         count -= 1
     kept = TINY
     for c in range(count):
