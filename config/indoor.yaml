@@ -1,5 +1,5 @@
 # People, carts and small robots in the scan of a level laser at 5 to 40 Hz. Furniture of that size is
-# tracked too, and stands still. docs/laser.md explains how.
+# tracked too, and stands still. docs/lidar.md explains how.
 # docs/settings.md lists every setting.
 /**:
   ros__parameters:

@@ -11,6 +11,7 @@ from replaying import last_block, replay, scores, vbtrack
 
 import vbtrack_ros
 from vbtrack_ros.cli.arguments import parser
+from vbtrack_ros.evaluation import comparison
 from vbtrack_ros.evaluation.report import MEANINGS
 from vbtrack_ros.formats.csv.tracks import COLUMNS
 from vbtrack_ros.formats.settings_file import parse_override, presets
@@ -19,8 +20,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def block(page, language):
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)[1]
+def block(page, language, number=0):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)[number]
 
 
 def test_the_settings_page_is_current():
@@ -35,9 +36,9 @@ def test_the_python_example_prints_what_it_says(capsys):
 
 
 def test_the_example_scene_and_its_test_run(tmp_path):
-    (tmp_path / "scene.yaml").write_text(block("simulation.md", "yaml"))
+    (tmp_path / "scene.yaml").write_text(block("testing.md", "yaml"))
     assert vbtrack_ros.score_scene(tmp_path / "scene.yaml").worst_coverage > 0.5
-    exec(block("simulation.md", "python") + "test_no_car_is_lost_when_the_radar_is_late()", {})
+    exec(block("testing.md", "python") + "test_no_car_is_lost_when_the_radar_is_late()", {})
 
 
 def test_the_settings_and_csv_examples_run(tmp_path):
@@ -55,7 +56,7 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines]
 
 
-@pytest.mark.parametrize("page", ["fitting.md", "evaluating.md"])
+@pytest.mark.parametrize("page", ["learning.md", "testing.md"])
 def test_a_pages_commands_run_one_after_another(page, tmp_path, monkeypatch):
     pytest.importorskip("matplotlib")
     monkeypatch.chdir(tmp_path)
@@ -67,9 +68,16 @@ def test_a_pages_commands_run_one_after_another(page, tmp_path, monkeypatch):
 def test_the_tutorial_goes_as_it_says(tmp_path, monkeypatch, capsys):
     pytest.importorskip("matplotlib")
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "van.yaml").write_text(block("tutorial.md", "yaml"))
     for words in commands(ROOT / "docs/tutorial.md"):
         assert vbtrack(*words) == 0
-    said = capsys.readouterr().err
+    printed, said = capsys.readouterr()
+    assert re.sub(r"[\d. ]+", "", block("tutorial.md", "text", 1)) in re.sub(r"[\d. ]+", "", printed)
+    test = block("tutorial.md", "python") + "test_a_walker_keeps_their_id_behind_the_van()"
+    with pytest.raises(AssertionError):
+        exec(test, {})
+    (tmp_path / "van.yaml").write_text(block("tutorial.md", "yaml") + block("tutorial.md", "yaml", 1))
+    exec(test, {})
     assert [line for line in block("tutorial.md", "text").splitlines() if line not in said] == []
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
     assert b"/markers" in (tmp_path / "tracks.mcap").read_bytes()
@@ -86,9 +94,10 @@ def test_commands_on_a_users_own_files_have_known_flags_and_settings(page):
 
 
 def test_the_example_map_loads_and_every_measure_is_explained(tmp_path):
-    (tmp_path / "p.yaml").write_text(block("fitting.md", "yaml"))
+    (tmp_path / "p.yaml").write_text(block("learning.md", "yaml"))
     assert vbtrack_ros.load_settings(tmp_path / "p.yaml").sensors["radar"].clutter_map.fixed_to == "sensor"
-    assert [name for name in MEANINGS if f"`{name}`" not in (ROOT / "docs/evaluating.md").read_text()] == []
+    page = (ROOT / "docs/testing.md").read_text()
+    assert [name for name in MEANINGS | comparison.MEANINGS if f"`{name}`" not in page] == []
 
 
 def anchors(page):

@@ -1,4 +1,4 @@
-"""Finds and corrects the errors of the sensors' mounts and clocks. docs/calibration.md explains the model."""
+"""Finds and corrects the errors of the sensors' mounts and clocks. docs/learning.md explains the model."""
 
 import math
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The front end for a detector of boxes in space. docs/extended.md explains the model."""
+"""The front end for a detector of boxes in space. docs/methods.md explains the model."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Finds the things that move or have moved among one sensor's points. docs/clouds.md explains the method."""
+"""Finds the things that move or have moved among one sensor's points. docs/lidar.md explains the method."""
 
 from typing import NamedTuple
 

@@ -1,6 +1,6 @@
 """Finds the objects in one laser's scans, and tells those that move from those that stand.
 
-docs/laser.md explains the method.
+docs/lidar.md explains the method.
 """
 
 import math

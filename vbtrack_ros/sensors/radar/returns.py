@@ -1,4 +1,4 @@
-"""The front end for a radar's returns, of which one body may give several. docs/extended.md explains the model."""
+"""The front end for a radar's returns, of which one body may give several. docs/methods.md explains the model."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""simulation.launch.py indoors: only the walkers are tracked."""
+"""simulation.launch.py with nothing but a laser, or a raw 3-D cloud: only what moves is tracked."""
 
 import os
 import unittest
@@ -21,15 +21,16 @@ from vbtrack_ros import score_tracks
 
 
 @pytest.mark.launch_test
-def generate_test_description():
+@launch_testing.parametrize("name, cutoff, most_false", [("building", 0.75, 0.1), ("warehouse", 1.5, 0.2)])
+def generate_test_description(name, cutoff, most_false):
     path = Path(get_package_share_directory("vbtrack_ros"), "launch", "simulation.launch.py")
-    switches = {"scene": "building", "config": "indoor", "duration": "20"}
+    switches = {"scene": name, "duration": "20"}
     scene = IncludeLaunchDescription(PythonLaunchDescriptionSource(str(path)), launch_arguments=switches.items())
     return LaunchDescription([scene, launch_testing.actions.ReadyToTest()])
 
 
-class TestBuilding(unittest.TestCase):
-    def test_walkers_have_tracks_and_walls_have_none(self, proc_output):
+class TestLidar(unittest.TestCase):
+    def test_movers_have_tracks_and_walls_have_none(self, proc_output, cutoff, most_false):
         rclpy.init()
         self.addCleanup(rclpy.shutdown)
         node, heard = rclpy.create_node("judge"), {"truth": [], "tracks": []}
@@ -41,7 +42,7 @@ class TestBuilding(unittest.TestCase):
                 break
             rclpy.spin_once(node, timeout_sec=0.02)
 
-        score = score_tracks(heard["truth"], heard["tracks"], cutoff=0.75)
+        score = score_tracks(heard["truth"], heard["tracks"], cutoff)
         self.assertGreater(len(heard["tracks"]), 100)
-        self.assertLess(score.false, 0.1)
-        self.assertLess(score.missed, 1.6)  # Of three. Walls hide the room from the corridor.
+        self.assertLess(score.false, most_false)
+        self.assertLess(score.missed, 1.6)  # Of three. Walls and racks often hide two.
