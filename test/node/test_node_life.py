@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -165,7 +166,8 @@ def test_with_no_writable_home_the_node_compiles_answers_and_stops_cleanly(peer,
         for name, value in os.environ.items()
         if name not in ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "ROS_HOME", "ROS_LOG_DIR")
     }
-    with tracker(peer, stop=stop, env=kept | {"HOME": "/proc/none", "TMPDIR": str(tmp_path)}):
+    heed = partial(signal.signal, stop, signal.SIG_DFL)  # Under nohup the node would inherit that SIGHUP is ignored.
+    with tracker(peer, stop=stop, preexec_fn=heed, env=kept | {"HOME": "/proc/none", "TMPDIR": str(tmp_path)}):
         peer.wait(lambda: peer.status("tracking").message == "compiling kernels", 60)
         assert state(peer) == "unconfigured"
         peer.wait(lambda: peer.values("tracking").get("kernels", "0").split()[0] != "0", 120)
