@@ -138,3 +138,18 @@ def remember(
             stands_out[j] |= steady <= FEW_STEADY or _is_in_path(returns.position[j], origin, velocity)
         flicker += rate[j] < STEADY_RATE
     return out[:kept], Background(rate, is_still, stands_out, flicker, errors)
+
+
+@no_alloc
+def add_flicker(detections: Detections, log_speed: Floats, may_be_flicker: Flags, excess: float) -> None:
+    """Add the flicker to the clutter intensity at the detections that may be part of it, in place.
+
+    It has `excess` times as many returns as the other clutter, whose speeds have the log densities `log_speed`. Its own
+    speeds are zero but for noise. So such a detection says little, unless its track's place is well known.
+    """
+    for j, kind in enumerate(detections.kind):
+        log_ratio = -log_speed[j]
+        for scalar in detections.scalars[j, :kind]:
+            log_ratio -= (math.log(2 * math.pi * scalar[VARIANCE]) + scalar[VALUE] ** 2 / scalar[VARIANCE]) / 2
+        if kind and may_be_flicker[j]:
+            detections.log_clutter[j] += math.log1p(excess * math.exp(log_ratio))

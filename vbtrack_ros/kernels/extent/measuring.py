@@ -27,7 +27,7 @@ from vbtrack_ros.kernels.estimation.attributes import (
 )
 from vbtrack_ros.kernels.estimation.kalman import clear
 
-from .background import Background
+from .background import STEADY_RATE, Background
 from .bodies import Bodies, add_variance, centre, direction, footprint, is_boxed, to_axes
 from .mirrors import behind_movers
 from .random_matrix import DRIVING, MOVING, hidden_part, set_size, update_span
@@ -67,6 +67,7 @@ class Measured(NamedTuple):
     log_ratio: Floats  # (g,) The log likelihood ratio of object to clutter, for the number of its returns.
     teaches: Flags  # (g,) It is no standing obstacle, which is picked for its steadiness and so can teach nothing.
     is_still: Flags  # (g,) It comes from spots that have stayed in place, and from no body that has moved.
+    may_be_flicker: Flags  # (g,) It comes from no steady spot, and from no body that has moved like a vehicle.
     is_used: Flags  # (g,) It is not the background within a parked car's box, which would only blur that.
     vehicles: int  # The groups of known bodies that move like vehicles,
     resolved: int  # and how many of those have several returns.
@@ -154,6 +155,15 @@ def _is_still(groups: Groups, g: int, background: Background) -> bool:
 
 
 @inlined
+def _is_steady(groups: Groups, g: int, background: Background) -> bool:
+    """Tell whether any of group g's returns is from a steady spot."""
+    is_steady = False
+    for j in groups.member[groups.offset[g] : groups.offset[g + 1]]:
+        is_steady |= background.rate[j] >= STEADY_RATE
+    return is_steady
+
+
+@inlined
 def _ghost_evidence(is_known: bool, doppler: float, is_plain: bool, gap: float) -> float:
     """Return the log likelihood ratio of object to ghost that a group adds to its track, among background.
 
@@ -218,7 +228,7 @@ def measure_groups(
     kind, scalars = np.empty(count, np.int64), np.zeros((count, *SCALARS_SHAPE))
     log_ratio, teaches, is_still = np.empty(count), np.ones(count, np.bool_), np.zeros(count, np.bool_)
     fresh, scatter = np.empty(attributes.COLUMNS), scratch((2, 2))
-    is_used = np.ones(count, np.bool_)
+    flickers, is_used = np.zeros(count, np.bool_), np.ones(count, np.bool_)
     is_behind = behind_movers(bodies, returns, groups, radar.origin)
     for g, i in enumerate(groups.body):
         row = fresh if i == NONE else bodies.attributes[i]
@@ -247,6 +257,7 @@ def measure_groups(
         if radar.has_background:
             teaches[g] = row[TOP_SPEED] > MOVING
             is_still[g] = not (teaches[g] or is_boxed(row)) and _is_still(groups, g, background)
+            flickers[g] = not (row[TOP_SPEED] > DRIVING or _is_steady(groups, g, background))
             of_score = 0.0 if math.isnan(carried[g, EVIDENCE]) else carried[g, EVIDENCE]
             gap, is_plain = row[TIME] - row[LAST_SEEN], is_still[g] or (i != NONE and crosses(d, bodies, i, radar))
             carried[g, EVIDENCE] = of_score + _ghost_evidence(i != NONE, doppler, is_plain, gap)
@@ -259,5 +270,5 @@ def measure_groups(
             is_used[g] = not radar.has_background or row[TOP_SPEED] > MOVING or footprint(row)[1] < SHORTEST_CAR
             carried[g, GHOST_SHARE] = math.nan
     return Measured(
-        position, covariance, kind, scalars, carried, log_ratio, teaches, is_still, is_used, vehicles, resolved
+        position, covariance, kind, scalars, carried, log_ratio, teaches, is_still, flickers, is_used, vehicles, resolved
     )
