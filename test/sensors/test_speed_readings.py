@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scenes import pose, settings_for
-from traffic import LORRY, VAN, Body, returns, times
+from traffic import LORRY, VAN, Body, rails, returns, times
 
 from vbtrack_ros import Scan, Tracker
 from vbtrack_ros.data.scan import altered
@@ -106,6 +106,17 @@ def test_returns_that_wander_over_a_body_change_no_reading(body, speed, seed):
     for time in times(8):
         tracker.update(returns(time, [body], random, Body(vx=speed)))
     assert not any("speeds" in line for line in tracker.warnings())
+
+
+@pytest.mark.parametrize("speed", [5, 15, 25])
+@pytest.mark.parametrize(("sign", "over_ground"), [(1, False), (-1, False), (1, True)])
+def test_a_long_drive_between_rails_finds_the_reading_and_keeps_it(speed, sign, over_ground):
+    tracker, random, ego, car = Tracker(), np.random.default_rng(0), Body(vx=speed), Body(25, 0, speed + 1)
+    for time in times(30):
+        scan = returns(time, [car], random, ego, rails(time, ego, random))
+        doppler = scan.doppler + over_ground * radial(scan.position, [speed, 0])
+        tracker.update(altered(scan, doppler=sign * doppler))
+    assert tracker.tracks().velocity[:, 0] == pytest.approx([speed + 1], abs=0.5)
 
 
 @pytest.mark.parametrize("seed", range(4))

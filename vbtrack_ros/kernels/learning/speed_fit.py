@@ -89,6 +89,15 @@ def _write_ratios(sample: Sample, s: int, offset: complex, motion: _Motion, limi
     return is_telling
 
 
+@no_alloc
+def _stands(speeds: Floats) -> bool:
+    """Tell whether none of a detection's speeds over ground differs from zero."""
+    stands = True
+    for speed in speeds:
+        stands &= not abs(speed) > 2 * SPEED_STD
+    return stands
+
+
 @kernel
 def weigh_hypotheses(recent: Recent, slots: Ints, sample: Sample, limits: Floats) -> Floats:
     """Return the (r, l) log likelihood ratios of the hypotheses against none, summed over the sample.
@@ -96,6 +105,7 @@ def weigh_hypotheses(recent: Recent, slots: Ints, sample: Sample, limits: Floats
     Each detection is followed back through the scans in `slots`, which begin with the newest. Along a lorry or a fence,
     paths can step from one return to the next and seem to have any speed. So where there is a choice of partners, a
     motion counts only as far as they all lead to paths, and never speaks against all hypotheses together.
+    Nor does it speak against a reading by which the detection stands, since by that one it may be a rail's flicker.
     """
     total, ratios = np.zeros((len(sample.speeds), len(limits))), np.empty((len(sample.speeds), len(limits)))
     work, squares = np.empty((3, paths.MAX_NEIGHBOURS), np.int64), np.empty(len(slots))
@@ -104,6 +114,9 @@ def weigh_hypotheses(recent: Recent, slots: Ints, sample: Sample, limits: Floats
         reach = GATE_SIGMAS * max(sample.range_std, sample.angle_std / 2 * abs(offset))
         motion = _motion_of(recent, slots, j, reach, work, squares)
         if motion.paths and _write_ratios(sample, s, offset, motion, limits, ratios):
+            for r in range(len(total) if motion.choices > 1 else 0):
+                for h in range(len(limits) if _stands(sample.speeds[r, s]) else 0):
+                    ratios[r, h] = max(ratios[r, h], 1.0)
             right = (1.0 - WRONG_SHARE) * (motion.paths / motion.choices) ** 2
             least = 0.0 if motion.choices == 1 else min(math.log(1.0 - right + right * ratios.max()), 0.0)
             for r in range(len(total)):

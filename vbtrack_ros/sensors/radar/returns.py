@@ -129,9 +129,8 @@ class Returns(Points):
         if model.motion[0, MANOEUVRE_VARIANCE]:  # No other motion model has a mode for standing.
             detections.log_moving[:] = -STILL_LOG_RATIO * out.is_still
         log_speed = call[log_speed_density](model, detections)
-        if radar.has_background:
-            excess = self._radars.flicker.get(new.sensor.name, 0.0) / new.sensor.clutter_rate
-            call[background.add_flicker](detections, log_speed, out.may_be_flicker, float(excess))
+        excess = self._radars.flicker.get(new.sensor.name, 0.0) / new.sensor.clutter_rate
+        call[background.add_flicker](detections, log_speed, out.may_be_flicker, float(excess))
         grouped = altered(
             chosen,
             noise=float(out.covariance.max(initial=0.0)),
