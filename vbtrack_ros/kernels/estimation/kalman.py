@@ -6,7 +6,8 @@ The state begins with the position, so a position z with noise covariance R is m
 import math
 
 from vbtrack_ros.kernels.core.arrays import Axes, Floats
-from vbtrack_ros.kernels.core.jit import inlined, no_alloc, reshaped, scratch, unsigned
+from vbtrack_ros.kernels.core.jit import inlined, no_alloc, reshaped, scratch
+from vbtrack_ros.kernels.core.rows import copy_rows
 
 LOG_2PI = math.log(2 * math.pi)
 # A scalar measurement's variance counts as at least this fraction of the predicted variance h P h'.
@@ -17,9 +18,7 @@ MIN_NOISE_RATIO = 1e-9
 @inlined
 def copy_entries(source: Floats, target: Floats) -> None:
     """Copy a contiguous array over the leading entries of another."""
-    given, to = reshaped(source, (source.size,)), reshaped(target, (source.size,))
-    for a in range(unsigned(len(given))):
-        to[a] = given[a]
+    copy_rows(reshaped(target, (source.size,)), 0, reshaped(source, (source.size,)), 0, source.size)
 
 
 @inlined

@@ -37,16 +37,6 @@ def lengths(model: Model) -> tuple[int, int]:
 
 
 @inlined
-def copy(mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
-    """Copy a state, but for the covariances of modes that have no probability."""
-    n = covariance.shape[1]
-    kalman.copy(mean, covariance[:n], to_mean, to_covariance)
-    for m in range(MODES if len(covariance) > n else 0):
-        if mean[m - MODES] > 0.0:
-            kalman.copy_entries(covariance[(m + 1) * n : (m + 2) * n], to_covariance[(m + 1) * n :])
-
-
-@inlined
 def motion_row(model: Model, label: int) -> int:
     """Return the row of `model.motion` for a class label. Row 0 serves the classes that have none of their own."""
     return label + 1 if label + 1 < len(model.motion) else 0

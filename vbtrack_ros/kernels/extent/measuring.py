@@ -270,5 +270,16 @@ def measure_groups(
             is_used[g] = not radar.has_background or row[TOP_SPEED] > MOVING or footprint(row)[1] < SHORTEST_CAR
             carried[g, GHOST_SHARE] = math.nan
     return Measured(
-        position, covariance, kind, scalars, carried, log_ratio, teaches, is_still, flickers, is_used, vehicles, resolved
+        position,
+        covariance,
+        kind,
+        scalars,
+        carried,
+        log_ratio,
+        teaches,
+        is_still,
+        flickers,
+        is_used,
+        vehicles,
+        resolved,
     )

@@ -4,7 +4,8 @@ import numpy as np
 
 from vbtrack_ros.kernels.core.arrays import ACTIVE, DORMANT, META_STATES, NONE, Hypotheses, Model, Priors
 from vbtrack_ros.kernels.core.jit import inlined, kernel, no_alloc, runtime_int, scratch
-from vbtrack_ros.kernels.estimation import meta_state, sight, state
+from vbtrack_ros.kernels.core.rows import copy_rows
+from vbtrack_ros.kernels.estimation import kalman, meta_state, sight, state
 from vbtrack_ros.kernels.sensing.detection_probability import delete_if_lost
 
 LEAST_OPENING, OPENING_SHARE = 5, 0.42
@@ -35,7 +36,7 @@ def make_hypotheses(model: Model, tracks: int, room: int, scans: int) -> Hypothe
 @inlined
 def start_from_prior(priors: Priors, i: int, out: Hypotheses, to: int) -> None:
     """Write track i's prior into row `to` of `out`, as the track's only hypothesis, with no detections yet."""
-    state.copy(priors.mean[i], priors.covariance[i], out.mean[to], out.covariance[to])
+    kalman.copy(priors.mean[i], priors.covariance[i], out.mean[to], out.covariance[to])
     out.null[i], out.share[to] = 1.0, 1.0
     for s in range(META_STATES):
         out.meta[to, s] = priors.meta[i, s]
@@ -49,14 +50,12 @@ def start_from_prior(priors: Priors, i: int, out: Hypotheses, to: int) -> None:
 @inlined
 def copy_hypothesis(hypotheses: Hypotheses, b: int, out: Hypotheses, to: int) -> None:
     """Copy hypothesis b into row `to` of `out`."""
-    state.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
+    kalman.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
     out.share[to] = hypotheses.share[b]
     for s in range(META_STATES):
         out.meta[to, s] = hypotheses.meta[b, s]
-        for age in range(out.opening.shape[1]):
-            out.opening[to, age, s] = hypotheses.opening[b, age, s]
-    for k in range(out.path.shape[1]):
-        out.path[to, k] = hypotheses.path[b, k]
+    copy_rows(out.opening, to, hypotheses.opening, b, 1)
+    copy_rows(out.path, to, hypotheses.path, b, 1)
 
 
 @inlined
@@ -65,14 +64,15 @@ def slide_hypothesis(hypotheses: Hypotheses, b: int, dropped: int, lost: int, ou
 
     The first `lost` scans of the hypothesis itself were among those dropped.
     """
-    state.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
+    kalman.copy(hypotheses.mean[b], hypotheses.covariance[b], out.mean[to], out.covariance[to])
     out.share[to], newest, last = hypotheses.share[b], out.path.shape[1] - 1, hypotheses.opening.shape[1] - 1
+    shifted = min(max(last - lost, 0), out.opening.shape[1])  # The others repeat the last that is known.
+    copy_rows(out.opening[to], 0, hypotheses.opening[b], min(lost, last), shifted)
     for s in range(META_STATES):
         out.meta[to, s] = hypotheses.meta[b, s]
-        for age in range(out.opening.shape[1]):
-            out.opening[to, age, s] = hypotheses.opening[b, min(age + lost, last), s]
-    for k in range(newest):
-        out.path[to, k] = hypotheses.path[b, k + dropped]
+        for age in range(shifted, out.opening.shape[1]):
+            out.opening[to, age, s] = hypotheses.opening[b, last, s]
+    copy_rows(out.path[to], 0, hypotheses.path[b], dropped, newest)
     out.path[to, newest] = NONE
 
 

@@ -87,7 +87,7 @@ def smooth_track(
     for k in range(start, count):
         mean, covariance = out.mean[k], out.covariance[k]
         if k > start and (k == wanted or associated[k, 0] != NONE):
-            state.copy(out.mean[last], out.covariance[last], mean, covariance)
+            kalman.copy(out.mean[last], out.covariance[last], mean, covariance)
             state.predict(
                 model, label, sight.moved(priors.sight[i], scans.time[k] - scans.time[last]), mean, covariance
             )
