@@ -62,7 +62,7 @@ def _combine(n: int, mean: Floats, covariance: Floats) -> None:
             return
     for a in range(n):
         centre[a] = 0.0
-        for b in range(a + 1):
+        for b in range(n):
             moments[a, b] = 0.0
     for m in range(MODES):
         probabilities[m] /= total
@@ -76,12 +76,10 @@ def _combine(n: int, mean: Floats, covariance: Floats) -> None:
             mode_mean, mode_covariance = gaussian(n, m, mean, covariance)
             for a in range(n):
                 gap[a] = mode_mean[a] - centre[a]
-                for b in range(a + 1):
+            for a in range(n):
+                for b in range(n):
                     moments[a, b] += probability * (mode_covariance[a, b] + gap[a] * gap[b])
-    for a in range(n):
-        to_mean[a] = centre[a]
-        for b in range(a + 1):
-            to_covariance[a, b] = to_covariance[b, a] = moments[a, b]
+    kalman.copy(centre, moments, to_mean, to_covariance)
 
 
 @no_alloc
@@ -264,16 +262,25 @@ def observe(model: Model, detections: Detections, j: int, weight: float, mean: F
 @no_alloc
 def blend(model: Model, part: float, mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
     """Merge two states mode by mode, into the second. Their weights are `part` and 1 - `part`."""
-    n = model.order
+    n = 3 * len(model.axes)
+    if model.order == n:
+        _blend(n, part, mean, covariance, to_mean, to_covariance)
+    else:
+        _blend(model.order, part, mean, covariance, to_mean, to_covariance)
+    combine(model, to_mean, to_covariance)
+
+
+@inlined
+def _blend(n: int, part: float, mean: Floats, covariance: Floats, to_mean: Floats, to_covariance: Floats) -> None:
+    """Do the work of `blend`, but for the combination."""
     for m in range(MODES):
         added = part * mean[m - MODES]
         to_mean[m - MODES] = added + (1.0 - part) * to_mean[m - MODES]
         if added > 0.0:
             mode_mean, mode_covariance = gaussian(n, m, mean, covariance)
-            kalman.blend(
+            kalman.blend_small(
                 added / to_mean[m - MODES], mode_mean, mode_covariance, *gaussian(n, m, to_mean, to_covariance)
             )
-    combine(model, to_mean, to_covariance)
 
 
 @no_alloc

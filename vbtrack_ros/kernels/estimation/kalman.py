@@ -132,12 +132,18 @@ def _update(axes: Axes, weight: float, z: Floats, noise: Floats, mean: Floats, c
                 entry += covariance[a, c] * inverse[c, b]
             gain[a, b] = entry
             mean[a] += entry * weighted_residual[b]
+    weighted = scratch((d, n))  # L HP
+    for c in range(d):
+        for b in range(d, n):
+            entry = 0.0
+            for e in range(d):
+                entry += information[c, e] * covariance[e, b]
+            weighted[c, b] = entry
     for a in range(d, n):
         for b in range(d, a + 1):
             entry = covariance[a, b]
             for c in range(d):
-                for e in range(d):
-                    entry -= gain[a, c] * information[c, e] * covariance[e, b]
+                entry -= gain[a, c] * weighted[c, b]
             covariance[a, b] = covariance[b, a] = entry
     for a in range(n):
         for b in range(min(a + 1, d)):
@@ -260,10 +266,14 @@ def blend_small(part: float, mean: Floats, covariance: Floats, to_mean: Floats, 
     if part >= 1.0:
         copy(mean, covariance, to_mean, to_covariance)
         return
-    gap = scratch((len(mean),))
-    for a in range(len(mean)):
+    n = len(mean)
+    gap, merged = scratch((n,)), scratch((n, n))  # With a result of its own, whole rows are computed at once.
+    for a in range(n):
         gap[a] = mean[a] - to_mean[a]
+    for a in range(n):
+        for b in range(n):
+            change = covariance[a, b] - to_covariance[a, b] + (1.0 - part) * (gap[a] * gap[b])
+            merged[a, b] = to_covariance[a, b] + part * change
+    for a in range(n):
         to_mean[a] += part * gap[a]
-        for b in range(a + 1):
-            change = covariance[a, b] - to_covariance[a, b] + (1.0 - part) * gap[a] * gap[b]
-            to_covariance[a, b] = to_covariance[b, a] = to_covariance[a, b] + part * change
+    copy_entries(merged, to_covariance)

@@ -62,7 +62,7 @@ def multiscan_problem(scans: Scans, detections: Detections, priors: Priors, hypo
     count = length = 0
     for i in range(tracks):
         for b in range(hypotheses.offset[i], hypotheses.offset[i + 1]):
-            for k in range(len(scans.time)):
+            for k in range(priors.start[i], len(scans.time)):
                 if hypotheses.path[b, k] != NONE:
                     j = scans.offset[k] + hypotheses.path[b, k]
                     if pair_of[j] < pair_offset[i]:

@@ -96,8 +96,10 @@ def write_associations(
             detection, weight = associations.detection[i, k], associations.weight[i, k]
             for c in range(SLOTS):
                 detection[c], weight[c] = NONE, 0.0
-            for b in range(hypotheses.offset[i], hypotheses.offset[i + 1]):
-                j, part = hypotheses.path[b, k], weights[b] / total
+        for b in range(hypotheses.offset[i], hypotheses.offset[i + 1]):
+            part = weights[b] / total
+            for k in range(start[i], end):
+                j, detection, weight = hypotheses.path[b, k], associations.detection[i, k], associations.weight[i, k]
                 if j == NONE:
                     continue
                 slot = 0  # The slot that has j, or else the first empty one, or else the lightest.
