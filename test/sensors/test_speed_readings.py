@@ -5,7 +5,7 @@ import pytest
 from scenes import pose, settings_for
 from traffic import LORRY, VAN, Body, rails, returns, times
 
-from vbtrack_ros import Scan, Tracker
+from vbtrack_ros import Scan, Tracker, load_settings
 from vbtrack_ros.data.scan import altered
 from vbtrack_ros.sensors.radar.object_lists import RadarObjects
 
@@ -117,6 +117,18 @@ def test_a_long_drive_between_rails_finds_the_reading_and_keeps_it(speed, sign, 
         doppler = scan.doppler + over_ground * radial(scan.position, [speed, 0])
         tracker.update(altered(scan, doppler=sign * doppler))
     assert tracker.tracks().velocity[:, 0] == pytest.approx([speed + 1], abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_wait_beside_a_sparse_rail_keeps_the_doppler_in_use(seed):
+    tracker, random = Tracker(load_settings(None, {"sensors.a.azimuth_std": 0.025})), np.random.default_rng(seed)
+    posts = np.array([(x, y) for x in np.arange(20.0, 80) for y in (-8, 9)])
+    for time in times(60, 15):
+        scan = returns(time, [], random, standing=posts[random.random(len(posts)) < 0.15], sensor="a")
+        clutter = random.uniform((20, -12), (80, 12), (2, 2))
+        doppler = np.append(scan.doppler, random.normal(0, 2, 2))
+        tracker.update(altered(scan, position=np.vstack((scan.position, clutter)), doppler=doppler))
+    assert not any("speeds" in line for line in tracker.warnings())
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -38,6 +38,7 @@ class _Motion(NamedTuple):
 
     paths: int
     choices: int  # The partners that were tried.
+    is_alone: bool  # No scan has a second detection that might be its partner.
     velocity: complex  # Their mean,
     variance: float  # and its variance on each axis, from their disagreement and from the scatter along them.
     spread: float  # See `Line`.
@@ -58,8 +59,11 @@ def _motion_of(recent: Recent, slots: Ints, j: int, reach: float, work: Ints, sq
             square += abs(line.velocity) ** 2
             for k in range(2, len(slots)):
                 square += 0.0 if path[k] == NONE else squares[k] / (line.hits - 2) / line.spread
-    mean = total * (1.0 / max(count, 1))
-    return _Motion(count, choices, mean, (square / max(count, 1) - abs(mean) ** 2) / 2, spread)
+    mean, is_alone = total * (1.0 / max(count, 1)), count > 0
+    for slot in slots:
+        at = complex(own[0], own[1]) + mean * (recent.time[slot] - recent.time[slots[0]])
+        is_alone = is_alone and paths.near(recent, slot, at.real, at.imag, reach + FASTEST * dt, partners) <= 1
+    return _Motion(count, choices, is_alone, mean, (square / max(count, 1) - abs(mean) ** 2) / 2, spread)
 
 
 @no_alloc
@@ -103,8 +107,8 @@ def weigh_hypotheses(recent: Recent, slots: Ints, sample: Sample, limits: Floats
     """Return the (r, l) log likelihood ratios of the hypotheses against none, summed over the sample.
 
     Each detection is followed back through the scans in `slots`, which begin with the newest. Along a lorry or a fence,
-    paths can step from one return to the next and seem to have any speed. So where there is a choice of partners, a
-    motion counts only as far as they all lead to paths, and never speaks against all hypotheses together.
+    paths can step from one return to the next and seem to have any speed. So unless a path is alone, its
+    motion counts only as far as all partners lead to paths, and never speaks against all hypotheses together.
     Nor does it speak against a reading by which the detection stands, since by that one it may be a rail's flicker.
     """
     total, ratios = np.zeros((len(sample.speeds), len(limits))), np.empty((len(sample.speeds), len(limits)))
@@ -114,11 +118,11 @@ def weigh_hypotheses(recent: Recent, slots: Ints, sample: Sample, limits: Floats
         reach = GATE_SIGMAS * max(sample.range_std, sample.angle_std / 2 * abs(offset))
         motion = _motion_of(recent, slots, j, reach, work, squares)
         if motion.paths and _write_ratios(sample, s, offset, motion, limits, ratios):
-            for r in range(len(total) if motion.choices > 1 else 0):
+            for r in range(0 if motion.is_alone else len(total)):
                 for h in range(len(limits) if _stands(sample.speeds[r, s]) else 0):
                     ratios[r, h] = max(ratios[r, h], 1.0)
             right = (1.0 - WRONG_SHARE) * (motion.paths / motion.choices) ** 2
-            least = 0.0 if motion.choices == 1 else min(math.log(1.0 - right + right * ratios.max()), 0.0)
+            least = 0.0 if motion.is_alone else min(math.log(1.0 - right + right * ratios.max()), 0.0)
             for r in range(len(total)):
                 for h in range(len(limits)):
                     total[r, h] += math.log(1.0 - right + right * ratios[r, h]) - least
