@@ -104,6 +104,26 @@ class TestStandingThings:
         scans = [returns(t, [car], random, ego, rails(t, ego, random)) for t in times(14)]
         check_one_track_each(track(scans), [car], 2.5, speed_error=0.8, extra=1)
 
+    @pytest.mark.parametrize("seed", range(4))
+    @pytest.mark.parametrize(
+        ("body", "ego"),
+        [
+            (Body(30, 0, 15, brakes=3), Body(vx=15, brakes=3.5)),
+            (Body(15, 0, 3.5, brakes=4), Body()),
+            (Body(15, 0, 1.3, size=PERSON, brakes=4), Body()),
+        ],
+        ids=["car", "slow car", "person"],
+    )
+    def test_what_echoes_weakly_and_stops_among_much_flicker_stays_published(self, body, ego, seed):
+        random, scans = np.random.default_rng(seed), []
+        for t in times(16):
+            own, count = returns(t, [body], random, ego), int(random.random() < 0.7)
+            flicker = returns(t, [], random, ego, rails(t, ego, random, (-6, 9, -12, 15, -20, 24)))
+            position, doppler = np.vstack((own.position[:count], flicker.position)), own.doppler[:count]
+            scans.append(altered(own, position=position, doppler=np.append(doppler, flicker.doppler)))
+        held, ids, _ = following(track(scans), body, 3)
+        assert (held > 0.95, len(ids)) == (True, 1), held
+
     def test_a_steady_obstacle_among_rails_is_reported(self, random):
         obstacle, ego = Body(60, 0, size=POST), Body(vx=8)
         scans = [returns(t, [obstacle], random, ego, rails(t, ego, random)) for t in times(6)]

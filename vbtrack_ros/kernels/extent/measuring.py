@@ -40,7 +40,7 @@ BOXED_SCATTER = 6.0
 # A body that turns at w gives the Doppler of a point at the radar, which differs by w times the range across the beam.
 TURN_RATE_STD = 0.15  # rad/s
 SHORTEST_CAR = 2.5  # m
-YOUNG = 0.5  # s
+YOUNG, LOST = 0.5, 1.0  # s since a body's first and its last detection.
 MAX_CROSS_STD = 10.0  # m/s. A less exact velocity across the beam is left out.
 STILL_RATE = 0.7  # The rate from which a spot that is still speaks for an obstacle.
 EVIDENCE_PER_RETURN, MAX_EVIDENCE = 0.5, 1.5  # Log likelihood ratio of object to clutter, for each further return.
@@ -67,7 +67,7 @@ class Measured(NamedTuple):
     log_ratio: Floats  # (g,) The log likelihood ratio of object to clutter, for the number of its returns.
     teaches: Flags  # (g,) It is no standing obstacle, which is picked for its steadiness and so can teach nothing.
     is_still: Flags  # (g,) It comes from spots that have stayed in place, and from no body that has moved.
-    may_be_flicker: Flags  # (g,) It comes from no steady spot, and from no body that has moved like a vehicle.
+    may_be_flicker: Flags  # (g,) It comes from no steady spot, and from no mover that is being followed.
     is_used: Flags  # (g,) It is not the background within a parked car's box, which would only blur that.
     vehicles: int  # The groups of known bodies that move like vehicles,
     resolved: int  # and how many of those have several returns.
@@ -164,6 +164,19 @@ def _is_steady(groups: Groups, g: int, background: Background) -> bool:
 
 
 @inlined
+def _is_followed_mover(row: Floats) -> bool:
+    """Tell whether a body has moved, is more like an object than a ghost, and has been seen lately. It may stop."""
+    return bool(row[TOP_SPEED] > MOVING and row[EVIDENCE] > 0.0 and row[TIME] - row[LAST_SEEN] < LOST)
+
+
+@inlined
+def _needs_no_doppler(d: int, bodies: Bodies, i: int) -> bool:
+    """Tell whether body i has come to a stop, or is a vehicle, which may cross the beam."""
+    stands = math.hypot(bodies.mean[i, d], bodies.mean[i, d + 1]) <= MOVING
+    return bool(bodies.attributes[i, TOP_SPEED] > (MOVING if stands else DRIVING))
+
+
+@inlined
 def _ghost_evidence(is_known: bool, doppler: float, is_plain: bool, gap: float) -> float:
     """Return the log likelihood ratio of object to ghost that a group adds to its track, among background.
 
@@ -257,14 +270,14 @@ def measure_groups(
         if radar.has_background:
             teaches[g] = row[TOP_SPEED] > MOVING
             is_still[g] = not (teaches[g] or is_boxed(row)) and _is_still(groups, g, background)
-            flickers[g] = not (row[TOP_SPEED] > DRIVING or _is_steady(groups, g, background))
+            flickers[g] = not (_is_followed_mover(row) or _is_steady(groups, g, background))
             of_score = 0.0 if math.isnan(carried[g, EVIDENCE]) else carried[g, EVIDENCE]
             gap, is_plain = row[TIME] - row[LAST_SEEN], is_still[g] or (i != NONE and crosses(d, bodies, i, radar))
             carried[g, EVIDENCE] = of_score + _ghost_evidence(i != NONE, doppler, is_plain, gap)
             carried[g, GHOST_SHARE] = ghost_share
             if i != NONE and is_behind[g]:
                 carried[g, EVIDENCE] = MIRRORED_GROUP
-            elif i != NONE and abs(doppler) <= MOVING and row[TOP_SPEED] > DRIVING:  # A vehicle may stop, or cross.
+            elif i != NONE and abs(doppler) <= MOVING and _needs_no_doppler(d, bodies, i):
                 carried[g, EVIDENCE] = max(carried[g, EVIDENCE], row[EVIDENCE])
         if is_boxed(row) and abs(doppler) <= MOVING:  # Background within a false box must not confirm it.
             is_used[g] = not radar.has_background or row[TOP_SPEED] > MOVING or footprint(row)[1] < SHORTEST_CAR
