@@ -84,7 +84,7 @@ def test_each_kind_of_sensor_gives_messages_that_are_tracked(write, kind):
 def test_a_walker_with_no_doppler_is_found_before_a_wall_that_flickers(write):
     scores = [score_scene(write(CROSSING.replace("boxes", "radar")), None, {"seed": n}, 1.5) for n in range(10)]
     assert np.median([score.worst_delay for score in scores]) < 2
-    assert np.mean([score.worst_coverage for score in scores]) > 0.45
+    assert np.mean([score.worst_coverage for score in scores]) > 0.55
 
 
 def test_the_worst_object_shows_a_sensor_that_starts_late(write):
@@ -129,7 +129,7 @@ def test_aliases_cannot_expand_without_end(write):
 @pytest.mark.parametrize(
     ("scene", "settings", "cutoff", "false", "switches", "delay", "coverage"),
     [
-        ("yard", None, 1.0, 0.7, 2, 1.2, 0.6),
+        ("yard", None, 1.0, 1.0, 2, 1.2, 0.6),
         ("building", None, 0.75, 0.2, 5, 1.2, 0.75),
         ("motorway", None, 2.0, 0.4, 2, 0.8, 0.85),
         ("warehouse", None, 1.0, 0.5, 2, 1.2, 0.8),

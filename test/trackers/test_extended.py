@@ -124,6 +124,28 @@ class TestStandingThings:
         held, ids, _ = following(track(scans), body, 3)
         assert (held > 0.95, len(ids)) == (True, 1), held
 
+    @pytest.mark.parametrize(
+        ("person", "ego"),
+        [
+            (Body(45, -5, 0, 1.3, size=PERSON), Body(vx=5)),
+            (Body(12, -3, 0, 0.7, size=PERSON), Body()),
+            (Body(15, 0, 0.5, size=PERSON), Body(vx=0.5)),
+            (Body(2.5, 1.5, 0.9, size=PERSON), Body(vx=1.3)),
+            (Body(0.5, 2, 1.2, size=PERSON), Body(vx=1.2)),
+        ],
+        ids=["crosses", "crosses slowly", "strolls ahead", "is passed", "walks beside"],
+    )
+    @pytest.mark.parametrize("seed", range(3))
+    def test_a_person_with_hardly_any_doppler_is_published_among_rails(self, person, ego, seed):
+        random = np.random.default_rng(seed)
+        scans = [returns(t, [person] * int(t > 0), random, ego, rails(t, ego, random)) for t in times(9) - 2]
+        assert following(track(scans), person, 1.5)[0] > 0.9
+
+    def test_a_reflection_that_slides_along_a_wall_is_not_published(self, random):
+        ego = Body(vx=6)
+        scans = [returns(t, [], random, ego, [*rails(t, ego, random), (6 * t, -4)]) for t in times(8)]
+        assert following(track(scans), Body(0, -4, 6), 1.5)[0] == 0
+
     def test_a_steady_obstacle_among_rails_is_reported(self, random):
         obstacle, ego = Body(60, 0, size=POST), Body(vx=8)
         scans = [returns(t, [obstacle], random, ego, rails(t, ego, random)) for t in times(6)]

@@ -30,7 +30,7 @@ from vbtrack_ros.kernels.estimation.kalman import clear
 from .background import STEADY_RATE, Background
 from .bodies import Bodies, add_variance, centre, direction, footprint, is_boxed, to_axes
 from .mirrors import behind_movers
-from .random_matrix import DRIVING, MOVING, hidden_part, set_size, update_span
+from .random_matrix import DRIVING, MOVING, WALKING, hidden_part, set_size, update_span
 from .returns import Groups, Radar, crosses
 
 SHARED_ERROR = 0.5  # The part of a return's variance that all returns of its body share, and that does not average out.
@@ -45,9 +45,8 @@ MAX_CROSS_STD = 10.0  # m/s. A less exact velocity across the beam is left out.
 STILL_RATE = 0.7  # The rate from which a spot that is still speaks for an obstacle.
 EVIDENCE_PER_RETURN, MAX_EVIDENCE = 0.5, 1.5  # Log likelihood ratio of object to clutter, for each further return.
 # A radar with background also has ghosts, such as multipath echoes, that last for some scans. These are the log
-# likelihood ratios of object to ghost for a group of no known body, a further one that has Doppler or is still, and
-# one that only moves across the beam, as a reflection does that slides along a wall.
-NEW_GROUP, FURTHER_GROUP, SLIDING_GROUP = -12.0, 5.0, 0.0
+# likelihood ratios of object to ghost for a group of no known body, and for a further one.
+NEW_GROUP, FURTHER_GROUP = -12.0, 5.0
 # Ghosts come and go, so a group's ratio falls by the first for each second beyond the second since its body's last one.
 GAP_COST, USUAL_GAP = 12.0, 0.1
 MIRRORED_GROUP = -2.0  # That of a group which may be a mirror image.
@@ -170,22 +169,19 @@ def _is_followed_mover(row: Floats) -> bool:
 
 
 @inlined
-def _needs_no_doppler(d: int, bodies: Bodies, i: int) -> bool:
-    """Tell whether body i has come to a stop, or is a vehicle, which may cross the beam."""
-    stands = math.hypot(bodies.mean[i, d], bodies.mean[i, d + 1]) <= MOVING
-    return bool(bodies.attributes[i, TOP_SPEED] > (MOVING if stands else DRIVING))
+def _ghost_evidence(d: int, bodies: Bodies, i: int, radar: Radar, doppler: float, is_steady: bool) -> float:
+    """Return the log likelihood ratio of object to ghost that a group adds to body i, among background.
 
-
-@inlined
-def _ghost_evidence(is_known: bool, doppler: float, is_plain: bool, gap: float) -> float:
-    """Return the log likelihood ratio of object to ghost that a group adds to its track, among background.
-
-    `is_plain`: it stands still or crosses the beam, so it needs no Doppler to be told from a reflection.
+    A group with no Doppler counts in full if its body crosses the beam or its spot is steady, and else may be flicker.
+    If the body keeps pace with the radar, faster than a walker, it counts as a new one: so does a reflection in a wall.
     """
-    if not is_known:
+    if i == NONE:
         return NEW_GROUP
-    usual = FURTHER_GROUP if is_plain or abs(doppler) > MOVING else SLIDING_GROUP
-    return usual - min(GAP_COST * max(gap - USUAL_GAP, 0.0), FURTHER_GROUP)
+    row, usual = bodies.attributes[i], FURTHER_GROUP
+    if abs(doppler) <= MOVING and not crosses(d, bodies, i, radar):
+        slides = math.hypot(bodies.mean[i, d], bodies.mean[i, d + 1]) > WALKING
+        usual = NEW_GROUP if slides else FURTHER_GROUP if is_steady else 0.0
+    return usual - min(GAP_COST * max(row[TIME] - row[LAST_SEEN] - USUAL_GAP, 0.0), FURTHER_GROUP)
 
 
 @no_alloc
@@ -272,12 +268,12 @@ def measure_groups(
             is_still[g] = not (teaches[g] or is_boxed(row)) and _is_still(groups, g, background)
             flickers[g] = not (_is_followed_mover(row) or _is_steady(groups, g, background))
             of_score = 0.0 if math.isnan(carried[g, EVIDENCE]) else carried[g, EVIDENCE]
-            gap, is_plain = row[TIME] - row[LAST_SEEN], is_still[g] or (i != NONE and crosses(d, bodies, i, radar))
-            carried[g, EVIDENCE] = of_score + _ghost_evidence(i != NONE, doppler, is_plain, gap)
+            is_steady = _is_steady(groups, g, background) or _is_still(groups, g, background)
+            carried[g, EVIDENCE] = of_score + _ghost_evidence(d, bodies, i, radar, doppler, is_steady)
             carried[g, GHOST_SHARE] = ghost_share
             if i != NONE and is_behind[g]:
                 carried[g, EVIDENCE] = MIRRORED_GROUP
-            elif i != NONE and abs(doppler) <= MOVING and _needs_no_doppler(d, bodies, i):
+            elif i != NONE and abs(doppler) <= MOVING and teaches[g]:  # What has moved may stop, cross or be passed.
                 carried[g, EVIDENCE] = max(carried[g, EVIDENCE], row[EVIDENCE])
         if is_boxed(row) and abs(doppler) <= MOVING:  # Background within a false box must not confirm it.
             is_used[g] = not radar.has_background or row[TOP_SPEED] > MOVING or footprint(row)[1] < SHORTEST_CAR
