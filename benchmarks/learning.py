@@ -31,7 +31,7 @@ FLOORS: dict[str, dict[str, tuple[float, ...]]] = {
         "busy95": (0.86, 0.86),
         "flips": (0.3, 0.3),
     },
-    "radar": {"mota": (0.52,), "position": (1.2,), "blinks": (6.5,)},
+    "radar": {"mota": (0.53,), "position": (1.2,), "blinks": (5.5,)},
     "dance": {"hota": (53.0,)},
     "mot17_yolox": {"hota": (56.0,)},
     "mot17": {"hota": (41.0,)},
