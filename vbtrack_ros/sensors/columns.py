@@ -105,10 +105,7 @@ def columns_of(scan: Scan) -> Columns:
     """Check that a scan's arrays fit together, and copy them. The labels are left for the caller to set."""
     position = floats("position", scan.position)
     m = _count("position", position) or _count("box", scan.box) or _count("bearing", scan.bearing)
-    if position.shape == (m, 2):
-        position, plane = np.zeros((m, 3)), position
-        position[:, :2] = plane
-    elif position.shape != (m, 3):
+    if position.shape != (m, 3):
         position = _padded("position", position, (m, 3), 0.0) if position.size else checked("position", None, (m, 3))
     if scan.class_name is not None and len(scan.class_name) != m:
         raise InputError(f"the scan has {len(scan.class_name)} class names for {m} detections")

@@ -148,8 +148,8 @@ def add_flicker(detections: Detections, log_speed: Floats, may_be_flicker: Flags
     speeds are zero but for noise. So such a detection says little, unless its track's place is well known.
     """
     for j, kind in enumerate(detections.kind):
-        log_ratio = -log_speed[j]
-        for scalar in detections.scalars[j, :kind]:
-            log_ratio -= (math.log(2 * math.pi * scalar[VARIANCE]) + scalar[VALUE] ** 2 / scalar[VARIANCE]) / 2
         if kind and may_be_flicker[j]:
+            log_ratio = -log_speed[j]
+            for scalar in detections.scalars[j, :kind]:
+                log_ratio -= (math.log(2 * math.pi * scalar[VARIANCE]) + scalar[VALUE] ** 2 / scalar[VARIANCE]) / 2
             detections.log_clutter[j] += math.log1p(excess * math.exp(log_ratio))

@@ -237,7 +237,7 @@ def measure_groups(
     kind, scalars = np.empty(count, np.int64), np.zeros((count, *SCALARS_SHAPE))
     log_ratio, teaches, is_still = np.empty(count), np.ones(count, np.bool_), np.zeros(count, np.bool_)
     fresh, scatter = np.empty(attributes.COLUMNS), scratch((2, 2))
-    flickers, is_used = np.zeros(count, np.bool_), np.ones(count, np.bool_)
+    may_be_flicker, is_used = np.zeros(count, np.bool_), np.ones(count, np.bool_)
     is_behind = behind_movers(bodies, returns, groups, radar.origin)
     for g, i in enumerate(groups.body):
         row = fresh if i == NONE else bodies.attributes[i]
@@ -264,16 +264,16 @@ def measure_groups(
             carried[g, a] = measured[groups.member[groups.offset[g]], a] if a < OFFSET else row[a]
         _add_centre_bias(row, carried[g])
         if radar.has_background:
-            teaches[g] = row[TOP_SPEED] > MOVING
-            is_still[g] = not (teaches[g] or is_boxed(row)) and _is_still(groups, g, background)
-            flickers[g] = not (_is_followed_mover(row) or _is_steady(groups, g, background))
+            has_moved = row[TOP_SPEED] > MOVING
+            is_steady, stays = _is_steady(groups, g, background), _is_still(groups, g, background)
+            teaches[g], is_still[g] = has_moved, stays and not (has_moved or is_boxed(row))
+            may_be_flicker[g] = not (is_steady or _is_followed_mover(row))
             of_score = 0.0 if math.isnan(carried[g, EVIDENCE]) else carried[g, EVIDENCE]
-            is_steady = _is_steady(groups, g, background) or _is_still(groups, g, background)
-            carried[g, EVIDENCE] = of_score + _ghost_evidence(d, bodies, i, radar, doppler, is_steady)
+            carried[g, EVIDENCE] = of_score + _ghost_evidence(d, bodies, i, radar, doppler, is_steady or stays)
             carried[g, GHOST_SHARE] = ghost_share
             if i != NONE and is_behind[g]:
                 carried[g, EVIDENCE] = MIRRORED_GROUP
-            elif i != NONE and abs(doppler) <= MOVING and teaches[g]:  # What has moved may stop, cross or be passed.
+            elif i != NONE and abs(doppler) <= MOVING and has_moved:  # What has moved may stop, cross or be passed.
                 carried[g, EVIDENCE] = max(carried[g, EVIDENCE], row[EVIDENCE])
         if is_boxed(row) and abs(doppler) <= MOVING:  # Background within a false box must not confirm it.
             is_used[g] = not radar.has_background or row[TOP_SPEED] > MOVING or footprint(row)[1] < SHORTEST_CAR
@@ -287,7 +287,7 @@ def measure_groups(
         log_ratio,
         teaches,
         is_still,
-        flickers,
+        may_be_flicker,
         is_used,
         vehicles,
         resolved,

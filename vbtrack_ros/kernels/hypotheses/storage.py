@@ -8,6 +8,7 @@ from vbtrack_ros.kernels.core.rows import copy_rows
 from vbtrack_ros.kernels.estimation import kalman, meta_state, sight, state
 from vbtrack_ros.kernels.sensing.detection_probability import delete_if_lost
 
+# Of `opening_scans`, which is also how often hypotheses are grown anew. The share gives the least in a window of 12.
 LEAST_OPENING, OPENING_SHARE = 5, 0.42
 
 

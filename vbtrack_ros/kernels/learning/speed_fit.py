@@ -118,9 +118,10 @@ def weigh_hypotheses(recent: Recent, slots: Ints, sample: Sample, limits: Floats
         reach = GATE_SIGMAS * max(sample.range_std, sample.angle_std / 2 * abs(offset))
         motion = _motion_of(recent, slots, j, reach, work, squares)
         if motion.paths and _write_ratios(sample, s, offset, motion, limits, ratios):
-            for r in range(0 if motion.is_alone else len(total)):
-                for h in range(len(limits) if _stands(sample.speeds[r, s]) else 0):
-                    ratios[r, h] = max(ratios[r, h], 1.0)
+            for r in range(len(total)):
+                if not motion.is_alone and _stands(sample.speeds[r, s]):
+                    for h in range(len(limits)):
+                        ratios[r, h] = max(ratios[r, h], 1.0)
             right = (1.0 - WRONG_SHARE) * (motion.paths / motion.choices) ** 2
             least = 0.0 if motion.is_alone else min(math.log(1.0 - right + right * ratios.max()), 0.0)
             for r in range(len(total)):
