@@ -52,7 +52,7 @@ CALIBRATED = 0.90, 0.98
 CALIBRATION: dict[str, tuple[str, dict[str, tuple[float, float]]]] = {
     "kitti": ("driving", {"width": (0.0, 0.31), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.17)}),
     "nuscenes": ("", {"cover95": (0.87, 0.98), "sure": (0.95, 1.0), "exist_gap": (0.0, 0.10)}),
-    "radar": ("", {"exist_gap": (0.0, 0.16)}),
+    "radar": ("", {"exist_gap": (0.0, 0.15)}),
     "people": ("indoor", {"speed95": (0.90, 0.995), "width": (0.0, 0.17)}),
     "ferry": ("marine", {"cover95": (0.85, 0.98), "missed": (0.0, 0.30)}),
 }
@@ -90,7 +90,7 @@ def recordings(folder: Path) -> Iterator[str]:
 def fusion(folder: Path) -> Iterator[str]:
     """The same for a lidar with and without five radars, which must make its velocities better.
 
-    MOTA has no floor: the drives are so short that one track moves it by over 0.1.
+    MOTA has no floor, since the radars still lower it with false tracks.
     """
     rows, measures = [], ("mota", "position", "velocity", "blinks")
     for name, limit in MAX_FUSED_VELOCITY.items():
